@@ -1,0 +1,1 @@
+"""Agents: the classical controllers, the shipped policies and users' own."""

@@ -1,0 +1,1 @@
+"""Gymnasium adapters around the simulation."""

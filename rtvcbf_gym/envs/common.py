@@ -1,0 +1,70 @@
+"""What the single and the batched adapters share: spaces, options and rendering."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from rtvcbf_gym.shield.settings import ShieldSettings
+from rtvcbf_gym.sim.observation import OBSERVATION_LIMIT, OBSERVATION_SIZE
+from rtvcbf_gym.support.checks import InputError, check_name
+
+RENDER_MODES = ["human", "rgb_array"]
+RENDER_FPS = 20
+
+
+def action_space() -> spaces.Box:
+    return spaces.Box(-1.0, 1.0, (2,), np.float32)
+
+
+def observation_space() -> spaces.Box:
+    return spaces.Box(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (OBSERVATION_SIZE,), np.float32)
+
+
+def check_render_mode(mode: str | None) -> str | None:
+    return None if mode is None else check_name(mode, RENDER_MODES, "render_mode")
+
+
+def start_state(options: Mapping[str, Any] | None) -> Any:
+    """The start that `reset(options=...)` asks for, if any."""
+    if options is None:
+        return None
+    if not isinstance(options, Mapping):
+        raise InputError(f"options must be a dictionary with the key 'state', got {options!r}")
+    for key in options:
+        check_name(key, ("state",), "reset option")
+    return options.get("state")
+
+
+def take_shield(keywords: dict[str, Any], default: str) -> ShieldSettings:
+    """Remove the shield's keywords from an environment's, and return them as settings."""
+    mode = keywords.pop("shield", default)
+    names = {"shield_theta": "theta"} | {n: n for n in ("alpha", "solver", "correction_penalty")}
+    given = {field: keywords.pop(key) for key, field in names.items() if key in keywords}
+    return ShieldSettings("none" if mode is None else mode, **given)
+
+
+class Screen:
+    """Draws an environment's frames. Matplotlib is loaded with the first, and is not pickled."""
+
+    def __init__(self, mode: str | None) -> None:
+        self.mode = check_render_mode(mode)
+        self._painter: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Screen, (self.mode,)
+
+    def draw(self, simulation: Any, index: int, desired: Any, trail: Any = ()) -> Any:
+        if self.mode is None:
+            return None
+        if self._painter is None:
+            from rtvcbf_gym.envs.rendering import Painter
+
+            self._painter = Painter(simulation.scenario, window=self.mode == "human")
+        return self._painter.paint(simulation.batch, index, desired, trail)
+
+    def close(self) -> None:
+        if self._painter is not None:
+            self._painter.close()
+            self._painter = None

@@ -1,0 +1,67 @@
+"""Copies of the environment with a random stream each: the base of both batched adapters."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
+
+from rtvcbf_gym.envs import common
+from rtvcbf_gym.sim.records import RUNNING, TIMEOUT
+from rtvcbf_gym.sim.simulation import Simulation
+from rtvcbf_gym.support.checks import check_array, check_count
+
+
+class Fleet:
+    """`keywords` are those of `CubeSatDockShielded-v0`; `theta` may have a value for each copy."""
+
+    def __init__(self, count: int, default_shield: str, keywords: dict[str, Any]) -> None:
+        keywords = dict(keywords)
+        settings = common.take_shield(keywords, default_shield)
+        self.screen = common.Screen(keywords.pop("render_mode", None))
+        self.simulation = Simulation(check_count(count, "the number of environments"), **keywords)
+        self.shield = self.simulation.arm(settings)
+        self.streams: list[np.random.Generator | None] = [None] * count
+        self.actions = np.zeros((count, 2))
+        self.started = False
+
+    def restart(
+        self,
+        indices: Sequence[int],
+        seeds: Sequence[int | None] | None = None,
+        states: Sequence[Any] | None = None,
+    ) -> None:
+        """Begin new episodes, as single environments would. `seeds` and `states` go by copy."""
+        streams, values = [], np.empty((len(indices), len(self.simulation.low)))
+        given = states is not None and any(state is not None for state in states)
+        for row, i in enumerate(indices):
+            seed, stream = None if seeds is None else seeds[i], self.streams[i]
+            if seed is not None or stream is None:
+                stream = seeding.np_random(None if seed is None else check_count(seed, "seed", 0))[0]
+            elif given:  # A start may yet be refused, and then no stream must have moved.
+                stream = copy.deepcopy(stream)
+            values[row] = self.simulation.draw(stream, None if states is None else states[i])
+            streams.append(stream)
+        for i, stream in zip(indices, streams, strict=True):
+            self.streams[i] = stream
+        self.simulation.start(indices, values, self.shield)
+        self.actions[indices] = 0.0
+        self.started = self.started or len(indices) == self.simulation.count
+
+    def step(self, actions: Any) -> tuple[Any, Any]:
+        """Step the running copies, and return which have terminated and which have timed out."""
+        if not self.started:
+            raise ResetNeeded("no episode is running: call reset() before step()")
+        checked = np.array(check_array(actions, self.actions.shape, "the action"))
+        self.simulation.step(checked, self.shield)
+        self.actions = checked
+        outcomes = self.simulation.batch.logs["outcome"]
+        timed_out = outcomes == TIMEOUT
+        return (outcomes != RUNNING) & ~timed_out, timed_out
+
+    def frames(self) -> list[Any]:
+        """A frame for each copy. A window shows only the first."""
+        count = 1 if self.screen.mode == "human" else self.simulation.count
+        return [self.screen.draw(self.simulation, i, self.actions[i]) for i in range(count)]

@@ -1,0 +1,140 @@
+"""The native Gymnasium vector environment."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from rtvcbf_gym.envs import common
+from rtvcbf_gym.envs.fleet import Fleet
+from rtvcbf_gym.envs.info import RESET_KEYS, batch_info, reset_part
+from rtvcbf_gym.scenario.model import Scenario
+from rtvcbf_gym.support.checks import InputError, check_count, check_name
+
+
+class CubeSatDockVectorEnv(VectorEnv[Any, Any, Any]):
+    """`num_envs` docking environments, stepped by one compiled call.
+
+    It behaves as `SyncVectorEnv` over single environments does, in each `autoreset_mode`. The other
+    keywords are those of `CubeSatDockShielded-v0`, and `theta` may have a value for each copy.
+    """
+
+    metadata = {  # noqa: RUF012
+        "render_modes": common.RENDER_MODES,
+        "render_fps": common.RENDER_FPS,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        **keywords: Any,
+    ) -> None:
+        if not isinstance(autoreset_mode, AutoresetMode):
+            names = [mode.value for mode in AutoresetMode]
+            autoreset_mode = AutoresetMode(check_name(autoreset_mode, names, "autoreset_mode"))
+        self._fleet = Fleet(num_envs, "none", keywords)
+        self._step_limit = np.inf
+        if max_episode_steps is not None:
+            self._step_limit = check_count(max_episode_steps, "max_episode_steps")
+        self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
+        self.num_envs = num_envs
+        self.render_mode = self._fleet.screen.mode
+        self.single_action_space = common.action_space()
+        self.single_observation_space = common.observation_space()
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self._steps = np.zeros(num_envs, np.int64)
+        self._ended = np.zeros(num_envs, bool)
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._fleet.simulation.scenario
+
+    @property
+    def policy_period(self) -> float:
+        return self._fleet.simulation.policy_period
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Any, dict[str, Any]]:
+        """Copy i gets `seed + i`. Options: `reset_mask`, and `state` for all copies or for each."""
+        count, options = self.num_envs, dict(options or {})
+        mask = np.asarray(options.pop("reset_mask", np.ones(count, bool)))
+        if mask.shape != (count,) or mask.dtype != bool:
+            raise InputError(f"reset_mask must be {count} booleans, got {mask!r}")
+        state = common.start_state(options)
+        states = state if np.ndim(state) == 2 else [state] * count
+        seeds: Any = range(int(seed), int(seed) + count) if isinstance(seed, Integral) else seed
+        for name, values in (("seed", seeds), ("state", states)):
+            if values is not None and np.shape(values)[:1] != (count,):
+                raise InputError(f"{name} must be one value, or {count} of them; got {values!r}")
+        self._restart(mask, seeds, states)
+        if isinstance(seed, Integral):
+            super().reset(seed=int(seed))
+        return self._observations(), _masked(reset_part(self._info()), mask, mask)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        mode, stale = self.metadata["autoreset_mode"], self._ended.copy()
+        if mode is AutoresetMode.DISABLED and stale.any():
+            raise ResetNeeded(f"copies {np.flatnonzero(stale).tolist()} have ended: reset them")
+        terminated, truncated = self._fleet.step(actions)
+        self._steps += 1
+        truncated |= self._steps >= self._step_limit
+        rewards = self._fleet.simulation.batch.logs["reward"].copy()
+        if stale.any():  # They ended on the last step, so this one is their reset.
+            self._restart(stale)
+            rewards[stale], terminated[stale], truncated[stale] = 0.0, False, False
+        self._ended = ended = terminated | truncated
+        final = {}
+        if mode is AutoresetMode.SAME_STEP and ended.any():
+            stale, last = ended.copy(), np.full(self.num_envs, None, object)
+            for i in np.flatnonzero(stale):
+                last[i] = self._fleet.simulation.batch.observations[i].copy()
+            final = {"final_obs": last, "final_info": _masked(self._info(), stale, stale)}
+            final |= {"_final_obs": stale.copy(), "_final_info": stale.copy()}
+            self._restart(stale)
+        info = _masked(self._info(), ~stale, np.ones(self.num_envs, bool)) | final
+        return self._observations(), rewards, terminated, truncated, info
+
+    def render(self) -> Any:
+        frames = self._fleet.frames()
+        return tuple(frames) if self.render_mode == "rgb_array" else None
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self._fleet.screen.close()
+
+    def _restart(self, mask: Any, seeds: Any = None, states: Any = None) -> None:
+        self._fleet.restart(np.flatnonzero(mask).tolist(), seeds, states)
+        self._steps[mask], self._ended[mask] = 0, False
+
+    def _info(self) -> dict[str, Any]:
+        return batch_info(self._fleet.simulation.batch, self._fleet.shield.active)
+
+    def _observations(self) -> Any:
+        if self.render_mode == "human":
+            self.render()
+        return self._fleet.simulation.batch.observations.copy()
+
+
+def _masked(info: dict[str, Any], stepped: Any, present: Any) -> dict[str, Any]:
+    """Add Gymnasium's `_key` masks, and blank what a copy did not report.
+
+    The copies in `present` report the keys of a reset, and those in `stepped` the others.
+    """
+    blanks = {False: np.flatnonzero(~stepped), True: np.flatnonzero(~present)}
+    for key, values in list(info.items()):
+        at_reset = key in RESET_KEYS
+        info["_" + key] = (present if at_reset else stepped).copy()
+        if len(blanks[at_reset]):
+            values[blanks[at_reset]] = None if values.dtype == object else 0
+    return info

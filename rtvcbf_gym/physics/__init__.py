@@ -1,0 +1,1 @@
+"""The plant: orbit, relative motion, barriers and thrust errors. It knows nothing of Gymnasium."""

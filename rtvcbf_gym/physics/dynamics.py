@@ -1,0 +1,98 @@
+"""Nonlinear motion relative to the target, in its LVLH frame (x radial, y along track)."""
+
+import math
+from typing import NamedTuple
+
+from rtvcbf_gym.physics.constants import MU, TICK
+from rtvcbf_gym.physics.orbit import advance_orbit
+from rtvcbf_gym.physics.records import Craft, World
+from rtvcbf_gym.support.jit import inlined
+from rtvcbf_gym.support.plane import dot, perpendicular, scale
+
+# Below this |q| (within about 300 m) four terms of the binomial series are exact to rounding.
+SERIES_REACH = 1e-4
+
+
+class Frame(NamedTuple):
+    inverse_radius: float
+    rate: float
+    rate_change: float
+
+
+class Arc(NamedTuple):
+    """The path over one tick: start + velocity s + bend s² + twist s³, for s in [0, TICK]."""
+
+    start: complex
+    velocity: complex
+    bend: complex
+    twist: complex
+    time: float  # at s = 0
+
+
+@inlined
+def frame_of(craft: Craft) -> Frame:
+    return Frame(craft.inverse_radius, craft.rate, craft.rate_change)
+
+
+@inlined
+def drift(frame: Frame, p: complex, v: complex) -> complex:
+    """The acceleration without thrust.
+
+    With (r / rT)² = 1 + q and f = 1 - (1 + q)^(-3/2), the difference between the craft's gravity
+    and the target's is (mu / rT³) (f (rT + p) - p), which has no cancellation.
+    """
+    inverse = frame.inverse_radius
+    q = inverse * (2.0 * p.real + inverse * dot(p, p))
+    if abs(q) < SERIES_REACH:
+        f = q * ((3 / 2 - 15 / 8 * q) + q * q * (35 / 16 - 315 / 128 * q))
+    else:
+        cube = (1.0 + q) * math.sqrt(1.0 + q)
+        f = q * (3.0 + q * (3.0 + q)) / (cube * (1.0 + cube))
+    gravity = MU * inverse * inverse
+    turning = perpendicular(scale(2.0 * frame.rate, v) + scale(frame.rate_change, p))
+    outward = scale(frame.rate * frame.rate - gravity * inverse * (1.0 - f), p)
+    return complex(gravity * f, 0.0) + outward - turning
+
+
+@inlined
+def fly_tick(world: World, craft: Craft, force: complex) -> Arc:
+    """Advance position and velocity by one tick under a held force, and return the path.
+
+    Simpson's rule integrates the drift. The drift changes by a few parts in 10,000 of the thrust
+    within a tick, so a Taylor prediction of the states at which it is sampled is enough.
+    """
+    p, v, first = craft.position, craft.velocity, craft.drift
+    before = frame_of(craft)
+    advance_orbit(world, craft, craft.time + TICK)
+    after = frame_of(craft)
+    halfway = Frame(
+        0.5 * (before.inverse_radius + after.inverse_radius),
+        0.5 * (before.rate + after.rate),
+        0.5 * (before.rate_change + after.rate_change),
+    )
+    thrust = scale(1.0 / world.mass, force)
+    a = thrust + first
+    jerk = scale(-2.0 * before.rate, perpendicular(a))  # Coriolis; the rest is far smaller.
+    middle = drift(
+        halfway,
+        p + scale(TICK / 2, v) + scale(TICK**2 / 8, a),
+        v + scale(TICK / 2, a) + scale(TICK**2 / 8, jerk),
+    )
+    mean = thrust + scale(1 / 3, first + middle + middle)  # weighted by the time left
+    end = p + (scale(TICK, v) + scale(TICK**2 / 2, mean))
+    last = drift(after, end, v + scale(TICK, thrust + middle))
+    change = scale(TICK, thrust) + scale(TICK / 6, first + scale(4.0, middle) + last)
+    craft.position, craft.velocity, craft.drift = end, v + change, last
+    # The cubic that matches position and velocity at both ends.
+    average = scale(1 / TICK, change)
+    return Arc(p, v, scale(1.5, mean) - average, scale(1 / TICK, average - mean), craft.time)
+
+
+@inlined
+def position_at(arc: Arc, s: float) -> complex:
+    return arc.start + scale(s, arc.velocity + scale(s, arc.bend + scale(s, arc.twist)))
+
+
+@inlined
+def velocity_at(arc: Arc, s: float) -> complex:
+    return arc.velocity + scale(s, scale(2.0, arc.bend) + scale(3.0 * s, arc.twist))

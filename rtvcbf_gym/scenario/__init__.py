@@ -1,0 +1,1 @@
+"""Missions: their description, the built-in ones and their files."""

@@ -1,0 +1,1 @@
+"""The one batched simulation that every environment and study runs on."""

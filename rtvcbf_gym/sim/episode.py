@@ -1,0 +1,157 @@
+"""One copy's episode: its start, and the stages of a step."""
+
+import math
+
+from rtvcbf_gym.physics.barriers import read, remember, survey
+from rtvcbf_gym.physics.constants import TICK, TICKS_PER_SECOND
+from rtvcbf_gym.physics.dynamics import drift, fly_tick, frame_of, position_at, velocity_at
+from rtvcbf_gym.physics.events import contact_time, least_clearance
+from rtvcbf_gym.physics.orbit import start_orbit
+from rtvcbf_gym.physics.perturbations import PERTURBATION_DRAWS, start_perturbation
+from rtvcbf_gym.physics.records import WALLS
+from rtvcbf_gym.shield.decision import Decision, certify
+from rtvcbf_gym.shield.guard import Situation, left_prediction
+from rtvcbf_gym.shield.settings import CERTIFIED, GUARDED_MODE, MODEL_MISMATCH
+from rtvcbf_gym.sim.observation import observe
+from rtvcbf_gym.sim.records import (
+    DEBRIS,
+    DOCKED,
+    HARD_CONTACT,
+    LOS,
+    OUT_OF_RANGE,
+    RUNNING,
+    TIMEOUT,
+    Copy,
+)
+from rtvcbf_gym.sim.reward import score
+from rtvcbf_gym.socp.status import PASSED
+from rtvcbf_gym.support.checks import Floats
+from rtvcbf_gym.support.jit import compiled, expanded, inlined
+from rtvcbf_gym.support.plane import into_ball, norm, scale
+
+# An episode is fixed by one vector: the perturbation's draws, the start, the mean anomaly, and then
+# x, y, vx, vy, radius and growth for each cluster.
+START = PERTURBATION_DRAWS
+MEAN_ANOMALY = START + 4
+FIRST_CLUSTER = MEAN_ANOMALY + 1
+CLUSTER_VALUES = 6
+
+
+@expanded
+def situation(copy: Copy) -> Situation:
+    return Situation(copy.world, copy.shield, copy.craft, copy.barriers, norm(copy.craft.velocity))
+
+
+@inlined
+def _publish(copy: Copy) -> None:
+    p, v, vectors = copy.craft.position, copy.craft.velocity, copy.vectors
+    vectors[0], vectors[1], vectors[2], vectors[3] = p.real, p.imag, v.real, v.imag
+    copy.log.time = copy.craft.time
+    observe(copy)
+
+
+@compiled
+def start_episode(copy: Copy, values: Floats) -> None:
+    world, craft, memory = copy.world, copy.craft, copy.memory
+    craft.position = complex(values[START], values[START + 1])
+    craft.velocity = complex(values[START + 2], values[START + 3])
+    craft.time, craft.ticks = 0.0, 0
+    start_orbit(world, craft, values[MEAN_ANOMALY])
+    start_perturbation(craft, copy.task.perturbation, values)
+    craft.drift = drift(frame_of(craft), craft.position, craft.velocity)
+    for i in range(WALLS, len(copy.barriers)):
+        cluster, first = copy.barriers[i], FIRST_CLUSTER + CLUSTER_VALUES * (i - WALLS)
+        cluster.origin = complex(values[first], values[first + 1])
+        cluster.velocity = complex(values[first + 2], values[first + 3])
+        cluster.first_radius, cluster.growth = values[first + 4], values[first + 5]
+    survey(copy.barriers, craft)
+
+    memory.escape, memory.turn, memory.was_guarding = 0j, 0, False
+    open_step(copy)
+    copy.log.outcome = RUNNING
+    copy.log.reward = copy.log.cost = 0.0
+    copy.log.certificate = certify(situation(copy), memory, copy.fan)
+    _publish(copy)
+
+
+@inlined
+def command_of(copy: Copy, x: float, y: float) -> complex:
+    """An action times the full thrust, scaled into the ball."""
+    shrink = 1.0 / max(1.0, abs(x), abs(y))  # First, so that a huge action cannot overflow.
+    return scale(copy.world.max_thrust, into_ball(complex(x * shrink, y * shrink), 1.0))
+
+
+@inlined
+def open_step(copy: Copy) -> None:
+    log = copy.log
+    log.clearance_debris = log.clearance_los = math.inf
+    log.delta_v = log.peak_thrust = log.correction = log.required_thrust = log.duration = 0.0
+    log.status, log.certificate = PASSED, CERTIFIED
+    copy.vectors[4] = copy.vectors[5] = 0.0
+
+
+@inlined
+def move(copy: Copy, u0: complex, decision: Decision, w: complex) -> None:
+    """Fly one tick under the command and its error, log it, and end the episode if it is over."""
+    world, craft, log, u = copy.world, copy.craft, copy.log, decision.u
+    arc = fly_tick(world, craft, u + w)
+    log.status = max(log.status, decision.status)
+    log.certificate = max(log.certificate, decision.certificate)
+    if copy.shield.mode == GUARDED_MODE and left_prediction(
+        copy.shield, arc.velocity, craft.velocity, scale(TICK / world.mass, u)
+    ):
+        log.certificate = MODEL_MISMATCH
+
+    contact = contact_time(arc)
+    span = min(contact, TICK)
+    craft.ticks += 1
+    craft.time = craft.ticks / TICKS_PER_SECOND
+    if contact <= TICK:
+        craft.position = complex(0.0, position_at(arc, span).imag)
+        craft.velocity = velocity_at(arc, span)
+        craft.time = min(craft.time, arc.time + span)
+    for barrier in copy.barriers:
+        end = read(barrier, craft.position, craft.velocity, craft.time)
+        if barrier.is_wall:
+            log.clearance_los = least_clearance(barrier, arc, span, end, log.clearance_los)
+        else:
+            log.clearance_debris = least_clearance(barrier, arc, span, end, log.clearance_debris)
+        remember(barrier, end)
+
+    size = norm(u)
+    log.duration += span
+    log.delta_v += size * span  # An impulse, until `close_step`; so are the next three.
+    log.correction += norm(u - u0) * span
+    copy.vectors[4] += u.real * span
+    copy.vectors[5] += u.imag * span
+    log.peak_thrust = max(log.peak_thrust, size)
+    log.outcome = _ending(copy, contact <= TICK)
+
+
+@inlined
+def _ending(copy: Copy, touched: bool) -> int:
+    craft, log, world = copy.craft, copy.log, copy.world
+    if copy.task.terminate_on_violation:
+        if log.clearance_debris < 0.0:
+            return DEBRIS
+        if log.clearance_los < 0.0:
+            return LOS
+    if touched:
+        if min(copy.barriers[0].clearance, copy.barriers[1].clearance) < 0.0:
+            return LOS
+        return DOCKED if norm(craft.velocity) <= world.docking_speed else HARD_CONTACT
+    if craft.position.real < -world.max_range:
+        return OUT_OF_RANGE
+    return TIMEOUT if craft.ticks >= world.horizon_ticks else RUNNING
+
+
+@inlined
+def close_step(copy: Copy) -> None:
+    log, per_second = copy.log, 1.0 / copy.log.duration
+    log.delta_v /= copy.world.mass
+    log.correction *= per_second
+    copy.vectors[4] *= per_second / copy.world.max_thrust
+    copy.vectors[5] *= per_second / copy.world.max_thrust
+    log.cost = 1.0 if min(log.clearance_debris, log.clearance_los) < 0.0 else 0.0
+    score(copy, copy.craft.position.real - copy.vectors[0])
+    _publish(copy)

@@ -1,0 +1,156 @@
+"""A batch of docking episodes. The single environment is a batch of one."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtvcbf_gym.physics.constants import TICK, TICKS_PER_SECOND
+from rtvcbf_gym.physics.perturbations import NONE, PERTURBATIONS
+from rtvcbf_gym.scenario.loading import load_scenario
+from rtvcbf_gym.scenario.model import Scenario, ScenarioSource
+from rtvcbf_gym.shield.bounds import shield_records
+from rtvcbf_gym.shield.settings import ShieldSettings
+from rtvcbf_gym.sim import kernels
+from rtvcbf_gym.sim.episode import CLUSTER_VALUES, FIRST_CLUSTER, START
+from rtvcbf_gym.sim.hooks import Perturbation, step_with_hooks
+from rtvcbf_gym.sim.layout import Batch, new_batch, value_ranges, view
+from rtvcbf_gym.sim.observation import scales
+from rtvcbf_gym.sim.records import Task
+from rtvcbf_gym.sim.reward import reward_weights as merged_weights
+from rtvcbf_gym.support.checks import (
+    Floats,
+    InputError,
+    check_array,
+    check_finite,
+    check_name,
+    check_positive,
+    check_theta,
+)
+from rtvcbf_gym.support.jit import fill, records
+from rtvcbf_gym.support.threads import run_split
+
+# Handing work to a thread costs about as much as stepping this many copies.
+_GRAIN = 128
+# The fastest start that `reset` takes (m/s). Relative motion this fast is no longer a docking.
+MAX_START_SPEED = 100.0
+
+
+class Armed(NamedTuple):
+    """A shield, made ready for one simulation."""
+
+    records: Any
+    active: bool
+    solver: str
+
+
+def ticks_in(period: Any, name: str) -> int:
+    ticks = check_positive(period, name) * TICKS_PER_SECOND
+    if not (0.5 < ticks < 2**53 and math.isclose(ticks, round(ticks), rel_tol=1e-6)):
+        raise InputError(f"{name} must be a whole multiple of the {TICK} s tick, got {period!r}")
+    return round(ticks)
+
+
+class Simulation:
+    """`count` copies of a scenario. `theta` is one value, or one for each copy."""
+
+    def __init__(
+        self,
+        count: int,
+        scenario: ScenarioSource = "random",
+        theta: float | Sequence[float] = 0.75,
+        perturbation: str | Perturbation = "mixed",
+        policy_period: float = 1.0,
+        terminate_on_violation: bool = True,
+        reward_weights: Mapping[str, float] | None = None,
+    ) -> None:
+        self.count = count
+        self.scenario = load_scenario(scenario)
+        self.phi = perturbation if callable(perturbation) else None
+        kind = NONE
+        if self.phi is None:
+            kind = PERTURBATIONS.index(check_name(perturbation, PERTURBATIONS, "perturbation"))
+        if not isinstance(terminate_on_violation, bool | np.bool_):
+            raise InputError(
+                f"terminate_on_violation must be True or False, got {terminate_on_violation!r}"
+            )
+        ticks = ticks_in(policy_period, "policy_period")
+        self.policy_period = ticks / TICKS_PER_SECOND
+        task = fill(
+            records(Task, 1),
+            ticks_per_step=ticks,
+            terminate_on_violation=terminate_on_violation,
+            perturbation=kind,
+            **{f"{name}_weight": value for name, value in merged_weights(reward_weights).items()},
+            **{f"{name}_scale": value for name, value in scales(self.scenario)._asdict().items()},
+        )
+        self.batch = new_batch(self.scenario, task, _thetas(theta, count))
+        self.low, self.high = value_ranges(self.scenario)
+        self._data = tuple(self.batch)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Arrays that were unpickled may be read-only views of the pickle's buffer.
+        self.__dict__.update(state)
+        self.batch = Batch(*(np.array(array) for array in self.batch))
+        self._data = tuple(self.batch)
+
+    def arm(self, settings: ShieldSettings) -> Armed:
+        world = view(self.batch.world)[0]
+        shields = shield_records(world, settings, self.batch.crafts["theta"])
+        active = settings.mode != "none"
+        return Armed(shields, active, settings.solver if active else "auto")
+
+    def draw(self, rng: np.random.Generator, state: Any = None) -> Floats:
+        """The vector that fixes one episode, from `state` if given.
+
+        Theta, the perturbation and the shield take no part in it, so seeds pair across them.
+        """
+        values = self.low + (self.high - self.low) * rng.random(len(self.low))
+        if state is not None:
+            values[START : START + 4] = check_array(state, (4,), "the start state")
+            _check_start(self.scenario, values)
+        return values
+
+    def start(self, indices: Any, values: Floats, shield: Armed) -> None:
+        """Begin a new episode in each of these copies, from its row of `values`."""
+        kernels.start_copies(np.asarray(indices, np.int64), values, self._data, shield.records)
+
+    def step(self, actions: Floats, shield: Armed) -> None:
+        """Advance each running copy by one policy period. `actions` is float64, (count, 2)."""
+        if self.phi is not None or shield.solver != "auto":
+            self._refuse_non_finite(actions)
+            step_with_hooks(self.batch, shield.records, actions, shield.solver, self.phi)
+        elif self.count == 1:
+            if not kernels.step_copies(0, 1, actions, self._data, shield.records):
+                self._refuse_non_finite(actions)
+        else:
+            self._refuse_non_finite(actions)
+            run_split(kernels.step_copies, self.count, _GRAIN, actions, self._data, shield.records)
+
+    def _refuse_non_finite(self, actions: Floats) -> None:
+        check_finite(actions[0] if self.count == 1 else actions, "the action")
+
+
+def _thetas(theta: Any, count: int) -> Floats:
+    if not isinstance(theta, list | tuple | np.ndarray):
+        return np.full(count, check_theta(theta))
+    return np.array([check_theta(value) for value in check_array(theta, (count,), "theta").tolist()])
+
+
+def _check_start(scenario: Scenario, values: Floats) -> None:
+    x, y, vx, vy = state = values[START : START + 4].tolist()
+    slope = math.tan(math.radians(scenario.cone_half_angle_deg))
+    clusters = values[FIRST_CLUSTER:].reshape(-1, CLUSTER_VALUES)
+    inside = [i for i, (cx, cy, _, _, r, _) in enumerate(clusters) if math.hypot(x - cx, y - cy) < r]
+    if not -scenario.max_range <= x < 0.0:
+        cause = f"px must lie in [{-scenario.max_range:g}, 0)"
+    elif abs(y - scenario.port.y) > scenario.port.half_width - slope * x:
+        cause = "it is outside the line-of-sight cone"
+    elif inside:
+        cause = f"it is inside debris cluster {inside[0]}"
+    elif math.hypot(vx, vy) > MAX_START_SPEED:
+        cause = f"its speed must be at most {MAX_START_SPEED:g} m/s"
+    else:
+        return
+    raise InputError(f"cannot start from the state {state}: {cause}")

@@ -1,0 +1,1 @@
+"""The robust barrier cone program. It knows nothing of spacecraft."""

@@ -1,0 +1,81 @@
+"""The exact solver on a batch of problems in the paper's form, (c1, c2)."""
+
+import math
+from typing import Any
+
+from rtvcbf_gym.socp.exact import solve_rows
+from rtvcbf_gym.socp.status import INFEASIBLE_THRUST, SOLVER_FAILED
+from rtvcbf_gym.support.checks import Floats
+from rtvcbf_gym.support.jit import compiled, inlined, kernel
+from rtvcbf_gym.support.plane import scale
+
+# The solver forms fourth powers. Problems outside this range are first rescaled by a power of two.
+SAFE_MAGNITUDE = 1e30
+
+
+@inlined
+def _vector(values: Floats) -> complex:
+    """One input is the plane's x axis: by symmetry the solution stays on it."""
+    return complex(values[0], values[1] if len(values) == 2 else 0.0)
+
+
+@compiled
+def _load_rows(rows: Any, c1: Floats, c2: Floats, theta: Floats) -> tuple[int, bool, bool]:
+    """Normalise the rows that can bind: their count, whether one is hopeless, and all finite."""
+    count, hopeless, finite = 0, False, True
+    for i in range(len(c1)):
+        direction = _vector(c2[i])
+        length = abs(direction)
+        finite = finite and math.isfinite(c1[i]) and math.isfinite(length)
+        offset = c1[i] / length if length > 0.0 else (math.inf if c1[i] >= 0.0 else -math.inf)
+        if math.isfinite(offset):
+            row = rows[count]
+            row.offset, row.theta = offset, theta[i]
+            row.normal = complex(direction.real / length, direction.imag / length)
+            count += 1
+        elif offset < 0.0:
+            hopeless = True
+    return count, hopeless, finite
+
+
+@compiled
+def _rescale(rows: Any, u0: complex) -> float:
+    size = max(abs(u0.real), abs(u0.imag))
+    for row in rows:
+        size = max(size, -row.offset)
+    if size == 0.0 or 1.0 / SAFE_MAGNITUDE < size < SAFE_MAGNITUDE:
+        return 1.0
+    factor = 2.0 ** max(-1000.0, min(1000.0, -float(math.floor(math.log2(size)))))
+    for row in rows:
+        row.offset *= factor
+    return factor
+
+
+@kernel("socp")
+def solve_batch(
+    first: int,
+    last: int,
+    u0: Floats,
+    c1: Floats,
+    c2: Floats,
+    theta: Floats,
+    u_max: float,
+    scratch: Any,
+    out: Floats,
+) -> None:
+    """Write `[u, required thrust, status]` to `out`. A non-finite problem gets SOLVER_FAILED."""
+    inputs = u0.shape[1]
+    for i in range(first, last):
+        wanted = _vector(u0[i])
+        count, hopeless, finite = _load_rows(scratch[i], c1[i], c2[i], theta)
+        if not (finite and math.isfinite(wanted.real) and math.isfinite(wanted.imag)):
+            out[i, inputs + 1] = SOLVER_FAILED
+            continue
+        rows = scratch[i][:count]
+        factor = _rescale(rows, wanted)
+        solution = solve_rows(rows, scale(factor, wanted), factor * u_max)
+        out[i, 0] = solution.u.real / factor
+        if inputs == 2:
+            out[i, 1] = solution.u.imag / factor
+        out[i, inputs] = math.inf if hopeless else solution.required_thrust / factor
+        out[i, inputs + 1] = INFEASIBLE_THRUST if hopeless else solution.status

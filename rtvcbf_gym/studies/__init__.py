@@ -1,0 +1,1 @@
+"""The studies behind the command line: compare, audit, reproduce and record."""

@@ -1,0 +1,1 @@
+"""Tools that know nothing of spacecraft or shields: checks, files, compilation, threads."""

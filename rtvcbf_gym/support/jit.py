@@ -1,0 +1,125 @@
+"""How the package uses Numba: inner functions, cached kernels and named records.
+
+Inner functions stay plain Python functions, so tests can call them directly. Only a few kernels
+are compiled as entry points, and only those are cached.
+"""
+
+import contextlib
+import functools
+import hashlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# No compiled function allocates, so reference counting (_nrt) would be pure cost. Fast-math stays
+# off: the checks rely on comparisons with NaN being false.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_PACKAGE = Path(__file__).parent.parent
+_FIELD_TYPES = {float: np.float64, int: np.int64, bool: np.bool_, complex: np.complex128}
+
+
+def compiled(function: F) -> F:
+    """Let kernels call this function."""
+    return cast(F, register_jitable(**_OPTIONS)(function))
+
+
+def inlined(function: F) -> F:
+    """Like `compiled`, for a small function on the hot path."""
+    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def expanded(function: F) -> F:
+    """Like `inlined`, for a function that returns records in a tuple, which a call cannot do."""
+    return cast(F, register_jitable(inline="always", **_OPTIONS)(function))
+
+
+@functools.cache
+def source_digest(folders: tuple[str, ...]) -> str:
+    digest = hashlib.sha256()
+    for folder in folders:
+        for path in sorted((_PACKAGE / folder).glob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+@functools.cache
+def _announce_compilation() -> None:
+    print(
+        "rtvcbf-gym: compiling for this machine. It takes under a minute, and is then cached.",
+        file=sys.stderr,
+        flush=True,
+    )
+
+
+class _ForgivingCache(FunctionCache):
+    """A cache whose faults cost a compilation and nothing else."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            found = super().load_overload(sig, target_context)
+        except Exception:  # A damaged file can fail to unpickle in any way.
+            found = None
+            with contextlib.suppress(OSError):
+                self.flush()
+        if found is None:
+            _announce_compilation()
+        return found
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(sig, data)
+
+
+class _Uncached(numba.core.caching.NullCache):
+    def load_overload(self, sig: Any, target_context: Any) -> None:
+        _announce_compilation()
+
+
+def kernel(*folders: str) -> Callable[[F], F]:
+    """Compile an entry point that releases the GIL, built from the package's `folders`.
+
+    Numba checks only the kernel's own file for changes. The digest of every source file that the
+    kernel can call goes into the cache file's name, so stale code is never loaded.
+    """
+
+    def decorate(function: F) -> F:
+        function.__qualname__ += "_" + source_digest(("support", *folders))
+        if numba.config.DISABLE_JIT:
+            return function
+        dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+        try:
+            dispatcher._cache = _ForgivingCache(function)
+        except (RuntimeError, OSError):  # Neither the install nor the user's cache is writable.
+            dispatcher._cache = _Uncached()
+        return cast(F, dispatcher)
+
+    return decorate
+
+
+def records(kind: type, *shape: int) -> Any:
+    """A zeroed array of records with the annotated fields of `kind`.
+
+    Compiled code reads and writes `array[i].field`; Python code uses `array["field"]`.
+    """
+    return np.zeros(shape, _record_dtype(kind))
+
+
+@functools.cache
+def _record_dtype(kind: type) -> np.dtype[Any]:
+    fields = [(name, _FIELD_TYPES[hint]) for name, hint in kind.__annotations__.items()]
+    return np.dtype(fields, align=True)
+
+
+def fill(array: Any, **fields: Any) -> Any:
+    """Set the named fields of an array of records, and return it."""
+    for name, value in fields.items():
+        array[name] = value
+    return array

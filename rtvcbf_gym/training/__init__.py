@@ -1,0 +1,1 @@
+"""Training runs with Stable-Baselines3."""
