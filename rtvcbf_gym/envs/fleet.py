@@ -23,6 +23,7 @@ class Fleet:
         self.screen = common.Screen(keywords.pop("render_mode", None))
         self.simulation = Simulation(check_count(count, "the number of environments"), **keywords)
         self.shield = self.simulation.arm(settings)
+        self.scenario, self.policy_period = self.simulation.scenario, self.simulation.policy_period
         self.streams: list[np.random.Generator | None] = [None] * count
         self.actions = np.zeros((count, 2))
         self.started = False
@@ -49,6 +50,11 @@ class Fleet:
         self.simulation.start(indices, values, self.shield)
         self.actions[indices] = 0.0
         self.started = self.started or len(indices) == self.simulation.count
+
+    def start_from(self, values: Any) -> None:
+        """Begin the episodes that these rows fix, in place of drawing them."""
+        self.simulation.start(range(self.simulation.count), values, self.shield)
+        self.started = True
 
     def step(self, actions: Any) -> tuple[Any, Any]:
         """Step the running copies, and return which have terminated and which have timed out."""

@@ -83,6 +83,7 @@ def fly_tick(world: World, craft: Craft, force: complex) -> Arc:
     last = drift(after, end, v + scale(TICK, thrust + middle))
     change = scale(TICK, thrust) + scale(TICK / 6, first + scale(4.0, middle) + last)
     craft.position, craft.velocity, craft.drift = end, v + change, last
+    craft.force = force
     # The cubic that matches position and velocity at both ends.
     average = scale(1 / TICK, change)
     return Arc(p, v, scale(1.5, mean) - average, scale(1 / TICK, average - mean), craft.time)

@@ -29,6 +29,7 @@ class Craft:
     time: float
     ticks: int
     drift: complex  # the acceleration without thrust, now
+    force: complex  # u + w in the last tick
     # The target's place on its orbit.
     first_mean_anomaly: float
     anomaly: float  # eccentric

@@ -94,3 +94,8 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
             f"{purpose} needs {module}, which could not be imported ({error}); install it with "
             f'pip install "rtvcbf-gym[{extra}]", or in a checkout with pip install ".[{extra}]"'
         ) from error
+
+
+def check_distinct(values: Collection[Any], name: str) -> None:
+    if not values or len(set(values)) < len(values):
+        raise InputError(f"{name} must list one or more different values, got {list(values)}")

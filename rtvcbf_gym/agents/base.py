@@ -1,0 +1,66 @@
+"""What an agent is: anything with Stable-Baselines3's `predict`."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from rtvcbf_gym.sim.observation import OBSERVATION_SIZE
+from rtvcbf_gym.support.checks import Floats, InputError, as_floats, check_array
+
+
+class Agent(Protocol):
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Any, Any]:
+        """The action for one observation, or the actions for a batch, and the next state."""
+
+
+class BatchAgent:
+    """Gives `predict` to a class that defines `act` on a batch of observations."""
+
+    def act(self, observations: Floats) -> Floats:
+        raise NotImplementedError
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Any, Any]:
+        batch = as_floats(observation, "the observation")
+        if batch.ndim not in (1, 2) or batch.shape[-1] != OBSERVATION_SIZE:
+            raise InputError(
+                f"the observation must have shape ({OBSERVATION_SIZE},) or "
+                f"(n, {OBSERVATION_SIZE}), got shape {batch.shape}"
+            )
+        actions = self.act(np.atleast_2d(batch)).astype(np.float32)
+        return (actions if batch.ndim == 2 else actions[0]), None
+
+
+class FunctionAgent:
+    """A plain callable `observation -> action`. It is given one observation at a time."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self.function = function
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Any, Any]:
+        if np.ndim(observation) == 1:
+            return check_array(self.function(observation), (2,), "the agent's action"), None
+        return np.array([self.predict(row)[0] for row in observation]).reshape(-1, 2), None
+
+
+def into_unit_ball(actions: Floats) -> Floats:
+    """Limit thrust without turning it, as clipping to the box would."""
+    return actions / np.maximum(1.0, np.linalg.norm(actions, axis=1, keepdims=True))

@@ -1,0 +1,124 @@
+"""From a name, a path or `module:attribute` to an agent."""
+
+import hashlib
+import importlib
+import inspect
+import os
+import re
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from rtvcbf_gym.agents.base import Agent, FunctionAgent
+from rtvcbf_gym.agents.classical import LQR, FastLQR, RandomAgent
+from rtvcbf_gym.agents.network import NetworkAgent, load_network
+from rtvcbf_gym.agents.sb3_zip import load_zip
+from rtvcbf_gym.support.checks import InputError
+
+SHIPPED = ("ppo", "ppo-rtvcbf", "ppo-unshielded")
+AGENTS = ("lqr", "lqr-fast", "random", *SHIPPED)
+WEIGHTS = Path(__file__).parent / "weights"
+POLICY_FILE = "policy.npz"  # in a run folder
+_IMPORT = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
+
+AgentSource = str | os.PathLike[str] | Agent | Callable[[Any], Any]
+
+
+def make_agent(name_or_path: AgentSource, env: Any, seed: int = 0) -> Agent:
+    """Return an object with Stable-Baselines3's `predict`.
+
+    Args:
+        name_or_path: `lqr`, `lqr-fast`, `random`, `ppo`, `ppo-rtvcbf` or `ppo-unshielded`; a run
+            folder, a policy `.npz` or a Stable-Baselines3 `.zip`; `module:attribute`; or an agent
+            or a callable `observation -> action`.
+        env: The environment that it will fly, single or batched.
+        seed: The seed of the `random` agent.
+    """
+    if not isinstance(name_or_path, str | os.PathLike):
+        return _adapt(name_or_path, env, repr(name_or_path))
+    if name_or_path == "lqr":
+        return LQR(_attribute(env, "scenario"))
+    if name_or_path == "lqr-fast":
+        return FastLQR(_attribute(env, "scenario"))
+    if name_or_path == "random":
+        return RandomAgent(seed)
+    path = _policy_file(name_or_path)
+    if path is None:
+        return _adapt(_import(str(name_or_path)), env, str(name_or_path))
+    agent = load_zip(path) if path.suffix == ".zip" else load_network(path)
+    if isinstance(agent, NetworkAgent) and agent.policy_period != _attribute(env, "policy_period"):
+        warnings.warn(
+            f"{name_or_path} was trained with a policy period of {agent.policy_period:g} s, and "
+            f"this environment has {_attribute(env, 'policy_period'):g} s",
+            stacklevel=2,
+        )
+    return agent
+
+
+def fingerprint(source: str) -> str:
+    """A digest of the file behind an agent, to tell whether it has changed; empty for none."""
+    if source in AGENTS and source not in SHIPPED:
+        return ""
+    path = _policy_file(source)
+    if path is None:
+        _import(source)
+        module = getattr(sys.modules[source.partition(":")[0]], "__file__", None)
+        path = Path(module) if module else None
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:16] if path else ""
+
+
+def _policy_file(source: str | os.PathLike[str]) -> Path | None:
+    """The file that a source stands for, or None if it is `module:attribute`."""
+    if source in SHIPPED:
+        return WEIGHTS / f"{source}.npz"
+    path = Path(source).expanduser()
+    if path.is_dir():
+        if not (path / POLICY_FILE).is_file():
+            raise InputError(f"{path} has no {POLICY_FILE}: it is no run folder, or an empty one")
+        return path / POLICY_FILE
+    for candidate in (path, Path(f"{path}.zip")):
+        if candidate.is_file():
+            return candidate
+    if isinstance(source, str) and _IMPORT.fullmatch(source):
+        return None
+    raise InputError(
+        f"unknown agent {str(source)!r}; give one of {', '.join(AGENTS)}, or an existing run "
+        "folder, .npz or .zip file, or module:attribute"
+    )
+
+
+def _import(source: str) -> Any:
+    module, _, attribute = source.partition(":")
+    if str(Path.cwd()) not in sys.path:  # The `rtvcbf` script does not put it there itself.
+        sys.path.append(str(Path.cwd()))
+    try:
+        found = importlib.import_module(module)
+        for name in attribute.split("."):
+            found = getattr(found, name)
+    except (ImportError, AttributeError, SyntaxError) as error:
+        raise InputError(f"cannot load the agent {source!r}: {error}") from error
+    return found
+
+
+def _adapt(thing: Any, env: Any, name: str) -> Agent:
+    """A class or function whose first parameter is `env` is called with it; a class, without."""
+    if inspect.isclass(thing) or inspect.isfunction(thing):
+        if list(inspect.signature(thing).parameters)[:1] == ["env"]:
+            thing = thing(env)
+        elif inspect.isclass(thing):
+            thing = thing()
+    if hasattr(thing, "predict"):
+        return thing
+    if callable(thing):
+        return FunctionAgent(thing)
+    raise InputError(f"the agent {name} has no predict method and is not callable")
+
+
+def _attribute(env: Any, name: str) -> Any:
+    base = getattr(env, "unwrapped", env)
+    try:
+        return getattr(base, name) if hasattr(base, name) else base.get_attr(name)[0]
+    except AttributeError as error:
+        raise InputError(f"this agent needs a CubeSatDock environment, got {env!r}") from error

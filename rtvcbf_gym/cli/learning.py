@@ -1,0 +1,131 @@
+"""`rtvcbf train` and `evaluate`."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from rtvcbf_gym.cli import options as o
+from rtvcbf_gym.support.checks import InputError
+
+# These default to None, because a run folder's own settings come before the defaults.
+_Shield = Annotated[str | None, Option(help=o.SHIELD_HELP, show_default="guarded")]
+_Scenario = Annotated[str | None, Option(help=o.SCENARIO_HELP, show_default="random")]
+_Perturbation = Annotated[str | None, Option(help=o.PERTURBATION_HELP, show_default="mixed")]
+_Period = Annotated[float | None, Option(help=o.PERIOD_HELP, show_default="1.0")]
+
+
+def train(
+    algorithm: Annotated[
+        str | None, Option("--algorithm", "--algo", help="ppo or sac.", show_default="ppo")
+    ] = None,
+    shield: _Shield = None,
+    theta: Annotated[
+        str | None, Option(help=f"{o.THETA_HELP} Or a range, as 0:0.9.", show_default="0.75")
+    ] = None,
+    steps: Annotated[
+        int | None, Option(help="Environment steps.", show_default="3,000,000; SAC 500,000")
+    ] = None,
+    seed: Annotated[int | None, Option(help="The run's seed.", show_default="0")] = None,
+    scenario: _Scenario = None,
+    perturbation: _Perturbation = None,
+    policy_period: _Period = None,
+    overrides: Annotated[
+        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a hyperparameter.")
+    ] = None,
+    checkpoint_every: Annotated[int, Option(help="Steps between checkpoints.")] = 100_000,
+    out: o.OutOption = None,
+    resume: Annotated[bool, Option("--resume", help="Go on with the run in --out.")] = False,
+) -> None:
+    """Train PPO or SAC under a shield."""
+    from rtvcbf_gym.scenario.loading import load_scenario
+    from rtvcbf_gym.training import run
+    from rtvcbf_gym.training.settings import DEFAULT_STEPS, TrainSettings
+
+    folder = o.out_folder(out, algorithm or "ppo", resume)
+    if resume and run.manifest(folder).path.exists():
+        base = run.stored_settings(folder)
+    else:
+        base = TrainSettings(algorithm or "ppo")
+        base = replace(base, steps=DEFAULT_STEPS[base.algorithm])
+    kept = base.overrides if algorithm in (None, base.algorithm) else {}
+    settings = replace(
+        base,
+        overrides={**kept, **dict(map(_assignment, overrides or []))},
+        **o.given(
+            algorithm=algorithm,
+            shield=shield,
+            theta=None if theta is None else _theta_range(theta),
+            steps=steps,
+            seed=seed,
+            scenario=None if scenario is None else load_scenario(scenario),
+            perturbation=perturbation,
+            policy_period=policy_period,
+        ),
+    )
+    history = run.train(settings, folder, resume, checkpoint_every)
+    if history is None:
+        print(f"{folder} is finished already.")
+    else:
+        last = history[-1]
+        print(
+            f"{last['steps']:,} steps and {last['episodes']:,} episodes in {last['seconds']:.0f} s, "
+            f"with {last['violations']:,} violations and {last['hard_contacts']:,} hard contacts."
+        )
+    print(f"Next: rtvcbf evaluate {folder}")
+
+
+def evaluate(
+    agent: Annotated[str | None, Argument(help=o.AGENT_HELP, show_default=False)] = None,
+    agent_option: Annotated[str | None, Option("--agent", help="The same, as an option.")] = None,
+    shield: _Shield = None,
+    theta: Annotated[float | None, Option(help=o.THETA_HELP, show_default="0.75")] = None,
+    episodes: Annotated[int, Option(help="How many to fly.")] = 200,
+    seed: o.SeedOption = 0,
+    scenario: _Scenario = None,
+    perturbation: _Perturbation = None,
+    policy_period: _Period = None,
+    out: Annotated[Path | None, Option(help="Also write what compare writes, here.")] = None,
+    workers: o.WorkersOption = 0,
+) -> None:
+    """Score one agent. A run folder is scored as it was trained, unless options say otherwise."""
+    from rtvcbf_gym.scenario.loading import load_scenario
+    from rtvcbf_gym.studies.compare import PAPER_THETA, CompareSettings, compare
+    from rtvcbf_gym.studies.parallel import Workers
+    from rtvcbf_gym.training import run
+    from rtvcbf_gym.training.settings import TrainSettings
+
+    source = agent or agent_option
+    if source is None or (agent and agent_option):
+        raise InputError("name one agent, as in: rtvcbf evaluate runs/ppo")
+    is_run = run.manifest(Path(source)).path.exists()
+    trained = run.stored_settings(Path(source)) if is_run else TrainSettings()
+    low, high = trained.theta
+    settings = CompareSettings(
+        agents=(source,),
+        shields=(trained.shield if shield is None else shield,),
+        thetas=(min(high, max(low, PAPER_THETA)) if theta is None else theta,),
+        episodes=episodes,
+        seed=seed,
+        scenario=trained.scenario if scenario is None else load_scenario(scenario),
+        perturbation=trained.perturbation if perturbation is None else perturbation,
+        policy_period=trained.policy_period if policy_period is None else policy_period,
+    )
+    o.print_summaries(compare(settings, out, Workers(workers)))
+
+
+def _theta_range(text: str) -> tuple[float, float]:
+    values = o.numbers(text, "--theta", ":")
+    if len(values) > 2:
+        raise InputError(f"--theta takes one number, or a range as 0:0.9; got {text!r}")
+    return values[0], values[-1]
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip(), json.loads(value)
+    except ValueError:
+        raise InputError(f"--set takes NAME=NUMBER, as in gamma=0.99; got {text!r}") from None

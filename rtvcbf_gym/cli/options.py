@@ -1,0 +1,80 @@
+"""Options and output that several commands share."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+from typer import Option
+
+from rtvcbf_gym.support.checks import InputError
+from rtvcbf_gym.support.folders import unused
+
+AGENT_HELP = (
+    "lqr, lqr-fast, random, ppo, ppo-rtvcbf, ppo-unshielded, a run folder, a .npz or .zip policy, "
+    "or module:attribute."
+)
+SCENARIO_HELP = "random, paper, paper-text, a shipped example, or a scenario file."
+SHIELD_HELP = "none, tvcbf, rtvcbf or guarded."
+THETA_HELP = "The bound on the thrust error, from 0 to below 1."
+PERTURBATION_HELP = "The kind of thrust error."
+PERIOD_HELP = "Seconds for each action: a multiple of 0.1."
+ALL_THETAS = "0,0.3,0.5,0.75,0.9"
+
+ScenarioOption = Annotated[str, Option(help=SCENARIO_HELP)]
+ShieldOption = Annotated[str, Option(help=SHIELD_HELP)]
+PerturbationOption = Annotated[str, Option(help=PERTURBATION_HELP)]
+PeriodOption = Annotated[float, Option(help=PERIOD_HELP)]
+ThetasOption = Annotated[str, Option(help="Bounds on the thrust error, with commas between.")]
+SeedOption = Annotated[int, Option(help="The first seed.")]
+OutOption = Annotated[
+    Path | None, Option(help="A new or empty folder.", show_default="a new one in runs/")
+]
+WorkersOption = Annotated[int, Option(help="Worker processes; 0 for one on each core.")]
+SchedulerOption = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")
+]
+
+
+def names(text: str) -> tuple[str, ...]:
+    return tuple(part.strip() for part in text.split(",") if part.strip())
+
+
+def numbers(text: str, option: str, separator: str = ",") -> tuple[float, ...]:
+    try:
+        return tuple(float(part) for part in text.split(separator))
+    except ValueError:
+        raise InputError(
+            f"{option} takes numbers with {separator!r} between them, got {text!r}"
+        ) from None
+
+
+def given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def out_folder(out: Path | None, name: str, resume: bool = False) -> Path:
+    if out is None and resume:
+        raise InputError("--resume needs --out, the folder to go on with")
+    return out or unused(Path("runs") / name)
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int) -> None:
+    """The first `left` columns are aligned left. No cell is cut short or read as markup."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for place, heading in enumerate(headings):
+        table.add_column(heading, justify="left" if place < left else "right")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    Console(width=10_000).print(table)
+
+
+def print_summaries(results: Iterable[Any]) -> None:
+    from rtvcbf_gym.studies import tables
+
+    rows = [tables.summary_cells(result.summary) for result in results if result.matched]
+    print_table(tables.HEADINGS, rows, left=2)
+    Console().print(Text(tables.NOTE))

@@ -1,0 +1,114 @@
+"""One episode in full, so that it can be saved, flown again and checked independently."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtvcbf_gym.envs.fleet import Fleet
+from rtvcbf_gym.physics.constants import TICK
+from rtvcbf_gym.scenario.model import Scenario
+from rtvcbf_gym.sim.episode import CLUSTER_VALUES, FIRST_CLUSTER, MEAN_ANOMALY, START
+from rtvcbf_gym.studies.inertial import fly_inertial
+from rtvcbf_gym.studies.rollout import Columns, fly
+from rtvcbf_gym.support.checks import InputError, check_array
+from rtvcbf_gym.support.files import format_header, read_versioned, write_json
+
+FORMAT_VERSION = 1
+SUBSTEPS = 10
+
+
+@dataclass(frozen=True)
+class Setup:
+    scenario: Scenario
+    shield: str
+    theta: float
+    shield_theta: float | None
+    perturbation: str
+    policy_period: float
+
+    def start(self, values: Any, render_mode: str | None = None) -> Fleet:
+        """A fleet with a copy for each row of `values`, the vectors that fix episodes."""
+        fleet = Fleet(len(values), "none", vars(self) | {"render_mode": render_mode})
+        fleet.start_from(check_array(values, (len(values), len(fleet.simulation.low)), "values"))
+        return fleet
+
+
+@dataclass(frozen=True)
+class Case:
+    setup: Setup
+    policy: str  # where the actions came from
+    values: Any
+    actions: Any  # (steps, 2). If the episode outlasts them, the craft coasts.
+
+    def policy_function(self) -> Callable[[Any], Any]:
+        rows = iter(self.actions)
+        return lambda _: next(rows, np.zeros(2))[None]
+
+    def replay(self) -> Columns:
+        return fly(self.setup.start(self.values[None]), self.policy_function()).columns()
+
+    def save(self, path: Path) -> None:
+        setup = vars(self.setup) | {"scenario": self.setup.scenario.model_dump(mode="json")}
+        episode = {"values": self.values.tolist(), "actions": self.actions.tolist()}
+        header = format_header("case", FORMAT_VERSION)
+        write_json(path, header | {"setup": setup, "policy": self.policy} | episode)
+
+
+def load_case(path: Path) -> Case:
+    data = read_versioned(path, "case", FORMAT_VERSION)
+    try:
+        setup = Setup(**data["setup"] | {"scenario": Scenario(**data["setup"]["scenario"])})
+        actions = check_array(data["actions"], (len(data["actions"]), 2), "actions")
+        case = Case(setup, str(data["policy"]), np.array(data["values"], float), actions)
+        setup.start(case.values[None])
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is damaged: {error}") from error
+    return case
+
+
+def recheck(cases: Sequence[Case]) -> dict[str, float]:
+    """Fly the forces of these episodes of one scenario again in an inertial frame.
+
+    Returns the least clearance seen there, and the largest gap to the simulation's positions.
+    """
+    scenario, values = cases[0].setup.scenario, np.array([case.values for case in cases])
+    traces = [_trace(case) for case in cases]
+    ticks = np.array([len(trace) for trace, _ in traces])
+    ends = np.array([end for _, end in traces])
+    forces, positions = np.zeros((2, ticks.max(), len(cases)), complex)
+    for i, (trace, _) in enumerate(traces):
+        forces[: ticks[i], i], positions[: ticks[i], i] = trace.T
+
+    cx, cy, vx, vy, radius, growth = values[:, FIRST_CLUSTER:].reshape(
+        len(cases), len(scenario.debris), CLUSTER_VALUES
+    ).T
+    gamma, port = math.radians(scenario.cone_half_angle_deg), scenario.port
+    least, gap = math.inf, 0.0
+    flight = fly_inertial(
+        scenario, values[:, MEAN_ANOMALY], values[:, START : START + 4], forces, SUBSTEPS
+    )
+    for step, (t, p, _) in enumerate(flight, start=1):
+        live = t <= ends + 1e-9
+        cone = port.half_width - math.tan(gamma) * p.real - abs(p.imag - port.y - port.vy * t)
+        debris = np.hypot(p.real - cx - vx * t, p.imag - cy - vy * t) - radius - growth * t
+        both = np.minimum(cone * math.cos(gamma), debris.min(axis=0, initial=math.inf))
+        least = min(least, both[live].min(initial=math.inf))
+        if step % SUBSTEPS == 0:
+            gap = max(gap, abs(p - positions[step // SUBSTEPS - 1])[live].max(initial=0.0))
+    return {"episodes": len(cases), "least_clearance": float(least), "largest_gap": float(gap)}
+
+
+def _trace(case: Case) -> tuple[Any, float]:
+    """The force in each tick and the position after it, and the time at which the episode ends."""
+    fleet = replace(case.setup, policy_period=TICK).start(case.values[None])
+    crafts, trace = fleet.simulation.batch.crafts, []
+    for action in np.repeat(case.actions, round(case.setup.policy_period / TICK), axis=0):
+        terminated, truncated = fleet.step(action[None])
+        trace.append((crafts["force"][0], crafts["position"][0]))
+        if terminated[0] or truncated[0]:
+            break
+    return np.array(trace), float(crafts["time"][0])

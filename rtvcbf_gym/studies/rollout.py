@@ -1,0 +1,110 @@
+"""Flies an agent through a batch of seeded episodes and measures each."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from rtvcbf_gym.agents.base import Agent, FunctionAgent
+from rtvcbf_gym.envs.fleet import Fleet
+from rtvcbf_gym.shield.settings import CERTIFIED
+from rtvcbf_gym.sim.records import OUTCOMES, RUNNING
+from rtvcbf_gym.socp import status
+
+Columns = dict[str, Any]  # arrays of one length, an episode a row
+
+
+class Tally:
+    """Totals over each copy's episode. `add` is called after every step."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self.logs = logs = fleet.simulation.batch.logs
+        count = len(logs)
+        self.running = np.ones(count, bool)
+        self.sums = {name: np.zeros(count) for name in ("reward", "delta_v", "correction")}
+        self.least = {name: np.full(count, np.inf) for name in ("clearance_debris", "clearance_los")}
+        self.peak_thrust = np.zeros(count)
+        self.statuses = np.zeros((count, len(status.STATUS_NAMES)), np.int64)
+        self.intervened = np.zeros(count, np.int64)
+        self.uncertified = np.zeros(count, np.int64)
+        self.certified_start = logs["certificate"] == CERTIFIED
+
+    def add(self) -> None:
+        logs, running = self.logs, self.running
+        for name, total in self.sums.items():
+            total += logs[name] * running
+        for name, least in self.least.items():  # An ended copy repeats its last log.
+            np.minimum(least, logs[name], out=least)
+        np.maximum(self.peak_thrust, logs["peak_thrust"], out=self.peak_thrust)
+        self.statuses[running, logs["status"][running]] += 1
+        self.intervened += running & (logs["correction"] > 0.0)
+        self.uncertified += running & (logs["certificate"] != CERTIFIED)
+        self.running = logs["outcome"] == RUNNING
+
+    def columns(self) -> Columns:
+        steps = self.statuses.sum(axis=1)
+        return {
+            "outcome": np.array(OUTCOMES)[self.logs["outcome"]],
+            "time": self.logs["time"].copy(),
+            "delta_v": self.sums["delta_v"],
+            **self.least,
+            "peak_thrust": self.peak_thrust,
+            "return": self.sums["reward"],
+            "steps": steps,
+            "intervened_steps": self.intervened,
+            "guarded_steps": self.statuses[:, status.GUARDED],
+            "infeasible_joint_steps": self.statuses[:, status.INFEASIBLE_JOINT],
+            "infeasible_thrust_steps": self.statuses[:, status.INFEASIBLE_THRUST],
+            "uncertified_steps": self.uncertified,
+            "mean_correction": self.sums["correction"] / steps,
+        }
+
+
+def fly(fleet: Fleet, policy: Callable[[Any], Any], watch: Callable[[], None] | None = None) -> Tally:
+    """Step a freshly started fleet until every episode has ended.
+
+    `policy` is given the mask of running copies. `watch` is called at the start and after each step.
+    """
+    tally = Tally(fleet)
+    while True:
+        if watch is not None:
+            watch()
+        if not tally.running.any():
+            return tally
+        fleet.step(policy(tally.running))
+        tally.add()
+
+
+def agent_policy(fleet: Fleet, agent: Agent) -> Callable[[Any], Any]:
+    observations, state, first = fleet.simulation.batch.observations, None, True
+
+    def policy(running: Any) -> Any:
+        nonlocal state, first
+        if isinstance(agent, FunctionAgent):  # One call a row is slow, so skip the ended ones.
+            actions = np.zeros((len(running), 2))
+            actions[running] = agent.predict(observations[running])[0]
+            return actions
+        actions, state = agent.predict(
+            observations.copy(),
+            state=state,
+            episode_start=np.full(len(running), first),
+            deterministic=True,
+        )
+        first = False
+        return actions
+
+    return policy
+
+
+def started_fleet(seeds: Sequence[int], **keywords: Any) -> Fleet:
+    fleet = Fleet(len(seeds), "none", keywords)
+    fleet.restart(list(range(len(seeds))), seeds)
+    return fleet
+
+
+def clearance_of(columns: Columns) -> Any:
+    return np.minimum(columns["clearance_debris"], columns["clearance_los"])
+
+
+def violated(columns: Columns) -> Any:
+    return clearance_of(columns) < 0.0

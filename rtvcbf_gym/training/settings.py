@@ -1,0 +1,112 @@
+"""Everything that fixes a training run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from rtvcbf_gym.scenario.loading import load_scenario
+from rtvcbf_gym.scenario.model import Scenario
+from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS
+from rtvcbf_gym.support.checks import (
+    InputError,
+    check_count,
+    check_name,
+    check_non_negative,
+    check_positive,
+    check_theta,
+    is_number,
+)
+
+_COMMON: dict[str, Any] = {
+    "action_scale": 0.1,
+    "correction_penalty": 0.0,
+    **{f"reward_{name}": weight for name, weight in DEFAULT_WEIGHTS.items()},
+}
+# `action_scale` is the action that a network output of 1 stands for. A good docking uses a few
+# hundredths of the full thrust, which an unscaled network would step over at every update.
+HYPERPARAMETERS: dict[str, dict[str, Any]] = {
+    "ppo": _COMMON
+    | {
+        "n_envs": 64,
+        "n_steps": 128,
+        "batch_size": 1024,
+        "n_epochs": 10,
+        "learning_rate": 7e-4,
+        "gamma": 0.997,
+        "gae_lambda": 0.95,
+        "clip_range": 0.2,
+        "ent_coef": 0.0,
+        "log_std_init": -0.7,
+        "width": 64,
+    },
+    "sac": _COMMON
+    | {
+        "action_scale": 0.2,
+        "n_envs": 16,
+        "batch_size": 256,
+        "buffer_size": 300_000,
+        "learning_starts": 5_000,
+        "gradient_steps": 2,
+        "learning_rate": 7e-4,
+        "gamma": 0.995,
+        "tau": 0.01,
+        "width": 64,
+    },
+}
+DEFAULT_STEPS = {"ppo": 3_000_000, "sac": 500_000}
+MAX_SEED = 2**32 - 1  # NumPy's global generator, which Stable-Baselines3 seeds, takes no more.
+
+
+@dataclass(frozen=True)
+class TrainSettings:
+    algorithm: str = "ppo"
+    shield: str = "guarded"
+    theta: tuple[float, float] = (0.75, 0.75)  # The copies are spread evenly over this range.
+    steps: int = DEFAULT_STEPS["ppo"]
+    seed: int = 0
+    scenario: Scenario = field(default_factory=lambda: load_scenario("random"))
+    perturbation: str = "mixed"
+    policy_period: float = 1.0
+    overrides: Mapping[str, Any] = field(default_factory=dict)  # of `HYPERPARAMETERS`
+
+    def __post_init__(self) -> None:
+        check_name(self.algorithm, HYPERPARAMETERS, "algorithm")
+        low, high = (check_theta(value) for value in self.theta)
+        if low > high:
+            raise InputError(f"the range of theta must go from low to high, got {low}:{high}")
+        check_count(self.steps, "steps")
+        if check_count(self.seed, "seed", 0) > MAX_SEED:
+            raise InputError(f"seed must be at most {MAX_SEED}, got {self.seed}")
+        for name, value in self.overrides.items():
+            _check_hyperparameter(HYPERPARAMETERS[self.algorithm], name, value)
+
+    @property
+    def hyperparameters(self) -> dict[str, Any]:
+        return HYPERPARAMETERS[self.algorithm] | dict(self.overrides)
+
+    def as_json(self) -> dict[str, Any]:
+        plain = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "overrides"}
+        return plain | {
+            "scenario": self.scenario.model_dump(mode="json"),
+            "hyperparameters": self.hyperparameters,
+        }
+
+    @staticmethod
+    def from_json(data: Mapping[str, Any]) -> "TrainSettings":
+        plain = {key: value for key, value in data.items() if key != "hyperparameters"}
+        plain |= {"scenario": Scenario(**data["scenario"]), "theta": tuple(data["theta"])}
+        return TrainSettings(**plain, overrides=data["hyperparameters"])
+
+
+def _check_hyperparameter(defaults: dict[str, Any], name: str, value: Any) -> None:
+    check_name(name, defaults, "hyperparameter")
+    if isinstance(defaults[name], int):
+        check_count(value, name, 2 if name in ("n_steps", "batch_size") else 1)
+    elif name == "log_std_init":
+        if not (is_number(value) and -20 <= value <= 5):
+            raise InputError(f"log_std_init must be a number in [-20, 5], got {value!r}")
+    elif name in ("action_scale", "gamma", "gae_lambda", "tau", "learning_rate", "clip_range"):
+        if check_positive(value, name) > 1:
+            raise InputError(f"{name} must be in (0, 1], got {value!r}")
+    else:
+        check_non_negative(value, name)
