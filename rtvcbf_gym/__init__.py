@@ -11,23 +11,31 @@ import gymnasium as _gymnasium
 
 if _typing.TYPE_CHECKING:
     from rtvcbf_gym.agents.loading import make_agent
+    from rtvcbf_gym.envs.filter_wrapper import SafetyFilterWrapper
     from rtvcbf_gym.envs.wrapper import RTVCBFShield
+    from rtvcbf_gym.filters.safety_filter import SafetyFilter, shift_sector
     from rtvcbf_gym.scenario.model import Scenario
     from rtvcbf_gym.socp.projection import project
 
 __version__ = "0.1.0"
 __all__ = [
     "RTVCBFShield",
+    "SafetyFilter",
+    "SafetyFilterWrapper",
     "Scenario",
     "make_agent",
     "project",
+    "shift_sector",
 ]
 
 _HOMES = {
     "RTVCBFShield": "envs.wrapper",
+    "SafetyFilter": "filters.safety_filter",
+    "SafetyFilterWrapper": "envs.filter_wrapper",
     "Scenario": "scenario.model",
     "make_agent": "agents.loading",
     "project": "socp.projection",
+    "shift_sector": "filters.safety_filter",
 }
 
 

@@ -74,7 +74,7 @@ class FastLQR(BatchAgent):
 
     def act(self, observations: Floats) -> Floats:
         scenario, profile = self.scenario, self.profile
-        length, width, speed = field.scales(scenario)
+        length, _, speed = field.scales(scenario)
         to_port = np.maximum(0.0, -observations[:, field.X])
         pace = speed * np.minimum(
             profile.cruise, np.sqrt(profile.arrival**2 + profile.braking * to_port)

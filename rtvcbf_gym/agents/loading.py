@@ -105,10 +105,11 @@ def _import(source: str) -> Any:
 def _adapt(thing: Any, env: Any, name: str) -> Agent:
     """A class or function whose first parameter is `env` is called with it; a class, without."""
     if inspect.isclass(thing) or inspect.isfunction(thing):
+        build: Any = thing
         if list(inspect.signature(thing).parameters)[:1] == ["env"]:
-            thing = thing(env)
+            thing = build(env)
         elif inspect.isclass(thing):
-            thing = thing()
+            thing = build()
     if hasattr(thing, "predict"):
         return thing
     if callable(thing):

@@ -71,7 +71,15 @@ def load_network(path: Path) -> NetworkAgent:
             )
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as e:
+    except (
+        OSError,
+        ValueError,
+        KeyError,
+        TypeError,
+        EOFError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as e:
         raise InputError(f"{path} is damaged, or is not a policy file: {e!r}") from e
     _check(agent, path)
     return agent

@@ -60,7 +60,7 @@ def load_zip(path: Path) -> Agent:
 
 
 def normaliser_path(path: Path) -> Path | None:
-    """`vecnormalize.pkl` beside the zip or, as RL Baselines3 Zoo leaves it, in a folder beside it."""
+    """`vecnormalize.pkl` beside the zip or, as RL Baselines3 Zoo leaves it, a folder down."""
     places = [path.with_name("vecnormalize.pkl"), path.with_suffix("") / "vecnormalize.pkl"]
     places += path.parent.glob("CubeSatDock*/vecnormalize.pkl")
     return next((place for place in places if place.is_file()), None)

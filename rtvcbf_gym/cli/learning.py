@@ -26,7 +26,7 @@ def train(
         str | None, Option(help=f"{o.THETA_HELP} Or a range, as 0:0.9.", show_default="0.75")
     ] = None,
     steps: Annotated[
-        int | None, Option(help="Environment steps.", show_default="3,000,000; SAC 500,000")
+        int | None, Option(help="Environment steps.", show_default="2,000,000; SAC 500,000")
     ] = None,
     seed: Annotated[int | None, Option(help="The run's seed.", show_default="0")] = None,
     scenario: _Scenario = None,
@@ -71,8 +71,9 @@ def train(
     else:
         last = history[-1]
         print(
-            f"{last['steps']:,} steps and {last['episodes']:,} episodes in {last['seconds']:.0f} s, "
-            f"with {last['violations']:,} violations and {last['hard_contacts']:,} hard contacts."
+            f"{last['steps']:,} steps and {last['episodes']:,} episodes in "
+            f"{last['seconds']:.0f} s, with {last['violations']:,} violations and "
+            f"{last['hard_contacts']:,} hard contacts."
         )
     print(f"Next: rtvcbf evaluate {folder}")
 

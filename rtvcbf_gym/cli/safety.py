@@ -60,11 +60,16 @@ def audit(
     header = format_header("audit", study.FORMAT_VERSION)
     verdict.worst.save(folder / "worst-case.json")
     write_json(
-        folder / "audit.json", header | {"settings": stored, "versions": versions()} | verdict.report
+        folder / "audit.json",
+        header | {"settings": stored, "versions": versions()} | verdict.report,
     )
     _print_report(verdict.report, shield == "guarded")
     print(f"Replay it: rtvcbf audit --replay {folder / 'worst-case.json'}")
-    print("BROKEN: the shield let the craft come to harm." if verdict.broken else "No violation found.")
+    print(
+        "BROKEN: the shield let the craft come to harm."
+        if verdict.broken
+        else "No violation found."
+    )
     raise typer.Exit(int(verdict.broken))
 
 
@@ -103,5 +108,6 @@ def _print_report(report: dict[str, Any], guarded: bool) -> None:
 def _case_text(case: dict[str, Any]) -> str:
     return (
         f"{case['policy']} with {case['perturbation']} at θ = {case['theta']:g} ended as "
-        f"{case['outcome']} at {case['time']:.1f} s, least clearance {1e3 * case['clearance']:+.4f} mm."
+        f"{case['outcome']} at {case['time']:.1f} s, least clearance "
+        f"{1e3 * case['clearance']:+.4f} mm."
     )

@@ -22,7 +22,9 @@ def compare(
     policy_period: o.PeriodOption = 1.0,
     mismatch: Annotated[bool, Option(help="Also map the assumed against the true theta.")] = True,
     out: o.OutOption = None,
-    resume: Annotated[bool, Option("--resume", help="Go on with the same command's --out.")] = False,
+    resume: Annotated[
+        bool, Option("--resume", help="Go on with the same command's --out.")
+    ] = False,
     workers: o.WorkersOption = 0,
     scheduler: o.SchedulerOption = None,
 ) -> None:

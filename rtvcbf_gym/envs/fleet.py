@@ -40,7 +40,9 @@ class Fleet:
         for row, i in enumerate(indices):
             seed, stream = None if seeds is None else seeds[i], self.streams[i]
             if seed is not None or stream is None:
-                stream = seeding.np_random(None if seed is None else check_count(seed, "seed", 0))[0]
+                stream = seeding.np_random(None if seed is None else check_count(seed, "seed", 0))[
+                    0
+                ]
             elif given:  # A start may yet be refused, and then no stream must have moved.
                 stream = copy.deepcopy(stream)
             values[row] = self.simulation.draw(stream, None if states is None else states[i])

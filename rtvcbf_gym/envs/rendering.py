@@ -10,13 +10,19 @@ from matplotlib.patches import Circle
 
 from rtvcbf_gym.envs.common import RENDER_FPS
 from rtvcbf_gym.physics.records import WALLS
-from rtvcbf_gym.scenario.model import Scenario, ends
+from rtvcbf_gym.scenario.fields import ends
+from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.sim.layout import Batch
 from rtvcbf_gym.sim.records import APPLIED, OUTCOMES
 from rtvcbf_gym.socp.status import STATUS_NAMES
 
 SIZE, DPI = (8.0, 3.2), 100  # 800 x 320: multiples of 16, as video codecs prefer
-DESIRED_COLOUR, APPLIED_COLOUR, DEBRIS_COLOUR, CONE_COLOUR = "#E69F00", "#0072B2", "#6E6E6E", "#E4EFF7"
+DESIRED_COLOUR, APPLIED_COLOUR, DEBRIS_COLOUR, CONE_COLOUR = (
+    "#E69F00",
+    "#0072B2",
+    "#6E6E6E",
+    "#E4EFF7",
+)
 
 
 def cone_outline(scenario: Scenario, time: float, reach: float) -> list[tuple[float, float]]:
@@ -83,7 +89,9 @@ class Painter:
             circle.set(center=(centre.real, centre.imag), radius=radius)
         self.trail.set_data(*np.reshape(trail, (-1, 2)).T)
         self.craft.set_data([position.real], [position.imag])
-        for arrow, action in zip(self.arrows, (desired, batch.vectors[index, APPLIED]), strict=True):
+        for arrow, action in zip(
+            self.arrows, (desired, batch.vectors[index, APPLIED]), strict=True
+        ):
             # The length goes with the root of the thrust, so that a gentle command still shows.
             size, angle = min(1.0, math.hypot(*action)), math.atan2(action[1], action[0])
             tip = position + 0.16 * self.reach * math.sqrt(size) * np.exp(1j * angle)

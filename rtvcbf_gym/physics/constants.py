@@ -1,6 +1,23 @@
-"""Constants of the model, in SI units."""
+"""Constants of the model, in SI units, and the two conversions that rest on them."""
+
+import math
+from typing import Any
+
+from rtvcbf_gym.support.checks import InputError, check_positive
 
 MU = 3.986e14  # The Earth's gravitational parameter, as in the paper.
 EARTH_RADIUS = 6_378_137.0
 TICKS_PER_SECOND = 10
-TICK = 1.0 / TICKS_PER_SECOND  # The plant holds its thrust, and the shield solves again, this often.
+TICK = 1.0 / TICKS_PER_SECOND  # The plant holds its thrust this long, and the shield its solution.
+
+
+def semi_major_axis(turns_a_day: float) -> float:
+    return math.cbrt(MU / (turns_a_day * math.tau / 86_400.0) ** 2)
+
+
+def whole_ticks(seconds: Any, name: str) -> int:
+    ticks = check_positive(seconds, name) * TICKS_PER_SECOND
+    # The tolerance admits a period that went through float32.
+    if not (0.5 < ticks < 2**53 and math.isclose(ticks, round(ticks), rel_tol=1e-7)):
+        raise InputError(f"{name} must be a whole multiple of the {TICK} s tick, got {seconds!r}")
+    return round(ticks)

@@ -17,7 +17,9 @@ BISECTIONS = 52  # one for each bit of a double
 
 
 @inlined
-def _turning_points(start: float, slope: float, end: float, end_slope: float) -> tuple[float, float]:
+def _turning_points(
+    start: float, slope: float, end: float, end_slope: float
+) -> tuple[float, float]:
     """The minimum and maximum of the cubic with these values and slopes at 0 and 1, or NaN."""
     rise = end - start
     b = 3.0 * rise - 2.0 * slope - end_slope
@@ -38,7 +40,9 @@ def _read_at(barrier: Barrier, arc: Arc, s: float) -> Reading:
 @inlined
 def acceleration_bound(arc: Arc) -> float:
     bend, twist = arc.bend, arc.twist
-    return 2.0 * (abs(bend.real) + abs(bend.imag)) + 6.0 * TICK * (abs(twist.real) + abs(twist.imag))
+    return 2.0 * (abs(bend.real) + abs(bend.imag)) + 6.0 * TICK * (
+        abs(twist.real) + abs(twist.imag)
+    )
 
 
 @inlined

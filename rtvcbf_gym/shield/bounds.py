@@ -1,4 +1,4 @@
-"""The guard's constants, derived from a scenario. Numbers in brackets are lines of docs/proof.md."""
+"""The guard's constants for a scenario. Numbers in brackets are lines of docs/proof.md."""
 
 import math
 from typing import Any, NamedTuple

@@ -1,7 +1,7 @@
 """The guard: finds an escape velocity for a command, or the nearest command that has one.
 
 Nothing here needs to be right for the promise to hold, except that a command is called certified
-only after it passed the test of `certificate.py`. The search only decides how freely the craft moves.
+only after it passed the test of `certificate.py`. The search decides how freely the craft moves.
 """
 
 import math
@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtvcbf_gym.physics.barriers import nearest
-from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.records import WALLS, Barrier, Craft, World
 from rtvcbf_gym.shield.bounds import ESCAPE_SHARE
 from rtvcbf_gym.shield.certificate import (
@@ -51,12 +50,8 @@ def escape_fan(world: World) -> Any:
     """Fixed escape velocities: along the cone both ways, and slowly in every direction."""
     top = ESCAPE_SHARE * world.docking_speed
     gamma = math.atan(world.cone_slope)
-    back = [
-        -share * np.exp(1j * gamma * tilt) for share in (0.12, 0.45) for tilt in (0, -0.9, 0.9)
-    ]
-    ring = [
-        share * np.exp(1j * math.tau * k / 8) for share in (0.03, 0.09) for k in range(8)
-    ]
+    back = [-share * np.exp(1j * gamma * tilt) for share in (0.12, 0.45) for tilt in (0, -0.9, 0.9)]
+    ring = [share * np.exp(1j * math.tau * k / 8) for share in (0.03, 0.09) for k in range(8)]
     return 1j * world.port_vy + top * np.array([0.0, *back, *ring])
 
 
@@ -144,7 +139,7 @@ def search(at: Situation, memory: Memory, fan: Any, push: complex, best: Escape)
 def nearest_passing(at: Situation, escape: Escape, push: complex, safe: complex) -> complex:
     """The point nearest to `push` that passes, on the line to the passing push `safe`.
 
-    The slack is concave, so it lies above each chord, and a chord's root passes. Each is tested too.
+    The slack is concave, so it lies above each chord, and a chord's root passes. Each is tested.
     """
     spare, short = slack(at, escape, safe), slack(at, escape, push)
     for _ in range(CHORD_STEPS):

@@ -15,7 +15,7 @@ from rtvcbf_gym.support.checks import Floats, InputError, check_array
 
 Perturbation = Callable[[Floats, float, Floats], ArrayLike]
 
-# A w on the sector's edge that was computed in float32 may stick out by this share. It is pulled in.
+# A w on the sector's edge computed in float32 may stick out by this share. It is pulled in.
 SECTOR_ROUNDING = 1e-6
 
 

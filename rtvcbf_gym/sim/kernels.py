@@ -72,7 +72,9 @@ def step_copies(first: int, last: int, actions: Floats, batch: Any, shields: Any
         open_step(copy)
         for _ in range(copy.task.ticks_per_step):
             decision = _shield_tick(copy, u0)
-            move(copy, u0, decision, thrust_error(copy.world, copy.craft, copy.barriers, decision.u))
+            move(
+                copy, u0, decision, thrust_error(copy.world, copy.craft, copy.barriers, decision.u)
+            )
             if copy.log.outcome != RUNNING:
                 break
         close_step(copy)

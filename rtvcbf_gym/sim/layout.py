@@ -8,7 +8,8 @@ import numpy as np
 from rtvcbf_gym.physics.constants import MU, TICKS_PER_SECOND
 from rtvcbf_gym.physics.perturbations import PERTURBATION_DRAWS
 from rtvcbf_gym.physics.records import WALLS, Barrier, Craft, World
-from rtvcbf_gym.scenario.model import Scenario, ends
+from rtvcbf_gym.scenario.fields import ends
+from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.shield.guard import escape_fan
 from rtvcbf_gym.shield.settings import Memory
 from rtvcbf_gym.sim.observation import OBSERVATION_SIZE

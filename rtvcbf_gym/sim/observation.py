@@ -1,4 +1,4 @@
-"""The observation: the craft, then the nearest debris clusters. docs/environment.md has the table."""
+"""The observation: the craft, then the nearest clusters. docs/environment.md has the table."""
 
 import math
 from typing import NamedTuple

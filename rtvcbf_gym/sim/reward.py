@@ -8,7 +8,7 @@ from rtvcbf_gym.support.checks import InputError, check_name, check_non_negative
 from rtvcbf_gym.support.jit import inlined
 
 # Each term is free of units, so the weights suit any scenario. Failing costs more than a whole
-# episode of waiting, and docking pays more than that, so neither crashing nor hovering is a way out.
+# episode of waiting, and docking pays more than that, so crashing and hovering both lose.
 DEFAULT_WEIGHTS = {
     "progress": 5.0,  # for closing 2/3 of `max_range`: 10 m in the built-in scenarios
     "fuel": 4.0,  # for a delta-v of 20 docking speeds: 1 m/s

@@ -1,12 +1,11 @@
 """A batch of docking episodes. The single environment is a batch of one."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtvcbf_gym.physics.constants import TICK, TICKS_PER_SECOND
+from rtvcbf_gym.physics.constants import TICKS_PER_SECOND, whole_ticks
 from rtvcbf_gym.physics.perturbations import NONE, PERTURBATIONS
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario, ScenarioSource
@@ -25,7 +24,6 @@ from rtvcbf_gym.support.checks import (
     check_array,
     check_finite,
     check_name,
-    check_positive,
     check_theta,
 )
 from rtvcbf_gym.support.jit import fill, records
@@ -33,8 +31,6 @@ from rtvcbf_gym.support.threads import run_split
 
 # Handing work to a thread costs about as much as stepping this many copies.
 _GRAIN = 128
-# The fastest start that `reset` takes (m/s). Relative motion this fast is no longer a docking.
-MAX_START_SPEED = 100.0
 
 
 class Armed(NamedTuple):
@@ -43,13 +39,6 @@ class Armed(NamedTuple):
     records: Any
     active: bool
     solver: str
-
-
-def ticks_in(period: Any, name: str) -> int:
-    ticks = check_positive(period, name) * TICKS_PER_SECOND
-    if not (0.5 < ticks < 2**53 and math.isclose(ticks, round(ticks), rel_tol=1e-6)):
-        raise InputError(f"{name} must be a whole multiple of the {TICK} s tick, got {period!r}")
-    return round(ticks)
 
 
 class Simulation:
@@ -75,7 +64,7 @@ class Simulation:
             raise InputError(
                 f"terminate_on_violation must be True or False, got {terminate_on_violation!r}"
             )
-        ticks = ticks_in(policy_period, "policy_period")
+        ticks = whole_ticks(policy_period, "policy_period")
         self.policy_period = ticks / TICKS_PER_SECOND
         task = fill(
             records(Task, 1),
@@ -135,22 +124,18 @@ class Simulation:
 def _thetas(theta: Any, count: int) -> Floats:
     if not isinstance(theta, list | tuple | np.ndarray):
         return np.full(count, check_theta(theta))
-    return np.array([check_theta(value) for value in check_array(theta, (count,), "theta").tolist()])
+    return np.array(
+        [check_theta(value) for value in check_array(theta, (count,), "theta").tolist()]
+    )
 
 
 def _check_start(scenario: Scenario, values: Floats) -> None:
-    x, y, vx, vy = state = values[START : START + 4].tolist()
-    slope = math.tan(math.radians(scenario.cone_half_angle_deg))
-    clusters = values[FIRST_CLUSTER:].reshape(-1, CLUSTER_VALUES)
-    inside = [i for i, (cx, cy, _, _, r, _) in enumerate(clusters) if math.hypot(x - cx, y - cy) < r]
-    if not -scenario.max_range <= x < 0.0:
-        cause = f"px must lie in [{-scenario.max_range:g}, 0)"
-    elif abs(y - scenario.port.y) > scenario.port.half_width - slope * x:
-        cause = "it is outside the line-of-sight cone"
-    elif inside:
-        cause = f"it is inside debris cluster {inside[0]}"
-    elif math.hypot(vx, vy) > MAX_START_SPEED:
-        cause = f"its speed must be at most {MAX_START_SPEED:g} m/s"
-    else:
-        return
-    raise InputError(f"cannot start from the state {state}: {cause}")
+    state = values[START : START + 4].tolist()
+    clusters = values[FIRST_CLUSTER:].reshape(-1, CLUSTER_VALUES).tolist()
+    try:
+        scenario.replace(
+            start=dict(zip(("x", "y", "vx", "vy"), state, strict=True)),
+            debris=[{"x": x, "y": y, "radius": radius} for x, y, _, _, radius, _ in clusters],
+        )
+    except InputError as error:
+        raise InputError(f"cannot reset to the state {state}: {error}") from None

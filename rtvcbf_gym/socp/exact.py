@@ -26,7 +26,7 @@ from rtvcbf_gym.support.plane import cross, dot, into_ball, norm, perpendicular,
 ROUNDING = 1e-13
 # Asymptotes closer than this (rad) are parallel: their "crossing" would be an artefact of rounding.
 PARALLEL = 1e-12
-# Newton's method converges quadratically, so after a relative step this small the error is rounding.
+# Newton's method converges quadratically, so a relative step this small leaves only rounding.
 LAST_STEP = 1e-8
 # It is slowest beside a sharp vertex, where it gains a factor of 1.5 a step.
 MAX_NEWTON_STEPS = 200

@@ -94,7 +94,9 @@ def _solve_verified(backend: Backend, problem: Problem, size: float) -> Floats |
     for reach in (DISTANT * size, math.inf):
         kept = offsets <= reach
         limit = u_max / size if u_max <= reach else math.inf
-        answer = backend(Problem(u0 / size, offsets[kept] / size, normals[kept], theta[kept], limit))
+        answer = backend(
+            Problem(u0 / size, offsets[kept] / size, normals[kept], theta[kept], limit)
+        )
         if isinstance(answer, int):
             return answer
         u = answer * size

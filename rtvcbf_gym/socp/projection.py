@@ -92,7 +92,9 @@ def solve(u0: Floats, c1: Floats, c2: Floats, theta: Floats, u_max: float, solve
         # One compiled signature: Numba would compile again for read-only arrays.
         if not (u0.flags.writeable and c1.flags.writeable and c2.flags.writeable):
             u0, c1, c2 = u0.copy(), c1.copy(), c2.copy()
-        run_split(solve_batch, count, _GRAIN, u0, c1, c2, theta, u_max, records(Row, *c1.shape), out)
+        run_split(
+            solve_batch, count, _GRAIN, u0, c1, c2, theta, u_max, records(Row, *c1.shape), out
+        )
         if out[0, -1] == SOLVER_FAILED if count == 1 else (out[:, -1] == SOLVER_FAILED).any():
             _refuse_non_finite(u0, c1, c2)
         return out

@@ -115,7 +115,9 @@ def run_attack(attack: Attack) -> Finding:
     return merge(findings)
 
 
-def _flight(attack: Attack, fleet: Fleet, values: Any, policy: hostile.Policy) -> tuple[Finding, Any]:
+def _flight(
+    attack: Attack, fleet: Fleet, values: Any, policy: hostile.Policy
+) -> tuple[Finding, Any]:
     """What one batch found, and its episodes from worst to best."""
     actions = []
 

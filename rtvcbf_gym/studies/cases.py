@@ -83,9 +83,9 @@ def recheck(cases: Sequence[Case]) -> dict[str, float]:
     for i, (trace, _) in enumerate(traces):
         forces[: ticks[i], i], positions[: ticks[i], i] = trace.T
 
-    cx, cy, vx, vy, radius, growth = values[:, FIRST_CLUSTER:].reshape(
-        len(cases), len(scenario.debris), CLUSTER_VALUES
-    ).T
+    cx, cy, vx, vy, radius, growth = (
+        values[:, FIRST_CLUSTER:].reshape(len(cases), len(scenario.debris), CLUSTER_VALUES).T
+    )
     gamma, port = math.radians(scenario.cone_half_angle_deg), scenario.port
     least, gap = math.inf, 0.0
     flight = fly_inertial(

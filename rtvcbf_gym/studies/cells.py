@@ -56,7 +56,9 @@ def fly_cell(cell: Cell) -> Columns:
     batch, path = fleet.simulation.batch, []
 
     def watch() -> None:
-        path.append(np.column_stack([batch.logs["time"], batch.vectors[:, :2]])[: cell.drawn].copy())
+        path.append(
+            np.column_stack([batch.logs["time"], batch.vectors[:, :2]])[: cell.drawn].copy()
+        )
 
     columns = fly(fleet, agent_policy(fleet, agent), watch if cell.drawn else None).columns()
     if cell.drawn:

@@ -109,7 +109,9 @@ def compare(
 
 
 def _fly(cells: list[Cell], store: Path | None, workers: Workers) -> list[Result]:
-    blocks = [(c, b, block) for c, cell in enumerate(cells) for b, block in enumerate(cell.blocks())]
+    blocks = [
+        (c, b, block) for c, cell in enumerate(cells) for b, block in enumerate(cell.blocks())
+    ]
     paths = [store and store / f"{c:04d}-{b:04d}.npz" for c, b, _ in blocks]
     done: list[Any] = [path and load_block(path) for path in paths]
     missing = [i for i, columns in enumerate(done) if columns is None]

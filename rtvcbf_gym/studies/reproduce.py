@@ -8,8 +8,9 @@ import numpy as np
 from rtvcbf_gym.agents.classical import LQR, lqr_gain
 from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.records import WALLS
+from rtvcbf_gym.scenario.fields import ends
 from rtvcbf_gym.scenario.loading import load_scenario
-from rtvcbf_gym.scenario.model import Scenario, ends
+from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.studies.rollout import Columns, agent_policy, fly, started_fleet
 from rtvcbf_gym.studies.style import SHIELD_STYLE, draw_scene, grid, save_figure, shield_legend
 from rtvcbf_gym.support.checks import InputError
@@ -54,7 +55,8 @@ def _fly_paper(scenario: Scenario, shield: str, thetas: Any, gain: Any, watch: A
 
 
 def flights(scenario: Scenario, shield: str, gain: Any = None) -> dict[float, Flight]:
-    logs, crafts, clusters = [], [], []
+    logs, crafts = [], []
+    clusters: list[Any] = []
 
     def watch(batch: Any) -> None:
         logs.append(batch.logs.copy())
@@ -84,7 +86,7 @@ def limits(scenario: Scenario, shield: str, gain: Any = None) -> dict[str, float
         "infeasible": columns["infeasible_thrust_steps"] > 0,
     }
     first = {name: float(SWEEP[hit][0]) if hit.any() else None for name, hit in events.items()}
-    return first | {"cone": float(columns["clearance_los"][SWEEP <= max(STUDIED)].min())}
+    return first | {"cone": float(columns["clearance_los"][max(STUDIED) >= SWEEP].min())}
 
 
 def measures(flight: Flight) -> dict[str, float]:
@@ -155,7 +157,12 @@ def _claims(scenario: Scenario, runs: dict[str, dict[float, Flight]]) -> list[di
             ", ".join(f"{1e3 * thrust:.0f}" for thrust in thrusts) + " mN",
             bool((np.diff(thrusts, 2) > 0).all()),
         ),
-        ("TVCBF violates", "above θ = 0.25", onset(plain["violation"]), near(plain["violation"], 0.25)),
+        (
+            "TVCBF violates",
+            "above θ = 0.25",
+            onset(plain["violation"]),
+            near(plain["violation"], 0.25),
+        ),
         ("TVCBF violates, text's geometry", "above θ = 0.25", onset(text), near(text, 0.25)),
         (
             "RTVCBF fails Theorem 3",
@@ -163,7 +170,12 @@ def _claims(scenario: Scenario, runs: dict[str, dict[float, Flight]]) -> list[di
             onset(tough["infeasible"]),
             near(tough["infeasible"], 0.9),
         ),
-        ("RTVCBF violates", "above θ = 0.9", onset(tough["violation"]), near(tough["violation"], 0.9)),
+        (
+            "RTVCBF violates",
+            "above θ = 0.9",
+            onset(tough["violation"]),
+            near(tough["violation"], 0.9),
+        ),
         ("Cone, θ up to 0.9", "never close", f"{1e3 * cone:+.1f} mm at the least", cone > 0.02),
     ]
     return [

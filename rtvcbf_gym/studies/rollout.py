@@ -22,7 +22,9 @@ class Tally:
         count = len(logs)
         self.running = np.ones(count, bool)
         self.sums = {name: np.zeros(count) for name in ("reward", "delta_v", "correction")}
-        self.least = {name: np.full(count, np.inf) for name in ("clearance_debris", "clearance_los")}
+        self.least = {
+            name: np.full(count, np.inf) for name in ("clearance_debris", "clearance_los")
+        }
         self.peak_thrust = np.zeros(count)
         self.statuses = np.zeros((count, len(status.STATUS_NAMES)), np.int64)
         self.intervened = np.zeros(count, np.int64)
@@ -60,10 +62,12 @@ class Tally:
         }
 
 
-def fly(fleet: Fleet, policy: Callable[[Any], Any], watch: Callable[[], None] | None = None) -> Tally:
+def fly(
+    fleet: Fleet, policy: Callable[[Any], Any], watch: Callable[[], None] | None = None
+) -> Tally:
     """Step a freshly started fleet until every episode has ended.
 
-    `policy` is given the mask of running copies. `watch` is called at the start and after each step.
+    `policy` is given the mask of running copies. `watch` runs at the start and after each step.
     """
     tally = Tally(fleet)
     while True:

@@ -8,7 +8,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 
 from rtvcbf_gym.envs.rendering import CONE_COLOUR, DEBRIS_COLOUR, cone_outline
-from rtvcbf_gym.scenario.model import Scenario, ends
+from rtvcbf_gym.scenario.fields import ends
+from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.support.files import atomic_path
 
 # Okabe and Ito's colours, which stay apart under colour blindness. Markers differ too.
@@ -21,7 +22,9 @@ SHIELD_STYLE: dict[str, dict[str, Any]] = {
 LABEL_LENGTH = 36
 
 
-def grid(rows: int, columns: int, width: float, height: float, **sharing: Any) -> tuple[Figure, Any]:
+def grid(
+    rows: int, columns: int, width: float, height: float, **sharing: Any
+) -> tuple[Figure, Any]:
     """A figure of panels that are each `width` by `height` inches."""
     figure = Figure((width * columns + 0.6, height * rows + 0.7), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, **sharing)

@@ -73,7 +73,8 @@ def check_finite(array: Floats, name: str) -> Floats:
     finite = np.isfinite(array)
     if not finite.all():
         where = [int(i) for i in np.argwhere(~finite)[0]]
-        raise InputError(f"{name} must be finite, got {array[tuple(where)]} at index {where}")
+        place = f" at index {where}" if where else ""
+        raise InputError(f"{name} must be finite, got {array[tuple(where)]}{place}")
     return array
 
 

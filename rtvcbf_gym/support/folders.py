@@ -41,7 +41,7 @@ def check_empty(folder: Path, hint: str = "choose another --out") -> None:
 
 
 class Manifest:
-    """The file `<kind>.json` in an output folder: its settings, versions, and whether it is done."""
+    """The file `<kind>.json` in an output folder: settings, versions, and whether it is done."""
 
     def __init__(self, folder: Path, kind: str, version: int) -> None:
         self.folder, self.kind, self.version = folder, kind, version
@@ -61,13 +61,16 @@ class Manifest:
             check_empty(self.folder, f"{again}choose another --out")
             header = format_header(self.kind, self.version)
             write_json(
-                self.path, header | {"finished": False, "settings": settings, "versions": versions()}
+                self.path,
+                header | {"finished": False, "settings": settings, "versions": versions()},
             )
             return False
         stored = self.read()
         changes = _differences(stored["settings"], settings)
         if changes:
-            raise InputError(f"cannot resume {self.folder} with other settings: {'; '.join(changes)}")
+            raise InputError(
+                f"cannot resume {self.folder} with other settings: {'; '.join(changes)}"
+            )
         for leftover in self.folder.rglob(".partial-*"):
             leftover.unlink()
         return bool(stored["finished"])

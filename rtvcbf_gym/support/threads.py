@@ -37,7 +37,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def run_split(kernel: Callable[..., Any], count: int, grain: int, *arguments: Any) -> None:
-    """Call `kernel(first, last, *arguments)` over `range(count)`, `grain` items or more a thread."""
+    """Call `kernel(first, last, *arguments)` over `range(count)`, `grain` or more to a thread."""
     parts = min(thread_count(), count // grain) if count >= 2 * grain else 1
     if parts == 1:
         kernel(0, count, *arguments)

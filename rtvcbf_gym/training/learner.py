@@ -41,7 +41,7 @@ class ScaledActions(VecEnvWrapper):
 
 
 def make_env(settings: TrainSettings) -> VecNormalize:
-    """The training environment. Only rewards are normalised: observations are of order 1 already."""
+    """The training environment. Only rewards are normalised: observations are of order 1."""
     hyper = settings.hyperparameters
     env = make_vec_env(
         hyper["n_envs"],

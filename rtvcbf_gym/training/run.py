@@ -81,7 +81,9 @@ def _learn(
 
         def on_row() -> None:
             row = history[-1]
-            docked = "" if math.isnan(row["docking_rate"]) else f"docked {row['docking_rate']:.0%}, "
+            docked = (
+                "" if math.isnan(row["docking_rate"]) else f"docked {row['docking_rate']:.0%}, "
+            )
             update(row["steps"], f"{docked}violations {row['violations']}")
             if model.num_timesteps - saved_at >= checkpoint_every:
                 save()

@@ -30,7 +30,7 @@ HYPERPARAMETERS: dict[str, dict[str, Any]] = {
         "n_envs": 64,
         "n_steps": 128,
         "batch_size": 1024,
-        "n_epochs": 10,
+        "n_epochs": 6,
         "learning_rate": 7e-4,
         "gamma": 0.997,
         "gae_lambda": 0.95,
@@ -53,7 +53,7 @@ HYPERPARAMETERS: dict[str, dict[str, Any]] = {
         "width": 64,
     },
 }
-DEFAULT_STEPS = {"ppo": 3_000_000, "sac": 500_000}
+DEFAULT_STEPS = {"ppo": 2_000_000, "sac": 500_000}
 MAX_SEED = 2**32 - 1  # NumPy's global generator, which Stable-Baselines3 seeds, takes no more.
 
 

@@ -1,0 +1,1 @@
+"""The paper's filter for users' own control-affine systems."""
