@@ -62,25 +62,17 @@ def fly_tick(world: World, craft: Craft, force: complex) -> Arc:
     within a tick, so a Taylor prediction of the states at which it is sampled is enough.
     """
     p, v, first = craft.position, craft.velocity, craft.drift
-    before = frame_of(craft)
+    advance_orbit(world, craft, craft.time + TICK / 2)
+    halfway = frame_of(craft)
     advance_orbit(world, craft, craft.time + TICK)
-    after = frame_of(craft)
-    halfway = Frame(
-        0.5 * (before.inverse_radius + after.inverse_radius),
-        0.5 * (before.rate + after.rate),
-        0.5 * (before.rate_change + after.rate_change),
-    )
     thrust = scale(1.0 / world.mass, force)
     a = thrust + first
-    jerk = scale(-2.0 * before.rate, perpendicular(a))  # Coriolis; the rest is far smaller.
-    middle = drift(
-        halfway,
-        p + scale(TICK / 2, v) + scale(TICK**2 / 8, a),
-        v + scale(TICK / 2, a) + scale(TICK**2 / 8, jerk),
-    )
+    middle = drift(halfway, p + scale(TICK / 2, v) + scale(TICK**2 / 8, a), v + scale(TICK / 2, a))
+    # That velocity lacks TICK / 4 times the drift's change, and the Coriolis term is linear in it.
+    middle -= scale(TICK / 2 * halfway.rate, perpendicular(middle - first))
     mean = thrust + scale(1 / 3, first + middle + middle)  # weighted by the time left
     end = p + (scale(TICK, v) + scale(TICK**2 / 2, mean))
-    last = drift(after, end, v + scale(TICK, thrust + middle))
+    last = drift(frame_of(craft), end, v + scale(TICK, thrust + middle))
     change = scale(TICK, thrust) + scale(TICK / 6, first + scale(4.0, middle) + last)
     craft.position, craft.velocity, craft.drift = end, v + change, last
     craft.force = force

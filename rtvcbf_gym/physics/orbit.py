@@ -38,7 +38,7 @@ def start_orbit(world: World, craft: Craft, mean_anomaly: float) -> None:
 
 @inlined
 def advance_orbit(world: World, craft: Craft, time: float) -> None:
-    """Move the target to `time`, one tick on, by one Newton step on Kepler's equation.
+    """Move the target to `time`, at most a tick on, by one Newton step on Kepler's equation.
 
     No orbit above the Earth turns by more than 2e-4 rad in a tick. So the step leaves an error
     below 1e-8 rad, which the next step removes, and two terms give its sine and cosine exactly.

@@ -1,0 +1,33 @@
+"""How every baseline is scored while it is tuned, and where the seeds of each purpose lie."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtvcbf_gym import make_agent
+from rtvcbf_gym.studies.rollout import Columns, agent_policy, fly, started_fleet
+
+ROOT = Path(__file__).parent.parent
+RESULTS = ROOT / "experiments" / "results"
+RUNS = ROOT / "runs"
+
+# Training draws its episodes from seeds above 2**62.
+TUNING_SEED = 1_000_000
+TEST_SEED = 2_000_000  # Nothing is chosen on these.
+TUNING_THETAS = (0.3, 0.75, 0.9)
+
+
+def tuning_flight(agent: Any, shield: str, episodes: int) -> Columns:
+    """Episodes on the tuning seeds, spread evenly over the tuning thetas."""
+    fleet = started_fleet(
+        range(TUNING_SEED, TUNING_SEED + episodes),
+        shield=shield,
+        theta=np.resize(TUNING_THETAS, episodes),
+    )
+    return fly(fleet, agent_policy(fleet, make_agent(agent, fleet))).columns()
+
+
+def tuning_score(agent: Any, shield: str, episodes: int = 900) -> float:
+    """The mean return under the default reward, whatever reward the agent was trained on."""
+    return float(tuning_flight(agent, shield, episodes)["return"].mean())

@@ -1,0 +1,65 @@
+import json
+
+import pytest
+
+from rtvcbf_gym.scenario.loading import EXAMPLES
+from rtvcbf_gym.studies.audit import SEARCH, Attack, AuditSettings, audit, run_attack
+from rtvcbf_gym.studies.parallel import Workers
+
+
+def report(folder):
+    return json.loads((folder / "audit.json").read_text())
+
+
+def test_the_guard_holds_and_an_independent_integrator_agrees(cli, tmp_path):
+    status, out, _ = cli("audit --episodes 3500 --generations 2 --recheck 4 --workers 1 --out a")
+    found = report(tmp_path / "a")
+    assert status == 0 and "No violation found" in out
+    assert found["total"]["violations"] == found["total"]["hard_contacts"] == 0
+    assert found["total"]["uncertified_episodes"] == 0
+    assert found["sampled"]["episodes"] == 3500
+    assert found["sampled"]["failure_rate_bound"] == pytest.approx(1 - 0.05 ** (1 / 3500))
+    assert 0 < found["total"]["least_clearance"] == found["worst"]["clearance"] < 1e-3
+    assert found["recheck"]["largest_gap"] < 1e-6
+    assert found["recheck"]["least_clearance"] == pytest.approx(
+        found["worst"]["clearance"], abs=1e-6
+    )
+    assert cli("audit --replay a/worst-case.json")[0] == 0
+
+
+@pytest.mark.parametrize("shield", ["rtvcbf", "tvcbf"])
+def test_the_papers_shields_break_and_the_worst_case_replays(cli, tmp_path, shield):
+    status, out, _ = cli(
+        f"audit --shield {shield} --episodes 350 --generations 1 --workers 1 --out a"
+    )
+    found = report(tmp_path / "a")
+    assert status == 1 and "BROKEN" in out
+    assert found["sampled"]["violations"] > 35 and found["recheck"]["least_clearance"] < 0
+    status, out, _ = cli("audit --replay a/worst-case.json")
+    assert status == 1 and f"{1e3 * found['total']['least_clearance']:+.4f} mm" in out
+    assert found["worst"]["outcome"] in cli("record --case a/worst-case.json --speed 200")[1]
+
+
+def test_a_guard_that_assumes_too_little_is_caught(cli):
+    line = "audit --theta 0.9 --assumed-theta 0.3 --episodes 140 --generations 0 --recheck 0"
+    assert cli(line, "--workers", 1)[0] == 1
+
+
+def test_the_optimiser_finds_worse_cases_than_its_first_random_guesses():
+    setup = AuditSettings(shield="rtvcbf").setup(0.5, "anti-brake")
+    first, later = (run_attack(Attack(setup, SEARCH, n, (0, 0))).least_clearance for n in (1, 12))
+    assert later < first < 0
+
+
+def test_the_result_does_not_depend_on_the_number_of_workers():
+    settings = AuditSettings(
+        shield="rtvcbf", thetas=(0.5,), episodes=70, generations=2, rechecked=0
+    )
+    assert audit(settings, Workers(1)).report == audit(settings, Workers(2)).report
+
+
+@pytest.mark.parametrize("example", sorted(path.stem for path in EXAMPLES.glob("*.toml")))
+def test_the_guard_holds_on_each_shipped_example(cli, tmp_path, example):
+    line = f"audit --scenario {example} --thetas 0.5,0.9 --episodes 280 --generations 0 --recheck 0"
+    assert cli(line, "--workers", 1, "--out", "a")[0] == 0
+    assert report(tmp_path / "a")["total"]["uncertified_episodes"] == 0

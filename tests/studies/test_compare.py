@@ -1,0 +1,143 @@
+import csv
+import os
+import re
+import signal
+import subprocess
+import sys
+
+import gymnasium as gym
+import pytest
+from PIL import Image
+from scipy import stats
+
+from rtvcbf_gym import make_agent
+from rtvcbf_gym.agents.loading import WEIGHTS
+from rtvcbf_gym.studies.statistics import mean_interval, rate_interval
+from rtvcbf_gym.studies.tables import percent
+from tests.helpers import acting, column, episode, start_command, wait_for
+
+LINE = "compare --agents lqr,ppo,random --shields none,guarded --thetas 0.3,0.75 --episodes 300 --seed 5"
+
+
+def table(path):
+    return list(csv.DictReader(path.read_text("utf-8").splitlines()))
+
+
+def cells(folder):
+    return len(list(folder.glob("cells/0*.npz")))
+
+
+@pytest.fixture(scope="module")
+def alone(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("alone")
+    process = start_command(f"{LINE} --workers 1 --out c", folder)
+    assert "Report: c/report.html" in process.communicate()[0]
+    return folder / "c"
+
+
+def test_an_episodes_row_is_what_the_single_environment_flies(alone):
+    rows = table(alone / "episodes.csv")
+    assert len(rows) == 3 * 2 * 2 * 300
+    for row in rows[:2400:131]:
+        env = gym.make("CubeSatDockShielded-v0", shield=row["shield"], theta=float(row["theta"]))
+        infos = episode(env, acting(make_agent(row["agent"], env)), int(row["seed"]))
+        assert row["outcome"] == infos[-1]["outcome"]
+        assert float(row["time"]) == pytest.approx(infos[-1]["time"])
+        assert float(row["delta_v"]) == pytest.approx(column(infos, "delta_v").sum())
+        for key in ("clearance_debris", "clearance_los"):
+            assert float(row[key]) == pytest.approx(column(infos, key).min())
+
+
+def test_the_summary_and_its_intervals_follow_from_the_episodes(alone):
+    rows, summary = table(alone / "episodes.csv")[:300], table(alone / "summary.csv")[0]
+    hits = sum(row["outcome"] in ("debris", "los") for row in rows)
+    times = [float(row["time"]) for row in rows if row["outcome"] == "docked"]
+    low, high = stats.binomtest(hits, 300).proportion_ci()
+    assert [float(summary[f"violation_{k}"]) for k in ("rate", "low", "high")] == pytest.approx(
+        [hits / 300, low, high]
+    )
+    interval = stats.ttest_1samp(times, 0).confidence_interval()
+    assert [float(summary["time_low"]), float(summary["time_high"])] == pytest.approx(interval)
+    assert rate_interval(0, 200) == pytest.approx((0, 1 - 0.025 ** (1 / 200)))
+    assert mean_interval([2.0])[0] == 2.0
+    assert (percent(1e-5), percent(1 - 1e-5), percent(0.0)) == ("0.001", "99.999", "0")
+
+
+def test_the_report_needs_no_other_file_and_has_each_figure_twice(alone):
+    page = (alone / "report.html").read_text("utf-8")
+    links = re.findall(r'(?:src|href)="([^"]{0,30})', page)
+    assert all(link.startswith("data:") for link in links)
+    assert page.count("<img") == len(list(alone.glob("figures/*.pdf"))) == 7
+    assert len(list(alone.glob("figures/*.png"))) == 7
+    assert len(table(alone / "mismatch.csv")) == 3 * 4
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_comparison_resumes_to_the_same_episodes(alone, cli, tmp_path, stop):
+    process = start_command(f"{LINE} --workers 2 --out c", tmp_path)
+    wait_for(lambda: cells(tmp_path / "c") >= 4, process)
+    process.send_signal(stop)
+    assert "Traceback" not in process.communicate(timeout=120)[1]  # Ends once the workers have.
+    kept = sorted(tmp_path.glob("c/cells/0*.npz"))
+    assert len(kept) < cells(alone)
+    kept[0].write_bytes(b"damaged")
+    stamp = kept[1].stat().st_mtime_ns
+
+    status, _, errors = cli(f"{LINE} --episodes 301 --out c --resume")
+    assert status == 2 and "episodes was 300 and is now 301" in errors
+    assert cli(f"{LINE} --workers 1 --out c --resume")[0] == 0
+    assert (tmp_path / "c/episodes.csv").read_bytes() == (alone / "episodes.csv").read_bytes()
+    assert kept[1].stat().st_mtime_ns == stamp
+    assert "is not empty" in cli(f"{LINE} --out c")[2]
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_episodes(alone, tmp_path):
+    from distributed import Client, LocalCluster
+
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
+        Client(cluster) as client,
+    ):
+        address = cluster.scheduler_address
+        command = [sys.executable, "-m", "dask", "worker", address, "--host", "127.0.0.1"]
+        command += ["--nthreads", "1", "--no-nanny", "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0"]
+        workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
+        try:
+            client.wait_for_workers(2, timeout=120)
+            process = start_command(f"{LINE} --scheduler {address} --out c", tmp_path)
+            wait_for(lambda: cells(tmp_path / "c") >= 4, process)
+            workers[0].kill()
+            assert cells(tmp_path / "c") < cells(alone)
+            errors = process.communicate(timeout=240)[1]
+            assert process.returncode == 0, errors
+            assert len(client.nthreads()) == 1
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+    assert (tmp_path / "c/episodes.csv").read_bytes() == (alone / "episodes.csv").read_bytes()
+
+
+def test_users_text_stays_text_and_a_changed_policy_is_not_resumed(cli, tmp_path):
+    name = "=$x^$<img onerror=x>.npz"
+    (tmp_path / name).write_bytes((WEIGHTS / "ppo.npz").read_bytes())
+    (tmp_path / "s.toml").write_text('name = "<script>alert(1)</script>"')
+    line = "compare --shields rtvcbf --thetas 0 --episodes 1 --scenario s.toml --out c --agents"
+    assert cli(line, name)[0] == 0
+    page = (tmp_path / "c/report.html").read_text("utf-8")
+    assert "<script" not in page and "<img onerror" not in page and "&lt;img onerror" in page
+    assert table(tmp_path / "c/summary.csv")[0]["agent"] == "'" + name
+    (tmp_path / name).write_bytes((WEIGHTS / "ppo-rtvcbf.npz").read_bytes())
+    assert "agent_digests" in cli(line, name, "--resume")[2]
+
+
+def test_record_writes_a_gif_and_an_mp4_and_overwrites_neither_unasked(cli, tmp_path):
+    import imageio_ffmpeg
+
+    assert "docked" in cli("record --agent lqr-fast --speed 400 --out a.gif")[1]
+    with Image.open(tmp_path / "a.gif") as film:
+        assert film.n_frames > 4 and film.size == (800, 320)
+    assert "add --overwrite" in cli("record --out a.gif")[2]
+    assert cli("record --agent lqr-fast --speed 400 --out a.mp4")[0] == 0
+    assert imageio_ffmpeg.count_frames_and_secs(os.fspath(tmp_path / "a.mp4"))[0] > 20
