@@ -80,8 +80,8 @@ def plates(settings: CompareSettings, results: list[Result]) -> Iterator[Plate]:
     yield Plate(
         "trajectories",
         "Trajectories",
-        f"{at}, on the first seeds. Debris and cone are shaded at the moment when the marked craft "
-        "comes nearest to the debris, and dotted at the start. A marker ends each path.",
+        f"{at}, on the first seeds, in the frame of the moving cone. The debris is dotted at the "
+        "start, and shaded when the starred craft comes nearest to it. A marker ends each path.",
         _trajectories(settings, shown),
     )
     yield Plate(
@@ -121,6 +121,8 @@ def _against_theta(
                 panel.set_ylim(-4, 104)
             elif measure.key.startswith("least_"):
                 panel.set_yscale("symlog", linthresh=1.0)
+                panel.autoscale(axis="y")
+                panel.margins(y=0.1)
                 panel.axhline(0.0, color="grey", lw=0.8)
             else:
                 top = panel.get_ylim()[1]
@@ -144,29 +146,29 @@ def _series(panel: Any, results: list[Result], measure: Measure, nudge: float) -
 
 
 def _trajectories(settings: CompareSettings, shown: list[Result]) -> Figure:
-    episodes = len(shown[0].columns[DRAWN + "paths"])
+    episodes, port = len(shown[0].columns[DRAWN + "paths"]), settings.scenario.port
     figure, axes = grid(len(settings.agents), episodes, 9.0 / episodes, 4.6 / episodes, sharex=True)
     for row, agent in zip(axes, settings.agents, strict=True):
         results = [result for result in shown if result.cell.agent == agent]
         for episode, panel in enumerate(row):
             for result in results:
                 time, x, y = result.columns[DRAWN + "paths"][episode].T
-                style = SHIELD_STYLE[result.cell.shield]
+                y, style = y - port.vy * time, SHIELD_STYLE[result.cell.shield]
                 panel.plot(x, y, lw=1.2, markevery=[-1], ms=5, **style)
-            clusters = results[-1].columns[DRAWN + "debris"][episode]
-            nearest = nearest_step(clusters, time, x + 1j * y)
+            clusters = results[-1].columns[DRAWN + "debris"][episode] - [0, 1j * port.vy, 0, 0]
+            nearest = _nearest_step(clusters, time, x + 1j * y)
             panel.plot(x[nearest], y[nearest], "*", ms=8, color=style["color"])
-            draw_scene(panel, settings.scenario, clusters, time[nearest])
+            draw_scene(panel, settings.scenario, clusters, time[nearest], 0.0)
             title = f"{plain(agent)}, seed {settings.seed + episode}, t = {time[nearest]:.0f} s"
             panel.set_title(title, loc="left", size=10)
-        row[0].set_ylabel("along track (m)")
+        row[0].set_ylabel("across the cone (m)")
     for panel in axes[-1]:
         panel.set_xlabel("radial (m)")
     shield_legend(figure, settings.shields)
     return figure
 
 
-def nearest_step(clusters: Any, time: Any, position: Any) -> int:
+def _nearest_step(clusters: Any, time: Any, position: Any) -> int:
     """The step at which a path comes nearest to any cluster; its last if there is none."""
     gaps = [
         np.abs(position - origin - time * velocity) - (radius + time * growth).real
@@ -204,7 +206,7 @@ def _mismatch(settings: CompareSettings, results: list[Result]) -> Figure:
             for cell, _, summary in _pick(results, agent, shield):
                 rate = min(1.0, summary["violation_rate"] + summary["hard_contact_rate"])
                 i, j = thetas.index(cell.assumed_theta), thetas.index(cell.theta)
-                rates[i, j], ink = rate, "white" if rate > 0.45 else "black"
+                rates[i, j], ink = rate, "white" if rate > 0.3 else "black"
                 panel.text(j, i, percent(rate), ha="center", va="center", color=ink, size=9)
             panel.imshow(rates**0.5, cmap="Greys", vmin=0, vmax=1, origin="lower", aspect="auto")
             if shield == "guarded":

@@ -203,10 +203,10 @@ def _first_figure(scenario: Scenario, runs: dict[str, dict[float, Flight]]) -> A
         clearance.plot(x, flight.clearance, color=colour)
     nominal = runs["tvcbf"][STUDIED[0]]
     time = measures(nominal)["at_time"]
-    draw_scene(path, scenario, nominal.clusters, time)
+    draw_scene(path, scenario, nominal.clusters, time, nominal.time[-1])
     left = SHOWN_SHARE * ends(scenario.start.x)[0]
-    path.set(xlim=(left, 0), ylim=(0.16 * left, -0.08 * left), ylabel="$p_y$ (m)")
-    path.set_title(f"θ = {STUDIED[0]}. Debris and cone at {time:.0f} s, and dotted at 0 s", size=10)
+    path.set(xlim=(left, 0), ylim=(0.15 * left, -0.04 * left), ylabel="$p_y$ (m)")
+    path.set_title(f"θ = {STUDIED[0]}. Debris at {time:.0f} s and at 0 s; cone at arrival", size=10)
     speed.set(xlim=(left, 0), ylim=(0, None), ylabel="$v_x$ (cm/s)")
     thrust.set(xlim=(left, 0), ylabel="thrust (mN)")
     _frame_clearance(clearance, nominal, 0.085 * left, -0.085 * left)

@@ -45,14 +45,16 @@ def plain(text: str) -> str:
     return short.replace("$", r"\$")
 
 
-def draw_scene(panel: Any, scenario: Scenario, clusters: Any, time: float) -> None:
-    """The cone and the debris at `time`, and their dotted outlines at the start.
+def draw_scene(
+    panel: Any, scenario: Scenario, clusters: Any, time: float, cone_time: float
+) -> None:
+    """The debris at `time` and, dotted, at the start; and the cone at `cone_time`.
 
     Each cluster is (centre, velocity, radius, growth), all complex.
     """
     reach = -1.05 * ends(scenario.start.x)[0]
-    panel.fill(*zip(*cone_outline(scenario, time, reach), strict=True), fc=CONE_COLOUR, zorder=0)
-    panel.plot(*zip(*cone_outline(scenario, 0.0, reach), strict=True), ":", c="#8FAFC6", lw=1)
+    outline = cone_outline(scenario, cone_time, reach)
+    panel.fill(*zip(*outline, strict=True), fc=CONE_COLOUR, ec="#8FAFC6", lw=0.6, zorder=0)
     for origin, velocity, radius, growth in clusters:
         centre, size = origin + time * velocity, (radius + time * growth).real
         panel.add_patch(Circle((centre.real, centre.imag), size, fc=DEBRIS_COLOUR, alpha=0.45))

@@ -1,0 +1,267 @@
+"""Speed as ratios to peers in the same run, and memory: `python -m experiments.benchmark`.
+
+Contenders take turns in short rounds, so that a busy moment hits them alike. All run on one thread,
+but for the row that says otherwise. Give names, such as `project step`, to run only those parts.
+"""
+
+import os
+
+os.environ |= dict.fromkeys(("RTVCBF_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+os.environ |= {"JAX_ENABLE_X64": "1", "XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false"}
+
+import importlib.util
+import itertools
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import clarabel
+import gymnasium as gym
+import numpy as np
+
+from experiments.scoring import RESULTS
+from rtvcbf_gym import Scenario, project
+from rtvcbf_gym.socp.general import Problem, clarabel_form, cvxpy_form
+from rtvcbf_gym.support.files import write_csv
+from rtvcbf_gym.support.threads import core_count
+
+SHIELDED = "CubeSatDockShielded-v0"
+THETA, U_MAX, BATCH = 0.75, 0.3, 4096
+Row = dict[str, Any]
+Contender = tuple[Callable[[], Any], int]  # a call, and how often to make it in each round
+
+
+def race(rounds: int, *contenders: Contender) -> list[Any]:
+    """Each contender's times in microseconds. The first round is a warm-up."""
+    times: list[list[int]] = [[] for _ in contenders]
+    for turn in range(rounds + 1):
+        for (call, repeats), kept in zip(contenders, times, strict=True):
+            for _ in range(repeats):
+                start = time.perf_counter_ns()
+                call()
+                elapsed = time.perf_counter_ns() - start
+                if turn:
+                    kept.append(elapsed)
+    return [np.array(kept) / 1e3 for kept in times]
+
+
+def row(measure: str, ours: Any, peer: str, theirs: Any, unit: str = "µs") -> Row:
+    found: Row = {"measure": measure, "peer": peer, "unit": unit}
+    for name, values in (("ours", ours), ("peer", theirs)):
+        found[f"{name}_median"], found[f"{name}_p99"] = np.percentile(values, [50, 99])
+    found["ours_over_peer"] = found["ours_median"] / found["peer_median"]
+    found["ours_over_peer_by_mean"] = np.mean(ours) / np.mean(theirs)
+    return {k: v if isinstance(v, str) else float(f"{v:.4g}") for k, v in found.items()}
+
+
+def active_problems() -> tuple[Any, Any, Any]:
+    """Two inputs and three rows. Each is feasible, and a row changes its command."""
+    rng, count = np.random.default_rng(0), 10 * BATCH
+    angles = rng.uniform(0, 2 * np.pi, (count, 3))
+    u0, c1 = rng.uniform(-0.2, 0.2, (count, 2)), rng.normal(0.08, 0.08, (count, 3))
+    c2 = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+    active = np.flatnonzero(project(u0, c1, c2, THETA, U_MAX).status == "corrected")[:BATCH]
+    return u0[active], c1[active], c2[active]
+
+
+def projection() -> Iterator[Row]:
+    u0, c1, c2 = active_problems()
+    singles = itertools.cycle(list(zip(u0, c1, c2, strict=True)))
+    problems = [Problem(*one, np.full(3, THETA), U_MAX) for one in zip(u0, c1, c2, strict=True)]
+    waiting, forms = itertools.cycle(problems), itertools.cycle(list(map(clarabel_form, problems)))
+    program, settings = cvxpy_form(2, 3, True), clarabel.DefaultSettings()
+    settings.verbose = False
+    parameters = program.param_dict
+    parameters["theta"].value, parameters["u_max"].value = problems[0].theta, U_MAX
+
+    def with_cvxpy() -> None:
+        problem = next(waiting)
+        for name in ("u0", "offsets", "normals"):
+            parameters[name].value = getattr(problem, name)
+        program.solve(solver="CLARABEL")
+
+    # The peers run at their default tolerances, and Clarabel's matrices are built beforehand.
+    peers = cbfpy_contenders() if importlib.util.find_spec("cbfpy") else []
+    one, slow, batch, direct, *others = race(
+        30,
+        (lambda: project(*next(singles), THETA, U_MAX), 1000),
+        (with_cvxpy, 30),
+        (lambda: project(u0, c1, c2, THETA, U_MAX), 10),
+        (lambda: clarabel.DefaultSolver(*next(forms), settings).solve(), 300),
+        *peers,
+    )
+    yield row("project, one call", one, "parametrised cvxpy with Clarabel", slow)
+    yield row("project, a solve in a batch of 4,096", batch / BATCH, "Clarabel directly", direct)
+    if others:
+        yield row("project, one call", one, "CBFpy, not robust", others[0])
+        yield row(
+            "project, a solve in a batch of 4,096",
+            batch / BATCH,
+            "CBFpy, batched",
+            others[1] / BATCH,
+        )
+
+
+def cbfpy_contenders() -> list[Contender]:
+    """CBFpy's filter on three barriers of a double integrator. Its time includes forming the rows."""
+    import cbfpy
+    import jax
+    import jax.numpy as jnp
+
+    class Docking(cbfpy.CBFConfig):
+        def f(self, z: Any) -> Any:
+            return jnp.array([z[2], z[3], 0.0, 0.0])
+
+        def g(self, z: Any) -> Any:
+            return jnp.vstack([jnp.zeros((2, 2)), jnp.eye(2) / 4])
+
+        def h_2(self, z: Any) -> Any:
+            cone = 0.05 - np.tan(np.radians(10)) * z[0]
+            return jnp.array([(z[0] + 5) ** 2 + z[1] ** 2 - 0.09, cone - z[1], cone + z[1]])
+
+    one = cbfpy.CBF.from_config(Docking(n=4, m=2)).safety_filter
+    many = jax.jit(jax.vmap(one))
+    noise = np.random.default_rng(0).uniform(-0.01, 0.01, (BATCH, 4))
+    states, wishes = jnp.array(noise + np.array([-5.35, 0, 0.04, 0])), jnp.full((BATCH, 2), 0.1)
+    state, wish = states[0], wishes[0]
+    return [
+        (lambda: one(state, wish).block_until_ready(), 100),
+        (lambda: many(states, wishes).block_until_ready(), 1),
+    ]
+
+
+def stepper(env: Any, warm_up: int = 0) -> Callable[[], None]:
+    """Steps with random actions, drawn beforehand. Resets count as part of the step."""
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions = itertools.cycle([env.action_space.sample() for _ in range(997)])
+
+    def single() -> None:
+        result = env.step(next(actions))
+        if result[2] or result[3]:
+            env.reset()
+
+    call = single if isinstance(env, gym.Env) else lambda: env.step(next(actions))
+    for _ in range(warm_up):  # Until the copies are spread over their episodes.
+        call()
+    return call
+
+
+def steps() -> Iterator[Row]:
+    times = race(30, *((stepper(gym.make(name)), 1000) for name in (SHIELDED, "Pendulum-v1")))
+    yield row("a guarded step of ten ticks", times[0], "Pendulum-v1", times[1])
+    ours, peer = (stepper(gym.make_vec(name, 1024), 300) for name in (SHIELDED, "CartPole-v1"))
+
+    def threaded() -> None:
+        os.environ["RTVCBF_THREADS"] = str(core_count())
+        ours()
+        os.environ["RTVCBF_THREADS"] = "1"
+
+    one, theirs, every = race(30, (ours, 15), (peer, 200), (threaded, 15))
+    yield row("a step of 1,024 guarded copies", one, "vector CartPole-v1", theirs)
+    yield row(f"the same on {core_count()} threads", every, "one thread", one)
+
+
+def training() -> Iterator[Row]:
+    from rtvcbf_gym import sb3
+    from rtvcbf_gym.training.run import train
+    from rtvcbf_gym.training.settings import TrainSettings
+
+    inner, spans = sb3._DockVecEnv.step_wait, []
+
+    def timed(env: Any) -> Any:
+        start = time.perf_counter()
+        result = inner(env)
+        spans.append((start, time.perf_counter() - start))
+        return result
+
+    sb3._DockVecEnv.step_wait = timed
+    settings = TrainSettings(steps=500_000)
+    with tempfile.TemporaryDirectory() as folder:
+        train(settings, Path(folder))
+    sb3._DockVecEnv.step_wait = inner
+    starts, spent = 1e3 * np.array(spans).reshape(-1, settings.hyperparameters["n_steps"], 2).T
+    measure = "environment and shield, in a round of default PPO"
+    yield row(measure, spent.sum(axis=0)[:-1], "the whole round", np.diff(starts[0]), "ms")
+
+
+def start_up() -> Iterator[Row]:
+    def launch(imports: str, name: str, **environment: str) -> Callable[[], Any]:
+        code = f"import {imports}; e = gymnasium.make('{name}'); e.reset(); e.step(e.action_space.sample())"
+        command = [sys.executable, "-c", code]
+        return lambda: subprocess.run(command, check=True, env=os.environ | environment)
+
+    ours, theirs = race(
+        10, (launch("gymnasium, rtvcbf_gym", SHIELDED), 1), (launch("gymnasium", "Pendulum-v1"), 1)
+    )
+    yield row("import, make and first step", ours / 1e6, "Pendulum-v1", theirs / 1e6, "s")
+    with tempfile.TemporaryDirectory() as empty:
+        start = time.perf_counter()
+        launch("gymnasium, rtvcbf_gym", SHIELDED, NUMBA_CACHE_DIR=empty)()
+        cold = time.perf_counter() - start
+    yield row("the same with no cache", [cold], "a warm cache", ours / 1e6, "s")
+
+
+def peak_kilobytes(count: int, scenario: Any) -> float:
+    """The most that a batch allocates while it is made, reset and stepped."""
+    tracemalloc.start()
+    env = gym.make_vec(SHIELDED, count, scenario=scenario)
+    env.reset(seed=0)
+    for _ in range(3):
+        env.step(np.ones((count, 2)))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e3
+
+
+def field_of(clusters: int) -> Scenario:
+    cluster = {"x": (-8, -2), "y": (-1, 1), "vy": (-1e-3, 1e-3), "radius": 0.08, "growth": 1e-4}
+    return Scenario(debris=[cluster] * clusters)
+
+
+def scaling() -> Iterator[Row]:
+    import psutil
+
+    fields = [field_of(30), field_of(3)]
+    many, few = race(
+        20, *((stepper(gym.make_vec(SHIELDED, 256, scenario=s), 200), 20) for s in fields)
+    )
+    yield row("a step of 256 copies with 30 clusters", many, "3 clusters", few)
+    many, few = ([peak_kilobytes(256, scenario)] for scenario in fields)
+    yield row("memory of 256 copies with 30 clusters", many, "3 clusters", few, "kB")
+    many, few = ([peak_kilobytes(count, "random")] for count in (10_240, 1024))
+    yield row("memory of 10,240 copies", many, "1,024 copies", few, "kB")
+    step, resident = stepper(gym.make(SHIELDED)), []
+    for count in (10_000, 1_000_000):
+        for _ in range(count):
+            step()
+        resident.append([psutil.Process().memory_info().rss / 1e6])
+    yield row("resident memory after a million steps", resident[1], "before", resident[0], "MB")
+
+
+PARTS = {
+    "project": projection,
+    "step": steps,
+    "start": start_up,
+    "scaling": scaling,
+    "train": training,
+}
+
+
+def main() -> None:
+    rows = []
+    for part in sys.argv[1:] or PARTS:
+        for found in PARTS[part]():
+            print(*found.values(), sep=" | ", flush=True)
+            rows.append(found)
+    if not sys.argv[1:]:
+        write_csv(RESULTS / "benchmark.csv", rows)
+
+
+if __name__ == "__main__":
+    main()
