@@ -108,7 +108,7 @@ def projection() -> Iterator[Row]:
 
 
 def cbfpy_contenders() -> list[Contender]:
-    """CBFpy's filter on three barriers of a double integrator. Its time includes forming the rows."""
+    """CBFpy's filter on three barriers of a double integrator. It forms its rows too."""
     import cbfpy
     import jax
     import jax.numpy as jnp
@@ -192,7 +192,8 @@ def training() -> Iterator[Row]:
 
 def start_up() -> Iterator[Row]:
     def launch(imports: str, name: str, **environment: str) -> Callable[[], Any]:
-        code = f"import {imports}; e = gymnasium.make('{name}'); e.reset(); e.step(e.action_space.sample())"
+        code = f"import {imports}; e = gymnasium.make('{name}'); e.reset()"
+        code += "; e.step(e.action_space.sample())"
         command = [sys.executable, "-c", code]
         return lambda: subprocess.run(command, check=True, env=os.environ | environment)
 

@@ -50,8 +50,16 @@ def _draw(rng: np.random.Generator, clusters: int) -> Scenario:
         max_range=1.5 * distance,
         horizon=int(rng.integers(200, 600)),
         cone_half_angle_deg=angle,
-        port={"half_width": spread(0.03, 0.3), "y": rng.normal(0, 0.01), "vy": rng.normal(0, 0.02 * speed)},
-        start={"x": -distance, "y": rng.uniform(-0.6, 0.6) * slope * distance, "vx": rng.uniform(0, speed)},
+        port={
+            "half_width": spread(0.03, 0.3),
+            "y": rng.normal(0, 0.01),
+            "vy": rng.normal(0, 0.02 * speed),
+        },
+        start={
+            "x": -distance,
+            "y": rng.uniform(-0.6, 0.6) * slope * distance,
+            "vx": rng.uniform(0, speed),
+        },
         debris=[
             {
                 "x": x,
@@ -68,7 +76,7 @@ def _draw(rng: np.random.Generator, clusters: int) -> Scenario:
             "eccentricity": e,
             "mean_anomaly_deg": rng.normal(0, 60),
         },
-    )  # fmt: skip
+    )
 
 
 def audit_mission(seed: int) -> Finding:

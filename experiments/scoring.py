@@ -1,5 +1,6 @@
 """How every baseline is scored while it is tuned, and where the seeds of each purpose lie."""
 
+import csv
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,10 @@ RUNS = ROOT / "runs"
 TUNING_SEED = 1_000_000
 TEST_SEED = 2_000_000  # Nothing is chosen on these.
 TUNING_THETAS = (0.3, 0.75, 0.9)
+
+
+def read_rows(path: Path) -> list[dict[str, str]]:
+    return list(csv.DictReader(path.read_text("utf-8").splitlines()))
 
 
 def tuning_flight(agent: Any, shield: str, episodes: int) -> Columns:

@@ -5,7 +5,6 @@ its shield and without. `--ship` also replaces the shipped policies with the bes
 on the tuning seeds. Finished runs are kept, so it can be stopped and started again.
 """
 
-import csv
 import shutil
 import sys
 from itertools import product
@@ -14,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from experiments.scoring import RESULTS, ROOT, RUNS, TEST_SEED, tuning_score
+from experiments.scoring import RESULTS, ROOT, RUNS, TEST_SEED, read_rows, tuning_score
 from experiments.tune_ppo import settings_for
 from rtvcbf_gym.agents.loading import POLICY_FILE, WEIGHTS
 from rtvcbf_gym.shield.settings import SHIELDS
@@ -28,10 +27,6 @@ from rtvcbf_gym.training.settings import TrainSettings
 STEPS, SEEDS, EPISODES = 3_000_000, (0, 1, 2), 1000
 SHIPPED = {"guarded": "ppo", "rtvcbf": "ppo-rtvcbf", "none": "ppo-unshielded"}
 CURVE_POINTS = 30
-
-
-def read_rows(path: Path) -> list[dict[str, str]]:
-    return list(csv.DictReader(path.read_text("utf-8").splitlines()))
 
 
 def best_settings(shield: str, seed: int) -> TrainSettings:

@@ -7,20 +7,27 @@ from rtvcbf_gym.physics.constants import TICK, TICKS_PER_SECOND
 from rtvcbf_gym.physics.dynamics import drift, fly_tick, frame_of, position_at, velocity_at
 from rtvcbf_gym.physics.events import contact_time, least_clearance
 from rtvcbf_gym.physics.orbit import start_orbit
-from rtvcbf_gym.physics.perturbations import PERTURBATION_DRAWS, start_perturbation
+from rtvcbf_gym.physics.perturbations import PERTURBATION_DRAWS, start_perturbation, thrust_error
 from rtvcbf_gym.physics.records import WALLS
-from rtvcbf_gym.shield.decision import Decision, certify
+from rtvcbf_gym.shield.decision import certify, decide, first_margin, project_command
 from rtvcbf_gym.shield.guard import Situation, left_prediction
-from rtvcbf_gym.shield.settings import CERTIFIED, GUARDED_MODE, MODEL_MISMATCH
+from rtvcbf_gym.shield.rows import write_rows
+from rtvcbf_gym.shield.settings import CERTIFIED, GUARDED_MODE, MODEL_MISMATCH, NO_SHIELD
 from rtvcbf_gym.sim.observation import observe
 from rtvcbf_gym.sim.records import (
+    APPLIED_X,
+    APPLIED_Y,
     DEBRIS,
     DOCKED,
     HARD_CONTACT,
     LOS,
     OUT_OF_RANGE,
+    PX,
+    PY,
     RUNNING,
     TIMEOUT,
+    VX,
+    VY,
     Copy,
 )
 from rtvcbf_gym.sim.reward import score
@@ -45,7 +52,7 @@ def situation(copy: Copy) -> Situation:
 @inlined
 def _publish(copy: Copy) -> None:
     p, v, vectors = copy.craft.position, copy.craft.velocity, copy.vectors
-    vectors[0], vectors[1], vectors[2], vectors[3] = p.real, p.imag, v.real, v.imag
+    vectors[PX], vectors[PY], vectors[VX], vectors[VY] = p.real, p.imag, v.real, v.imag
     copy.log.time = copy.craft.time
     observe(copy)
 
@@ -67,7 +74,7 @@ def start_episode(copy: Copy, values: Floats) -> None:
     survey(copy.barriers, craft)
 
     memory.escape, memory.turn, memory.was_guarding = 0j, 0, False
-    open_step(copy)
+    _clear_log(copy)
     copy.log.outcome = RUNNING
     copy.log.reward = copy.log.cost = 0.0
     copy.log.certificate = certify(situation(copy), memory, copy.fan)
@@ -75,28 +82,61 @@ def start_episode(copy: Copy, values: Floats) -> None:
 
 
 @inlined
-def command_of(copy: Copy, x: float, y: float) -> complex:
-    """An action times the full thrust, scaled into the ball."""
-    shrink = 1.0 / max(1.0, abs(x), abs(y))  # First, so that a huge action cannot overflow.
-    return scale(copy.world.max_thrust, into_ball(complex(x * shrink, y * shrink), 1.0))
-
-
-@inlined
-def open_step(copy: Copy) -> None:
+def _clear_log(copy: Copy) -> None:
     log = copy.log
     log.clearance_debris = log.clearance_los = math.inf
     log.delta_v = log.peak_thrust = log.correction = log.required_thrust = log.duration = 0.0
     log.status, log.certificate = PASSED, CERTIFIED
-    copy.vectors[4] = copy.vectors[5] = 0.0
+    copy.vectors[APPLIED_X] = copy.vectors[APPLIED_Y] = 0.0
 
 
 @inlined
-def move(copy: Copy, u0: complex, decision: Decision, w: complex) -> None:
+def open_step(copy: Copy, action: Floats) -> None:
+    """Take an action: times the full thrust, and scaled into the ball."""
+    x, y = action[0], action[1]
+    shrink = 1.0 / max(1.0, abs(x), abs(y))  # First, so that a huge action cannot overflow.
+    copy.tick.wanted = scale(copy.world.max_thrust, into_ball(complex(x * shrink, y * shrink), 1.0))
+    _clear_log(copy)
+
+
+@inlined
+def project(copy: Copy) -> None:
+    tick = copy.tick
+    if copy.shield.mode == NO_SHIELD:
+        tick.u, tick.status = tick.wanted, PASSED
+    else:
+        tick.u, tick.status, required = project_command(situation(copy), copy.rows, tick.wanted)
+        copy.log.required_thrust = max(copy.log.required_thrust, required)
+
+
+@inlined
+def pose_rows(copy: Copy, with_margin: bool) -> None:
+    """The part of `project` that an outside solver needs."""
+    margin = first_margin(situation(copy)) if with_margin else 0.0
+    required = write_rows(copy.world, copy.shield, copy.craft, copy.barriers, margin, copy.rows)
+    copy.log.required_thrust = max(copy.log.required_thrust, required)
+
+
+@inlined
+def guard(copy: Copy) -> None:
+    tick = copy.tick
+    tick.u, tick.status, tick.certificate = decide(
+        situation(copy), copy.memory, copy.fan, copy.rows, tick.u, tick.status
+    )
+
+
+@inlined
+def perturb(copy: Copy) -> None:
+    copy.tick.w = thrust_error(copy.world, copy.craft, copy.barriers, copy.tick.u)
+
+
+@inlined
+def move(copy: Copy) -> None:
     """Fly one tick under the command and its error, log it, and end the episode if it is over."""
-    world, craft, log, u = copy.world, copy.craft, copy.log, decision.u
-    arc = fly_tick(world, craft, u + w)
-    log.status = max(log.status, decision.status)
-    log.certificate = max(log.certificate, decision.certificate)
+    world, craft, log, u = copy.world, copy.craft, copy.log, copy.tick.u
+    arc = fly_tick(world, craft, u + copy.tick.w)
+    log.status = max(log.status, copy.tick.status)
+    log.certificate = max(log.certificate, copy.tick.certificate)
     if copy.shield.mode == GUARDED_MODE and left_prediction(
         copy.shield, arc.velocity, craft.velocity, scale(TICK / world.mass, u)
     ):
@@ -121,9 +161,9 @@ def move(copy: Copy, u0: complex, decision: Decision, w: complex) -> None:
     size = norm(u)
     log.duration += span
     log.delta_v += size * span  # An impulse, until `close_step`; so are the next three.
-    log.correction += norm(u - u0) * span
-    copy.vectors[4] += u.real * span
-    copy.vectors[5] += u.imag * span
+    log.correction += norm(u - copy.tick.wanted) * span
+    copy.vectors[APPLIED_X] += u.real * span
+    copy.vectors[APPLIED_Y] += u.imag * span
     log.peak_thrust = max(log.peak_thrust, size)
     log.outcome = _ending(copy, contact <= TICK)
 
@@ -150,8 +190,8 @@ def close_step(copy: Copy) -> None:
     log, per_second = copy.log, 1.0 / copy.log.duration
     log.delta_v /= copy.world.mass
     log.correction *= per_second
-    copy.vectors[4] *= per_second / copy.world.max_thrust
-    copy.vectors[5] *= per_second / copy.world.max_thrust
+    copy.vectors[APPLIED_X] *= per_second / copy.world.max_thrust
+    copy.vectors[APPLIED_Y] *= per_second / copy.world.max_thrust
     log.cost = 1.0 if min(log.clearance_debris, log.clearance_los) < 0.0 else 0.0
-    score(copy, copy.craft.position.real - copy.vectors[0])
+    score(copy, copy.craft.position.real - copy.vectors[PX])
     _publish(copy)

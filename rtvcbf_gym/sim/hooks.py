@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rtvcbf_gym.shield.settings import GUARDED_MODE
 from rtvcbf_gym.sim import kernels
 from rtvcbf_gym.sim.layout import Batch
 from rtvcbf_gym.sim.records import RUNNING
@@ -26,7 +27,7 @@ def step_with_hooks(
     saved = [array.copy() for array in batch]
     try:
         for i in np.flatnonzero(batch.logs["outcome"] == RUNNING).tolist():
-            _step_copy(batch, shields, i, actions[i], solver, phi)
+            _step_copy(batch, shields, i, actions, solver, phi)
     except BaseException:
         for array, before in zip(batch, saved, strict=True):
             array[...] = before
@@ -34,40 +35,42 @@ def step_with_hooks(
 
 
 def _step_copy(
-    batch: Batch, shields: Any, i: int, action: Floats, solver: str, phi: Perturbation | None
+    batch: Batch, shields: Any, i: int, actions: Floats, solver: str, phi: Perturbation | None
 ) -> None:
-    data = (tuple(batch), shields)
-    u0 = kernels.open_stage(i, action[0], action[1], *data)
-    for ticks_left in range(batch.task["ticks_per_step"][0], 0, -1):
+    data, tick = tuple(batch), batch.ticks[i]
+
+    def run(stage: int) -> None:
+        kernels.run_stage(stage, i, actions, data, shields)
+
+    run(kernels.OPEN)
+    for _ in range(batch.task["ticks_per_step"][0]):
         if solver == "auto":
-            decision = kernels.shield_stage(i, u0, *data)
+            run(kernels.PROJECT)
+        else:  # As `project_command` does it.
+            run(kernels.MARGIN_ROWS)
+            _solve_outside(batch, i, solver)
+            if tick["status"] > CORRECTED and shields["mode"][i] == GUARDED_MODE:
+                run(kernels.PAPER_ROWS)
+                _solve_outside(batch, i, solver)
+        run(kernels.GUARD)
+        if phi is None:
+            run(kernels.PERTURB)
         else:
-            decision = kernels.guard_stage(i, *_solve_outside(batch, shields, i, u0, solver), *data)
-        u = decision[0]
-        w = kernels.error_stage(i, u, *data) if phi is None else _call(phi, batch.crafts[i], u)
-        if kernels.move_stage(i, u0, decision, w, ticks_left == 1, *data):
+            tick["w"] = _call(phi, batch.crafts[i], complex(tick["u"]))
+        run(kernels.MOVE)
+        if batch.logs["outcome"][i] != RUNNING:
             break
+    run(kernels.CLOSE)
 
 
-def _solve_outside(
-    batch: Batch, shields: Any, i: int, u0: complex, solver: str
-) -> tuple[complex, int]:
-    """`project_command`, with Clarabel or cvxpy in place of the exact solver."""
-    rows = batch.rows[i]
-    for with_margin in (True, False):
-        margin = kernels.rows_stage(i, with_margin, tuple(batch), shields)
-        normals = np.column_stack([rows["normal"].real, rows["normal"].imag])
-        ux, uy, _, status = solve(
-            np.array([[u0.real, u0.imag]]),
-            rows["offset"][None],
-            normals[None],
-            rows["theta"],
-            batch.world["max_thrust"][0],
-            solver,
-        )[0]
-        if status <= CORRECTED or margin == 0.0:
-            break
-    return complex(ux, uy), int(status)
+def _solve_outside(batch: Batch, i: int, solver: str) -> None:
+    rows, tick = batch.rows[i], batch.ticks[i]
+    u0 = np.array([[tick["wanted"].real, tick["wanted"].imag]])
+    normals = np.column_stack([rows["normal"].real, rows["normal"].imag])
+    u_max = batch.world["max_thrust"][0]
+    answer = solve(u0, rows["offset"][None], normals[None], rows["theta"], u_max, solver)
+    ux, uy, _, status = answer[0]
+    tick["u"], tick["status"] = complex(ux, uy), status
 
 
 def _call(phi: Perturbation, craft: Any, u: complex) -> complex:

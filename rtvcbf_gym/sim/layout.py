@@ -13,7 +13,7 @@ from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.shield.guard import escape_fan
 from rtvcbf_gym.shield.settings import Memory
 from rtvcbf_gym.sim.observation import OBSERVATION_SIZE
-from rtvcbf_gym.sim.records import VECTORS, Log
+from rtvcbf_gym.sim.records import VECTORS, Log, Tick
 from rtvcbf_gym.socp.exact import Row
 from rtvcbf_gym.support.checks import Floats
 from rtvcbf_gym.support.jit import fill, records
@@ -29,6 +29,7 @@ class Batch(NamedTuple):
     rows: Any
     memories: Any
     fan: Any
+    ticks: Any
     logs: Any
     vectors: Floats
     observations: Any
@@ -83,6 +84,7 @@ def new_batch(scenario: Scenario, task: Any, thetas: Floats) -> Batch:
         logs=records(Log, count),
         vectors=np.zeros((count, VECTORS)),
         observations=np.zeros((count, OBSERVATION_SIZE), np.float32),
+        ticks=records(Tick, count),
     )
 
 

@@ -51,6 +51,17 @@ class Log:
     duration: float
 
 
+class Tick:
+    """What the stages of a tick hand on to each other."""
+
+    in_step: bool
+    wanted: complex  # the policy's command
+    u: complex  # the shield's
+    w: complex  # its error
+    status: int
+    certificate: int
+
+
 class Copy(NamedTuple):
     """One copy's view of the batch."""
 
@@ -62,9 +73,11 @@ class Copy(NamedTuple):
     rows: Sequence[Row]
     memory: Memory
     fan: Any
+    tick: Tick
     log: Log
     vectors: Any  # floats: the state, then the mean applied action
     observation: Any
 
 
-STATE, APPLIED, VECTORS = slice(0, 4), slice(4, 6), 6
+PX, PY, VX, VY, APPLIED_X, APPLIED_Y, VECTORS = range(7)
+STATE, APPLIED = slice(PX, APPLIED_X), slice(APPLIED_X, VECTORS)

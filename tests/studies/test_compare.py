@@ -16,7 +16,8 @@ from rtvcbf_gym.studies.statistics import mean_interval, rate_interval
 from rtvcbf_gym.studies.tables import percent
 from tests.helpers import acting, column, episode, start_command, wait_for
 
-LINE = "compare --agents lqr,ppo,random --shields none,guarded --thetas 0.3,0.75 --episodes 300 --seed 5"
+LINE = "compare --agents lqr,ppo,random --shields none,guarded --thetas 0.3,0.75"
+LINE += " --episodes 300 --seed 5"
 
 
 def table(path):
