@@ -57,6 +57,12 @@ def make_agent(name_or_path: AgentSource, env: Any, seed: int = 0) -> Agent:
     return agent
 
 
+def locate(source: str) -> str:
+    """The source in a form that does not depend on the working folder, for another machine."""
+    path = None if source in AGENTS else _policy_file(source)
+    return source if path is None else str(path.absolute())
+
+
 def fingerprint(source: str) -> str:
     """A digest of the file behind an agent, to tell whether it has changed; empty for none."""
     if source in AGENTS and source not in SHIPPED:

@@ -8,6 +8,7 @@ import csv
 import io
 import json
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import ParseError
@@ -96,7 +97,7 @@ def _simple(name: str) -> str:
 
 
 def _number(value: Any) -> int | None:
-    text = str(value).strip()
+    text = re.sub(r"\.0*$", "", str(value).strip())  # A spreadsheet may have made it a float.
     try:
         return int(from_alpha5(text.upper())) if len(text) == 5 else int(text)
     except ValueError:
@@ -149,11 +150,14 @@ def _omm_records(text: str) -> list[Any] | None:
     if text.startswith("<"):
         if "<!DOCTYPE" in text or "<!ENTITY" in text:
             raise ValueError("OMM XML declares no document type or entities")
-        return list(omm.parse_xml(io.StringIO(text)))
+        # The text is decoded already, so the encoding that it declares no longer applies.
+        return list(omm.parse_xml(io.StringIO(re.sub(r"^<\?xml[^>]*>", "", text))))
     lines = [line for line in map(str.strip, text.split("\n")) if line]
     first = next((i for i, line in enumerate(lines) if "MEAN_MOTION" in line.upper()), None)
     if first is None:
         return None
+    if lines[first].startswith('"') and ":" in lines[first]:
+        raise ValueError("it looks like JSON, but has other text before the first [ or {")
     return _kvn_records(lines) if "=" in lines[first] else _csv_records(lines[first:])
 
 

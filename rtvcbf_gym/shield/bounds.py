@@ -10,8 +10,8 @@ from rtvcbf_gym.physics.records import World
 from rtvcbf_gym.shield.settings import SHIELDS, Shield, ShieldSettings
 from rtvcbf_gym.support.jit import fill, records
 
-# Added to each tick's velocity bound (m/s). It is over 100 times the integrator's error and
-# rounding, so the induction's inequalities hold strictly in floating point.
+# Added to each tick's velocity bound (m/s). It covers the integrator's error and rounding, so that
+# the induction's inequalities hold strictly in floating point.
 NUMERICAL_SLACK = 1e-9
 # The fastest escape velocity, as a share of the docking speed.
 ESCAPE_SHARE = 0.9

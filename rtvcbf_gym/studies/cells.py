@@ -21,7 +21,8 @@ DRAWN = "drawn_"  # starts the keys that hold trajectories rather than columns
 
 @dataclass(frozen=True)
 class Cell:
-    agent: str
+    agent: str  # as the user named it
+    source: str  # as a worker finds it
     shield: str
     theta: float
     assumed_theta: float
@@ -48,7 +49,7 @@ class Cell:
             shield=self.shield,
             shield_theta=self.assumed_theta,
         )
-        return fleet, make_agent(self.agent, fleet, seed=self.seeds[0])
+        return fleet, make_agent(self.source, fleet, seed=self.seeds[0])
 
 
 def fly_cell(cell: Cell) -> Columns:

@@ -6,7 +6,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rtvcbf_gym.agents.loading import fingerprint
+from rtvcbf_gym.agents.loading import fingerprint, locate
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.shield.settings import SHIELDS
@@ -53,8 +53,9 @@ class CompareSettings:
     def cells(self) -> list[Cell]:
         seeds = range(self.seed, self.seed + self.episodes)
         rest = (seeds, self.scenario, self.perturbation, self.policy_period)
+        drawn = {self.shown_theta: DRAWN_EPISODES}
         cells = [
-            Cell(agent, shield, theta, theta, *rest, DRAWN_EPISODES * (theta == self.shown_theta))
+            Cell(agent, locate(agent), shield, theta, theta, *rest, drawn.get(theta, 0))
             for agent, shield, theta in product(self.agents, self.shields, self.thetas)
         ]
         return cells + [

@@ -35,7 +35,7 @@ def percent(share: float) -> str:
     """One decimal, or as many as it takes not to round to none or to all."""
     if share in (0.0, 1.0):
         return f"{100 * share:.0f}"
-    digits = max(1, math.ceil(-math.log10(100 * min(share, 1.0 - share))))
+    digits = max(1, math.ceil(round(-math.log10(100 * min(share, 1.0 - share)), 6)))
     return f"{100 * share:.{digits}f}"
 
 

@@ -66,6 +66,8 @@ ELEMENTS = {
     "csv": (as_csv(MANY), "ICESAT-2"),
     "csv from a spreadsheet": ("sep=;\n" + as_csv(MANY, ";", ",") + ";;;;;\n", 43613),
     "xml": (as_xml(MANY), 43613),
+    "xml that declares utf-16": (as_xml(MANY).replace("UTF-8", "UTF-16"), 43613),
+    "json with float numbers": (json.dumps([OTHER, RECORD | {"NORAD_CAT_ID": 43613.0}]), 43613),
     "kvn": (as_kvn(MANY), "ICESAT-2"),
 }
 SAVED = {
@@ -173,6 +175,7 @@ def test_a_bad_file_gets_its_name_the_field_and_the_cause(tmp_path, text, messag
         (json.dumps(RECORD | {"ECCENTRICITY": "NaN"}), "", "ECCENTRICITY must be a finite number"),
         (json.dumps(RECORD | {"MEAN_MOTION": None}), "", "has no MEAN_MOTION"),
         (as_csv([RECORD], ",", ","), "", "more cells than the header"),
+        ("// note\n" + json.dumps(RECORD, indent=1), "", "other text before"),
         ("[{", "", "not readable as OMM"),
         ('<!DOCTYPE x [<!ENTITY a "b">]><ndm/>', "", "no document type"),
         ("caf\xe9", "", "line 1 is not UTF-8 text"),

@@ -12,6 +12,7 @@ from scipy import stats
 
 from rtvcbf_gym import make_agent
 from rtvcbf_gym.agents.loading import WEIGHTS
+from rtvcbf_gym.studies.cells import load_block
 from rtvcbf_gym.studies.statistics import mean_interval, rate_interval
 from rtvcbf_gym.studies.tables import percent
 from tests.helpers import acting, column, episode, start_command, wait_for
@@ -62,6 +63,11 @@ def test_the_summary_and_its_intervals_follow_from_the_episodes(alone):
     assert rate_interval(0, 200) == pytest.approx((0, 1 - 0.025 ** (1 / 200)))
     assert mean_interval([2.0])[0] == 2.0
     assert (percent(1e-5), percent(1 - 1e-5), percent(0.0)) == ("0.001", "99.999", "0")
+
+
+def test_only_the_trajectories_that_are_drawn_are_kept(alone):
+    blocks = [load_block(path) for path in alone.glob("cells/*.npz")]
+    assert [len(block["drawn_paths"]) for block in blocks if "drawn_paths" in block] == [2] * 3 * 2
 
 
 def test_the_report_needs_no_other_file_and_has_each_figure_twice(alone):
