@@ -50,16 +50,16 @@ class LQR(BatchAgent):
 
 @dataclass(frozen=True)
 class Profile:
-    """The settings of `FastLQR`, in the observation's scales. agents/lqr-fast tunes them."""
+    """The settings of `FastLQR`, in the observation's scales. See agents/lqr-fast."""
 
-    cruise: float = 0.9  # speed far from the port
-    arrival: float = 0.35  # speed at the port
-    braking: float = 6.0  # growth of the squared speed with the distance to the port
-    along_gain: float = 0.3  # 1/s
-    across_gain: float = 0.2  # 1/s
-    berth: float = 0.3  # how wide of the debris it aims
-    lead: float = 0.05  # the nearest that it aims ahead
-    thrust_limit: float = 0.5
+    cruise: float = 0.578  # speed far from the port
+    arrival: float = 0.297  # speed at the port
+    braking: float = 24.8  # growth of the squared speed with the distance to the port
+    along_gain: float = 0.362  # 1/s
+    across_gain: float = 0.754  # 1/s
+    berth: float = 0.339  # how wide of the debris it aims
+    lead: float = 0.0772  # the nearest that it aims ahead
+    thrust_limit: float = 0.519
 
 
 class FastLQR(BatchAgent):

@@ -1,3 +1,4 @@
+import json
 import pickle
 
 import gymnasium as gym
@@ -7,10 +8,11 @@ from stable_baselines3 import PPO, TD3
 from stable_baselines3.common.vec_env import VecNormalize
 
 from rtvcbf_gym import make_agent
-from rtvcbf_gym.agents.classical import lqr_gain
+from rtvcbf_gym.agents.classical import Profile, lqr_gain
 from rtvcbf_gym.agents.loading import AGENTS, WEIGHTS
 from rtvcbf_gym.sb3 import make_vec_env
 from rtvcbf_gym.studies.rollout import agent_policy, fly, started_fleet, violated
+from tests.helpers import ROOT
 
 
 @pytest.fixture
@@ -47,6 +49,13 @@ def test_the_shipped_ppo_meets_its_targets():
     assert ppo["delta_v"].mean() <= 0.45
     for theta in (0, 0.3, 0.5, 0.9):
         assert (flown("ppo", theta)["outcome"] == "docked").mean() >= 0.95
+
+
+def test_lqr_fast_ships_with_its_tuned_profile():
+    recipe = json.loads((ROOT / "agents/lqr-fast/recipe.json").read_text())
+    assert vars(Profile()) == recipe["profile"]
+    fast = flown("lqr-fast", 0.75, 200)
+    assert (fast["outcome"] == "docked").all() and fast["time"].mean() < 200
 
 
 def test_the_debris_is_in_the_way_of_the_unshielded_lqr():
