@@ -3,12 +3,15 @@
 from typing import Any
 
 from experiments.scoring import RESULTS, ROOT, TEST_SEED
+from rtvcbf_gym.agents.classical import FastLQR, Profile
 from rtvcbf_gym.studies.compare import PAPER_THETA, CompareSettings, compare
 from rtvcbf_gym.studies.parallel import Workers
-from rtvcbf_gym.studies.statistics import mean_interval
+from rtvcbf_gym.studies.rollout import agent_policy, fly, started_fleet
+from rtvcbf_gym.studies.statistics import mean_interval, summarise
 from rtvcbf_gym.support.files import write_csv
 
 AGENTS = ("lqr", "lqr-fast", "ppo", "ppo-rtvcbf", "ppo-unshielded")
+CRUISES = (0.7, 0.85, 1.0)  # in 0.1 m/s
 
 
 def main() -> None:
@@ -29,6 +32,15 @@ def main() -> None:
             interval = mean_interval((ppo[key] - fast[key])[both])
             differences.append(row | dict(zip(("mean", "low", "high"), interval, strict=True)))
     write_csv(RESULTS / "ppo_minus_lqr_fast.csv", differences)
+
+    # The score that tuned `lqr-fast` favours fuel. These are its other choices.
+    sweep = []
+    for cruise in CRUISES:
+        fleet = started_fleet(range(TEST_SEED, TEST_SEED + 1000), shield="guarded")
+        agent = FastLQR(fleet.scenario, Profile(cruise=cruise))
+        columns = fly(fleet, agent_policy(fleet, agent)).columns()
+        sweep.append({"cruise": cruise, **summarise(columns)})
+    write_csv(ROOT / "agents" / "lqr-fast" / "cruise.csv", sweep)
 
 
 if __name__ == "__main__":

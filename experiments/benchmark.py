@@ -162,8 +162,10 @@ def steps() -> Iterator[Row]:
         ours()
         os.environ["RTVCBF_THREADS"] = "1"
 
-    one, theirs, every = race(30, (ours, 15), (peer, 200), (threaded, 15))
+    one, theirs = race(30, (ours, 15), (peer, 200))
     yield row("a step of 1,024 guarded copies", one, "vector CartPole-v1", theirs)
+    # Long rounds: the operating system takes a while to spread threads that have been idle.
+    every, one = race(4, (threaded, 300), (ours, 300))
     yield row(f"the same on {core_count()} threads", every, "one thread", one)
 
 

@@ -32,7 +32,8 @@ def profile_of(logarithms: Any) -> dict[str, float]:
 
 def loss(logarithms: Any) -> float:
     agent = FastLQR(Scenario.load("random"), Profile(**profile_of(logarithms)))
-    return -tuning_score(agent, "guarded", EPISODES)
+    # Scored under the guard alone, it learns to leave the last braking to the guard.
+    return -0.5 * sum(tuning_score(agent, shield, EPISODES) for shield in ("guarded", "none"))
 
 
 def main() -> None:
