@@ -94,7 +94,7 @@ class Painter:
         ):
             # The length goes with the root of the thrust, so that a gentle command still shows.
             size, angle = min(1.0, math.hypot(*action)), math.atan2(action[1], action[0])
-            tip = position + 0.16 * self.reach * math.sqrt(size) * np.exp(1j * angle)
+            tip = position + 0.25 * self.reach * math.sqrt(size) * np.exp(1j * angle)
             arrow.xy, arrow.xyann = (tip.real, tip.imag), (position.real, position.imag)
             arrow.set_visible(size > 1e-3)
         state = OUTCOMES[log["outcome"]] if log["outcome"] else STATUS_NAMES[log["status"]]
