@@ -24,7 +24,9 @@ def blocks(page):
     return [(language, code) for skipped, language, code in found if not skipped]
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda p: str(p.relative_to(ROOT)))
+@pytest.mark.parametrize(
+    "page", list(filter(blocks, PAGES)), ids=lambda p: str(p.relative_to(ROOT))
+)
 def test_the_pages_code_runs(page, cli, tmp_path):
     namespace = {}
     for language, code in blocks(page):

@@ -1,5 +1,6 @@
 import copy
 import pickle
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -178,6 +179,12 @@ def test_a_bad_system_is_refused_when_it_is_built(change, message):
 def test_a_state_where_the_barrier_is_undefined_is_refused():
     with pytest.raises(ValueError, match="not finite"):
         SafetyFilter([0], [1], [sp.log(x)], [x], theta=0.1)([-1], 0, [0])
+
+
+def test_without_sympy_the_error_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "sympy", None)
+    with pytest.raises(ImportError, match=r"pip install .rtvcbf-gym\[symbolic\]"):
+        double_integrator()
 
 
 def pendulum_state(env, observation):

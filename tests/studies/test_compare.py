@@ -12,7 +12,9 @@ from scipy import stats
 
 from rtvcbf_gym import make_agent
 from rtvcbf_gym.agents.loading import WEIGHTS
+from rtvcbf_gym.studies.audit import AuditSettings, audit
 from rtvcbf_gym.studies.cells import load_block
+from rtvcbf_gym.studies.parallel import Workers
 from rtvcbf_gym.studies.statistics import mean_interval, rate_interval
 from rtvcbf_gym.studies.tables import percent
 from tests.helpers import acting, column, episode, start_command, wait_for
@@ -119,6 +121,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_episodes(alone, tmp_path):
             errors = process.communicate(timeout=240)[1]
             assert process.returncode == 0, errors
             assert len(client.nthreads()) == 1
+            attack = AuditSettings("rtvcbf", (0.5,), episodes=35, generations=1, rechecked=0)
+            there, here = (audit(attack, w).report for w in (Workers(0, address), Workers(1)))
+            assert there == here
         finally:
             for worker in workers:
                 worker.kill()
