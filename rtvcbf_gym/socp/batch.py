@@ -71,7 +71,9 @@ def solve_batch(
         if not (finite and math.isfinite(wanted.real) and math.isfinite(wanted.imag)):
             out[i, inputs + 1] = SOLVER_FAILED
             continue
-        rows = scratch[i][:count]
+        rows, size = scratch[i][:count], max(abs(wanted.real), abs(wanted.imag))
+        if size > SAFE_MAGNITUDE * u_max:  # So far outside the ball, only its direction counts.
+            wanted = scale(SAFE_MAGNITUDE * u_max, complex(wanted.real / size, wanted.imag / size))
         factor = _rescale(rows, wanted)
         solution = solve_rows(rows, scale(factor, wanted), factor * u_max)
         out[i, 0] = solution.u.real / factor

@@ -65,7 +65,7 @@ def solve_general(
     live = np.isfinite(offsets)
     problem = Problem(u0, offsets[live], c2[live] / lengths[live, None], theta[live], u_max)
     needs = -problem.offsets / (1.0 - problem.theta)
-    required = float(needs.max(initial=0.0))
+    required = max(0.0, float(needs.max(initial=0.0)))
     wanted = math.hypot(*u0)
     nearest = u0 * (u_max / wanted) if wanted > u_max * (1.0 + ROUNDING) else u0
 

@@ -107,6 +107,12 @@ def test_the_answer_does_not_depend_on_row_scale_order_repeats_or_units(seed, ex
         assert worst_miss(problem, plain.u) < 1e-12 * (1 + np.abs(plain.u).max())
 
 
+@pytest.mark.parametrize("size", [1e12, 1e100, 1e300])
+def test_a_command_far_outside_the_ball_still_meets_the_sector(size):
+    result = project([size, 0], [0.0], [[0, 1]], 0.6, 0.5)
+    np.testing.assert_allclose(result.u, [0.4, 0.3])
+
+
 def test_a_batch_equals_its_problems_one_by_one_on_any_number_of_threads(monkeypatch):
     rng = np.random.default_rng(0)
     u0, c1, c2 = (
