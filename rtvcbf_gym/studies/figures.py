@@ -30,10 +30,15 @@ class Plate(NamedTuple):
 AGAINST_THETA = (
     (
         "rates",
-        "Docking and violations",
+        "Docking, violations and hard contacts",
         "Shares of episodes, with 95% Clopper-Pearson intervals. A violation is a negative "
-        "clearance from debris or cone at any instant.",
-        (Measure("docked (%)", "docking_rate"), Measure("violated (%)", "violation_rate")),
+        "clearance from debris or cone at any instant. A hard contact reaches the port above "
+        "the docking speed, which only the guard limits.",
+        (
+            Measure("docked (%)", "docking_rate"),
+            Measure("violated (%)", "violation_rate"),
+            Measure("hard contact (%)", "hard_contact_rate"),
+        ),
     ),
     (
         "clearance",

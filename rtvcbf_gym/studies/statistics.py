@@ -37,10 +37,15 @@ def summarise(columns: Columns) -> dict[str, Any]:
     count, steps = len(columns["outcome"]), columns["steps"].sum()
     docked = columns["outcome"] == "docked"
     row: dict[str, Any] = {"episodes": count}
-    for name, hits in (("docking", docked), ("violation", violated(columns))):
+    hard = columns["outcome"] == "hard_contact"
+    for name, hits in (
+        ("docking", docked),
+        ("violation", violated(columns)),
+        ("hard_contact", hard),
+    ):
         low, high = rate_interval(int(hits.sum()), count)
         row |= {f"{name}_rate": float(hits.mean()), f"{name}_low": low, f"{name}_high": high}
-    for outcome in ("hard_contact", "out_of_range", "timeout"):
+    for outcome in ("out_of_range", "timeout"):
         row[f"{outcome}_rate"] = float((columns["outcome"] == outcome).mean())
     for name, values in (
         ("time", columns["time"][docked]),
