@@ -30,7 +30,7 @@ def make_vec_env(
         seed: Copy i is seeded with `seed + i` at the first reset.
         **env_kwargs: The keywords of `CubeSatDockShielded-v0`. `theta` may have a value a copy.
     """
-    env = _DockVecEnv(Fleet(n_envs, "none", {**env_kwargs, "shield": shield}))
+    env = _DockVecEnv(Fleet(n_envs, {**env_kwargs, "shield": shield}))
     if seed is not None:
         env.seed(seed)
     return env

@@ -7,8 +7,7 @@ import typer
 from typer import Option
 
 from rtvcbf_gym.cli import options as o
-from rtvcbf_gym.support.files import format_header, write_json
-from rtvcbf_gym.support.folders import check_empty, versions
+from rtvcbf_gym.support.folders import check_empty
 
 FAILURES = ("debris", "los", "hard_contact")
 
@@ -56,15 +55,9 @@ def audit(
     folder = o.out_folder(out, "audit")
     check_empty(folder)
     verdict = study.audit(settings, Workers(workers, scheduler))
-    stored = vars(settings) | {"scenario": settings.scenario.model_dump(mode="json")}
-    header = format_header("audit", study.FORMAT_VERSION)
-    verdict.worst.save(folder / "worst-case.json")
-    write_json(
-        folder / "audit.json",
-        header | {"settings": stored, "versions": versions()} | verdict.report,
-    )
+    case_file = study.save_audit(settings, verdict, folder)
     _print_report(verdict.report, shield == "guarded")
-    print(f"Replay it: rtvcbf audit --replay {folder / 'worst-case.json'}")
+    print(f"Replay it: rtvcbf audit --replay {case_file}")
     print(
         "BROKEN: the shield let the craft come to harm."
         if verdict.broken

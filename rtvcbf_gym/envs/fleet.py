@@ -17,9 +17,9 @@ from rtvcbf_gym.support.checks import check_array, check_count
 class Fleet:
     """`keywords` are those of `CubeSatDockShielded-v0`; `theta` may have a value for each copy."""
 
-    def __init__(self, count: int, default_shield: str, keywords: dict[str, Any]) -> None:
+    def __init__(self, count: int, keywords: dict[str, Any]) -> None:
         keywords = dict(keywords)
-        settings = common.take_shield(keywords, default_shield)
+        settings = common.take_shield(keywords, "none")
         self.screen = common.Screen(keywords.pop("render_mode", None))
         self.simulation = Simulation(check_count(count, "the number of environments"), **keywords)
         self.shield = self.simulation.arm(settings)
@@ -40,9 +40,8 @@ class Fleet:
         for row, i in enumerate(indices):
             seed, stream = None if seeds is None else seeds[i], self.streams[i]
             if seed is not None or stream is None:
-                stream = seeding.np_random(None if seed is None else check_count(seed, "seed", 0))[
-                    0
-                ]
+                checked = None if seed is None else check_count(seed, "seed", 0)
+                stream, _ = seeding.np_random(checked)
             elif given:  # A start may yet be refused, and then no stream must have moved.
                 stream = copy.deepcopy(stream)
             values[row] = self.simulation.draw(stream, None if states is None else states[i])

@@ -39,7 +39,7 @@ class CubeSatDockVectorEnv(VectorEnv[Any, Any, Any]):
         if not isinstance(autoreset_mode, AutoresetMode):
             names = [mode.value for mode in AutoresetMode]
             autoreset_mode = AutoresetMode(check_name(autoreset_mode, names, "autoreset_mode"))
-        self._fleet = Fleet(num_envs, "none", keywords)
+        self._fleet = Fleet(num_envs, keywords)
         self._step_limit = np.inf
         if max_episode_steps is not None:
             self._step_limit = check_count(max_episode_steps, "max_episode_steps")

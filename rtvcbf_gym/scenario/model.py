@@ -198,4 +198,9 @@ def _start_fault(scenario: Scenario) -> str | None:
     return None
 
 
+def plain_settings(settings: Any) -> dict[str, Any]:
+    """The fields of a dataclass that has a `scenario`, as data that JSON can store."""
+    return vars(settings) | {"scenario": settings.scenario.model_dump(mode="json")}
+
+
 ScenarioSource = str | os.PathLike[str] | Scenario

@@ -3,13 +3,14 @@
 from collections import Counter
 from dataclasses import dataclass, field
 from itertools import product
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.scenario.loading import load_scenario
-from rtvcbf_gym.scenario.model import Scenario
+from rtvcbf_gym.scenario.model import Scenario, plain_settings
 from rtvcbf_gym.sim.layout import value_ranges
 from rtvcbf_gym.studies import hostile
 from rtvcbf_gym.studies.cases import Case, Setup, recheck
@@ -19,6 +20,8 @@ from rtvcbf_gym.studies.parallel import Workers
 from rtvcbf_gym.studies.rollout import clearance_of, fly, violated
 from rtvcbf_gym.studies.statistics import rate_bound
 from rtvcbf_gym.support.checks import check_count, check_distinct, check_theta
+from rtvcbf_gym.support.files import format_header, write_json
+from rtvcbf_gym.support.folders import versions
 from rtvcbf_gym.support.progress import progress_bar
 
 FORMAT_VERSION = 1
@@ -184,6 +187,16 @@ def audit(settings: AuditSettings, workers: Workers) -> Verdict:
         "recheck": recheck(ranked[: settings.rechecked]) if settings.rechecked else None,
     }
     return Verdict(report, ranked[0])
+
+
+def save_audit(settings: AuditSettings, verdict: Verdict, folder: Path) -> Path:
+    """Write the report and the worst case, and return the case's path."""
+    case_file = folder / "worst-case.json"
+    verdict.worst.save(case_file)
+    made_with = {"settings": plain_settings(settings), "versions": versions()}
+    header = format_header("audit", FORMAT_VERSION)
+    write_json(folder / "audit.json", header | made_with | verdict.report)
+    return case_file
 
 
 def describe(case: Case) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.physics.constants import TICK
-from rtvcbf_gym.scenario.model import Scenario
+from rtvcbf_gym.scenario.model import Scenario, plain_settings
 from rtvcbf_gym.sim.episode import CLUSTER_VALUES, FIRST_CLUSTER, MEAN_ANOMALY, START
 from rtvcbf_gym.studies.inertial import fly_inertial
 from rtvcbf_gym.studies.rollout import Columns, fly
@@ -32,7 +32,7 @@ class Setup:
 
     def start(self, values: Any, render_mode: str | None = None) -> Fleet:
         """A fleet with a copy for each row of `values`, the vectors that fix episodes."""
-        fleet = Fleet(len(values), "none", vars(self) | {"render_mode": render_mode})
+        fleet = Fleet(len(values), vars(self) | {"render_mode": render_mode})
         fleet.start_from(check_array(values, (len(values), len(fleet.simulation.low)), "values"))
         return fleet
 
@@ -52,7 +52,7 @@ class Case:
         return fly(self.setup.start(self.values[None]), self.policy_function()).columns()
 
     def save(self, path: Path) -> None:
-        setup = vars(self.setup) | {"scenario": self.setup.scenario.model_dump(mode="json")}
+        setup = plain_settings(self.setup)
         episode = {"values": self.values.tolist(), "actions": self.actions.tolist()}
         header = format_header("case", FORMAT_VERSION)
         write_json(path, header | {"setup": setup, "policy": self.policy} | episode)

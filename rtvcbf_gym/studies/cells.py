@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from rtvcbf_gym.agents.loading import make_agent
-from rtvcbf_gym.physics.records import WALLS
 from rtvcbf_gym.scenario.model import Scenario
-from rtvcbf_gym.studies.rollout import Columns, agent_policy, fly, started_fleet
+from rtvcbf_gym.studies.rollout import Columns, agent_policy, debris_of, fly, started_fleet
 from rtvcbf_gym.support.files import atomic_path
 
 # Episodes flown together. It is fixed, so that no result depends on the number of workers.
@@ -64,9 +63,7 @@ def fly_cell(cell: Cell) -> Columns:
     columns = fly(fleet, agent_policy(fleet, agent), watch if cell.drawn else None).columns()
     if cell.drawn:
         columns[DRAWN + "paths"] = np.stack(path, axis=1)  # episode, step, (t, px, py)
-        fields = ["origin", "velocity", "first_radius", "growth"]
-        clusters = batch.barriers[: cell.drawn, WALLS:]
-        columns[DRAWN + "debris"] = np.stack([clusters[name] for name in fields], axis=-1)
+        columns[DRAWN + "debris"] = debris_of(batch.barriers[: cell.drawn])
     return columns
 
 

@@ -1,14 +1,14 @@
 """Agents x shields x theta on paired seeds."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from rtvcbf_gym.agents.loading import fingerprint, locate
 from rtvcbf_gym.scenario.loading import load_scenario
-from rtvcbf_gym.scenario.model import Scenario
+from rtvcbf_gym.scenario.model import Scenario, plain_settings
 from rtvcbf_gym.shield.settings import SHIELDS
 from rtvcbf_gym.studies.cells import DRAWN, Cell, fly_cell, join, load_block, save_block
 from rtvcbf_gym.studies.parallel import Workers
@@ -65,10 +65,8 @@ class CompareSettings:
         ]
 
     def as_json(self) -> dict[str, Any]:
-        return {f.name: getattr(self, f.name) for f in fields(self)} | {
-            "scenario": self.scenario.model_dump(mode="json"),
-            "agent_digests": {agent: fingerprint(agent) for agent in self.agents},
-        }
+        digests = {agent: fingerprint(agent) for agent in self.agents}
+        return plain_settings(self) | {"agent_digests": digests}
 
 
 class Result(NamedTuple):

@@ -7,11 +7,10 @@ import numpy as np
 
 from rtvcbf_gym.agents.classical import LQR, lqr_gain
 from rtvcbf_gym.physics.constants import TICK
-from rtvcbf_gym.physics.records import WALLS
 from rtvcbf_gym.scenario.fields import ends
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario
-from rtvcbf_gym.studies.rollout import Columns, agent_policy, fly, started_fleet
+from rtvcbf_gym.studies.rollout import Columns, agent_policy, debris_of, fly, started_fleet
 from rtvcbf_gym.studies.style import SHIELD_STYLE, draw_scene, grid, save_figure, shield_legend
 from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.files import write_csv
@@ -61,7 +60,8 @@ def flights(scenario: Scenario, shield: str, gain: Any = None) -> dict[float, Fl
     def watch(batch: Any) -> None:
         logs.append(batch.logs.copy())
         crafts.append(batch.crafts.copy())
-        clusters[:] = batch.barriers[0, WALLS:][["origin", "velocity", "first_radius", "growth"]]
+        if not clusters:
+            clusters.extend(debris_of(batch.barriers[0]))
 
     steps = _fly_paper(scenario, shield, STUDIED, gain, watch)["steps"]
     all_logs, all_crafts, found = np.array(logs), np.array(crafts), {}
@@ -73,7 +73,7 @@ def flights(scenario: Scenario, shield: str, gain: Any = None) -> dict[float, Fl
             craft["velocity"].real,
             log["peak_thrust"],
             log["clearance_debris"],
-            [cluster.item() for cluster in clusters],
+            clusters,
         )
     return found
 

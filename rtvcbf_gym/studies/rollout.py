@@ -7,6 +7,7 @@ import numpy as np
 
 from rtvcbf_gym.agents.base import Agent, FunctionAgent
 from rtvcbf_gym.envs.fleet import Fleet
+from rtvcbf_gym.physics.records import WALLS
 from rtvcbf_gym.shield.settings import CERTIFIED
 from rtvcbf_gym.sim.records import OUTCOMES, RUNNING
 from rtvcbf_gym.socp import status
@@ -101,9 +102,15 @@ def agent_policy(fleet: Fleet, agent: Agent) -> Callable[[Any], Any]:
 
 
 def started_fleet(seeds: Sequence[int], **keywords: Any) -> Fleet:
-    fleet = Fleet(len(seeds), "none", keywords)
+    fleet = Fleet(len(seeds), keywords)
     fleet.restart(list(range(len(seeds))), seeds)
     return fleet
+
+
+def debris_of(barriers: Any) -> Any:
+    """Each cluster's (centre, velocity, radius, growth) at the start, all complex, for drawing."""
+    names = ("origin", "velocity", "first_radius", "growth")
+    return np.stack([barriers[..., WALLS:][name] for name in names], axis=-1)
 
 
 def clearance_of(columns: Columns) -> Any:

@@ -1,11 +1,11 @@
 """Everything that fixes a training run."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 from rtvcbf_gym.scenario.loading import load_scenario
-from rtvcbf_gym.scenario.model import Scenario
+from rtvcbf_gym.scenario.model import Scenario, plain_settings
 from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS
 from rtvcbf_gym.support.checks import (
     InputError,
@@ -85,11 +85,9 @@ class TrainSettings:
         return HYPERPARAMETERS[self.algorithm] | dict(self.overrides)
 
     def as_json(self) -> dict[str, Any]:
-        plain = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "overrides"}
-        return plain | {
-            "scenario": self.scenario.model_dump(mode="json"),
-            "hyperparameters": self.hyperparameters,
-        }
+        plain = plain_settings(self)
+        del plain["overrides"]
+        return plain | {"hyperparameters": self.hyperparameters}
 
     @staticmethod
     def from_json(data: Mapping[str, Any]) -> "TrainSettings":
