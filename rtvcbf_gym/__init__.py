@@ -12,6 +12,7 @@ import gymnasium as _gymnasium
 if _typing.TYPE_CHECKING:
     from rtvcbf_gym.agents.loading import make_agent
     from rtvcbf_gym.envs.filter_wrapper import SafetyFilterWrapper
+    from rtvcbf_gym.envs.velocity import VelocityAction
     from rtvcbf_gym.envs.wrapper import RTVCBFShield
     from rtvcbf_gym.filters.safety_filter import SafetyFilter, shift_sector
     from rtvcbf_gym.scenario.model import Scenario
@@ -23,6 +24,7 @@ __all__ = [
     "SafetyFilter",
     "SafetyFilterWrapper",
     "Scenario",
+    "VelocityAction",
     "make_agent",
     "project",
     "shift_sector",
@@ -33,6 +35,7 @@ _HOMES = {
     "SafetyFilter": "filters.safety_filter",
     "SafetyFilterWrapper": "envs.filter_wrapper",
     "Scenario": "scenario.model",
+    "VelocityAction": "envs.velocity",
     "make_agent": "agents.loading",
     "project": "socp.projection",
     "shift_sector": "filters.safety_filter",

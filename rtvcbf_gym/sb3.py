@@ -49,6 +49,10 @@ class _DockVecEnv(VecEnv):
         self._pending: Any = None
         self._created = time.time()
 
+    @property
+    def shield_theta(self) -> Any:
+        return self._fleet.shield_theta
+
     def reset(self) -> Any:
         states = [common.start_state(options) for options in self._options]
         self._restart(list(range(self.num_envs)), self._seeds, states)

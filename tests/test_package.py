@@ -57,6 +57,7 @@ def test_the_public_names_and_their_parameters_are_the_released_ones():
         "SafetyFilter": "f g barriers state time theta alpha u_max u_box solver",
         "SafetyFilterWrapper": "env safety_filter read_state dt",
         "shift_sector": "low high",
+        "VelocityAction": "env top_speed gain",
     }
     assert set(rtvcbf_gym.__all__) == {*released, "Scenario"}
     for name, parameters in released.items():

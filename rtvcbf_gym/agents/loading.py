@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from rtvcbf_gym.agents.base import Agent, FunctionAgent
+from rtvcbf_gym.agents.briefing import attribute
 from rtvcbf_gym.agents.classical import LQR, FastLQR, RandomAgent
 from rtvcbf_gym.agents.network import NetworkAgent, load_network
 from rtvcbf_gym.agents.sb3_zip import load_zip
@@ -39,19 +40,19 @@ def make_agent(name_or_path: AgentSource, env: Any, seed: int = 0) -> Agent:
     if not isinstance(name_or_path, str | os.PathLike):
         return _adapt(name_or_path, env, repr(name_or_path))
     if name_or_path == "lqr":
-        return LQR(_attribute(env, "scenario"))
+        return LQR(attribute(env, "scenario"))
     if name_or_path == "lqr-fast":
-        return FastLQR(_attribute(env, "scenario"))
+        return FastLQR(attribute(env, "scenario"))
     if name_or_path == "random":
         return RandomAgent(seed)
     path = _policy_file(name_or_path)
     if path is None:
         return _adapt(_import(str(name_or_path)), env, str(name_or_path))
     agent = load_zip(path) if path.suffix == ".zip" else load_network(path)
-    if isinstance(agent, NetworkAgent) and agent.policy_period != _attribute(env, "policy_period"):
+    if isinstance(agent, NetworkAgent) and agent.policy_period != attribute(env, "policy_period"):
         warnings.warn(
             f"{name_or_path} was trained with a policy period of {agent.policy_period:g} s, and "
-            f"this environment has {_attribute(env, 'policy_period'):g} s",
+            f"this environment has {attribute(env, 'policy_period'):g} s",
             stacklevel=2,
         )
     return agent
@@ -96,12 +97,12 @@ def _policy_file(source: str | os.PathLike[str]) -> Path | None:
 
 
 def _import(source: str) -> Any:
-    module, _, attribute = source.partition(":")
+    module, _, path = source.partition(":")
     if str(Path.cwd()) not in sys.path:  # The `rtvcbf` script does not put it there itself.
         sys.path.append(str(Path.cwd()))
     try:
         found = importlib.import_module(module)
-        for name in attribute.split("."):
+        for name in path.split("."):
             found = getattr(found, name)
     except (ImportError, AttributeError, SyntaxError) as error:
         raise InputError(f"cannot load the agent {source!r}: {error}") from error
@@ -121,11 +122,3 @@ def _adapt(thing: Any, env: Any, name: str) -> Agent:
     if callable(thing):
         return FunctionAgent(thing)
     raise InputError(f"the agent {name} has no predict method and is not callable")
-
-
-def _attribute(env: Any, name: str) -> Any:
-    base = getattr(env, "unwrapped", env)
-    try:
-        return getattr(base, name) if hasattr(base, name) else base.get_attr(name)[0]
-    except AttributeError as error:
-        raise InputError(f"this agent needs a CubeSatDock environment, got {env!r}") from error

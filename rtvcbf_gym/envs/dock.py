@@ -90,6 +90,16 @@ class CubeSatDockEnv(gym.Env[Any, Any]):
         return float(self._simulation.batch.crafts["theta"][0])
 
     @property
+    def shield_theta(self) -> float:
+        """The theta that is assumed on board: the plant's, unless a shield was given its own."""
+        return float(self._shield.records["theta"][0])
+
+    @property
+    def observation(self) -> Any:
+        """The latest observation, as no wrapper has changed it."""
+        return self._simulation.batch.observations[0].copy()
+
+    @property
     def policy_period(self) -> float:
         return self._simulation.policy_period
 

@@ -28,6 +28,11 @@ class Fleet:
         self.actions = np.zeros((count, 2))
         self.started = False
 
+    @property
+    def shield_theta(self) -> Any:
+        """The theta that is assumed on board each copy."""
+        return self.shield.records["theta"].copy()
+
     def restart(
         self,
         indices: Sequence[int],

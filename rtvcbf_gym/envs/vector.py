@@ -61,6 +61,10 @@ class CubeSatDockVectorEnv(VectorEnv[Any, Any, Any]):
     def policy_period(self) -> float:
         return self._fleet.simulation.policy_period
 
+    @property
+    def shield_theta(self) -> Any:
+        return self._fleet.shield_theta
+
     def reset(
         self,
         *,

@@ -47,6 +47,10 @@ class RTVCBFShield(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         gym.Wrapper.__init__(self, env)
         self._armed = self._plant._simulation.arm(settings)
 
+    @property
+    def shield_theta(self) -> float:
+        return float(self._armed.records["theta"][0])
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:

@@ -1,0 +1,84 @@
+"""Velocities as actions, which a linear loop follows."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+
+from rtvcbf_gym.scenario.model import Scenario
+from rtvcbf_gym.sim import observation as field
+from rtvcbf_gym.support.checks import Floats, InputError, check_array, check_positive
+
+TOP_SPEED = 3.0  # in docking speeds
+GAIN = 0.5  # 1/s
+
+
+@dataclass(frozen=True)
+class VelocityLoop:
+    """In each step it asks for the share 1 - exp(-gain * period) of the velocity error.
+
+    That share is below 1, so the error shrinks at any policy period, under any thrust error in a
+    sector.
+    """
+
+    top_speed: float = TOP_SPEED
+    gain: float = GAIN
+
+    def __post_init__(self) -> None:
+        check_positive(self.top_speed, "top_speed")
+        check_positive(self.gain, "gain")
+
+    def velocity(self, scenario: Scenario, actions: Any) -> Floats:
+        """The velocities, in m/s, that these actions name."""
+        return self.top_speed * scenario.docking_speed * np.clip(actions, -1.0, 1.0)
+
+    def thrust(self, scenario: Scenario, period: float, wanted: Floats, seen: Any) -> Floats:
+        """The thrust actions toward the `wanted` velocities, from the observations `seen`."""
+        velocity = seen[..., field.VX : field.VY + 1].astype(float) * field.scales(scenario).speed
+        share = -math.expm1(-self.gain * period)
+        thrust = (wanted - velocity) * (share * scenario.mass / (period * scenario.max_thrust))
+        # Into the ball, since clipping to the box would turn it.
+        return thrust / np.maximum(1.0, np.hypot(thrust[..., :1], thrust[..., 1:]))
+
+
+class VelocityBox(spaces.Box):
+    """The action space of a velocity loop.
+
+    Stable-Baselines3 saves a model's action space with it, so the model says how to fly it. Stored
+    models name this class and `VelocityLoop`, so both must stay importable from here.
+    """
+
+    def __init__(self, loop: VelocityLoop) -> None:
+        super().__init__(-1.0, 1.0, (2,), np.float32)
+        self.loop = loop
+
+
+class VelocityAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """The action is a velocity in the scenario's frame, which a linear loop follows.
+
+    A constant action then coasts, where a constant thrust would keep on accelerating.
+
+    Args:
+        env: A docking environment, under any wrappers that leave its actions alone.
+        top_speed: The speed, in docking speeds, that an action of 1 stands for.
+        gain: How fast the loop closes a velocity error, in 1/s.
+    """
+
+    def __init__(
+        self, env: gym.Env[Any, Any], top_speed: float = TOP_SPEED, gain: float = GAIN
+    ) -> None:
+        self.loop = VelocityLoop(top_speed, gain)
+        self._plant: Any = getattr(env, "unwrapped", None)
+        if not hasattr(self._plant, "observation"):
+            raise InputError(f"VelocityAction wraps a single docking environment, got {env}")
+        gym.utils.RecordConstructorArgs.__init__(self, top_speed=top_speed, gain=gain)
+        gym.ActionWrapper.__init__(self, env)
+        self.action_space = VelocityBox(self.loop)
+
+    def action(self, action: Any) -> Floats:
+        plant = self._plant
+        wanted = self.loop.velocity(plant.scenario, check_array(action, (2,), "the action"))
+        return self.loop.thrust(plant.scenario, plant.policy_period, wanted, plant.observation)
