@@ -14,17 +14,37 @@ from typing import Any
 from rtvcbf_gym.agents.base import Agent, FunctionAgent
 from rtvcbf_gym.agents.briefing import attribute
 from rtvcbf_gym.agents.classical import LQR, FastLQR, RandomAgent
-from rtvcbf_gym.agents.network import NetworkAgent, load_network
-from rtvcbf_gym.agents.sb3_zip import load_zip
+from rtvcbf_gym.agents.network import load_network
+from rtvcbf_gym.agents.sb3_zip import load_zip, normaliser_path
 from rtvcbf_gym.support.checks import InputError
 
-SHIPPED = ("ppo", "ppo-rtvcbf", "ppo-unshielded")
-AGENTS = ("lqr", "lqr-fast", "random", *SHIPPED)
 WEIGHTS = Path(__file__).parent / "weights"
 POLICY_FILE = "policy.npz"  # in a run folder
 _IMPORT = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
 
 AgentSource = str | os.PathLike[str] | Agent | Callable[[Any], Any]
+Factory = Callable[[Any, int], Agent]  # from the environment and a seed
+
+
+def _lazy(module: str) -> Any:
+    """A module of this package that is too slow to import for every agent."""
+    return importlib.import_module(f"{__package__}.{module}")
+
+
+def _shipped(name: str) -> Factory:
+    return lambda env, seed: _network(WEIGHTS / f"{name}.npz", env, name)
+
+
+BUILT_IN: dict[str, Factory] = {
+    "lqr": lambda env, seed: LQR(attribute(env, "scenario")),
+    "lqr-fast": lambda env, seed: FastLQR(attribute(env, "scenario")),
+    "random": lambda env, seed: RandomAgent(seed),
+    "ppo": _shipped("ppo"),
+    "ppo-rtvcbf": _shipped("ppo-rtvcbf"),
+    "ppo-unshielded": _shipped("ppo-unshielded"),
+}
+AGENTS = tuple(BUILT_IN)
+SHIPPED = tuple(name for name in AGENTS if (WEIGHTS / f"{name}.npz").is_file())
 
 
 def make_agent(name_or_path: AgentSource, env: Any, seed: int = 0) -> Agent:
@@ -39,23 +59,38 @@ def make_agent(name_or_path: AgentSource, env: Any, seed: int = 0) -> Agent:
     """
     if not isinstance(name_or_path, str | os.PathLike):
         return _adapt(name_or_path, env, repr(name_or_path))
-    if name_or_path == "lqr":
-        return LQR(attribute(env, "scenario"))
-    if name_or_path == "lqr-fast":
-        return FastLQR(attribute(env, "scenario"))
-    if name_or_path == "random":
-        return RandomAgent(seed)
+    if name_or_path in BUILT_IN:
+        return BUILT_IN[str(name_or_path)](env, seed)
     path = _policy_file(name_or_path)
     if path is None:
         return _adapt(_import(str(name_or_path)), env, str(name_or_path))
-    agent = load_zip(path) if path.suffix == ".zip" else load_network(path)
-    if isinstance(agent, NetworkAgent) and agent.policy_period != attribute(env, "policy_period"):
+    return load_zip(path) if path.suffix == ".zip" else _network(path, env, str(name_or_path))
+
+
+def _network(path: Path, env: Any, name: str) -> Agent:
+    agent = load_network(path)
+    if agent.policy_period != attribute(env, "policy_period"):
         warnings.warn(
-            f"{name_or_path} was trained with a policy period of {agent.policy_period:g} s, and "
+            f"{name} was trained with a policy period of {agent.policy_period:g} s, and "
             f"this environment has {attribute(env, 'policy_period'):g} s",
             stacklevel=2,
         )
     return agent
+
+
+def applied(source: str, env: Any) -> list[str]:
+    """Short lines that say what stands between this agent and the environment; none if nothing."""
+    path = None if source in AGENTS else _policy_file(source)
+    statistics = normaliser_path(path) if path and path.suffix == ".zip" else None
+    return [f"observations are normalised with {statistics}"] if statistics else []
+
+
+def trained_with(source: str) -> dict[str, Any]:
+    """The environment's settings that a user's model is known to have been trained with."""
+    path = None if source in AGENTS else _policy_file(source)
+    if path is None or path.suffix == ".zip":
+        return {}
+    return {"policy_period": load_network(path).policy_period}
 
 
 def locate(source: str) -> str:
@@ -65,7 +100,12 @@ def locate(source: str) -> str:
 
 
 def fingerprint(source: str) -> str:
-    """A digest of the file behind an agent, to tell whether it has changed; empty for none."""
+    """A digest of what defines an agent, to tell whether it has changed."""
+    return released_fingerprint(source)
+
+
+def released_fingerprint(source: str) -> str:
+    """The digest that version 1 comparisons store: of the agent's one file, or empty for none."""
     if source in AGENTS and source not in SHIPPED:
         return ""
     path = _policy_file(source)
