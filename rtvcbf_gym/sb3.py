@@ -43,7 +43,7 @@ class _DockVecEnv(VecEnv):
         self.policy_period = fleet.simulation.policy_period
         self.render_mode = fleet.screen.mode
         count = fleet.simulation.count
-        super().__init__(count, common.observation_space(), common.action_space())
+        super().__init__(count, common.observation_space(), common.action_space(fleet.loop))
         self.metadata: dict[str, Any] = {**self.metadata, "render_fps": common.RENDER_FPS}
         self._returns, self._lengths = np.zeros(count), np.zeros(count, np.int64)
         self._pending: Any = None

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from rtvcbf_gym.envs.velocity import VelocityBox, VelocityLoop
 from rtvcbf_gym.shield.settings import ShieldSettings
 from rtvcbf_gym.sim.observation import OBSERVATION_LIMIT, OBSERVATION_SIZE
 from rtvcbf_gym.support.checks import InputError, check_name
@@ -14,8 +15,8 @@ RENDER_MODES = ["human", "rgb_array"]
 RENDER_FPS = 20
 
 
-def action_space() -> spaces.Box:
-    return spaces.Box(-1.0, 1.0, (2,), np.float32)
+def action_space(loop: VelocityLoop | None = None) -> spaces.Box:
+    return spaces.Box(-1.0, 1.0, (2,), np.float32) if loop is None else VelocityBox(loop)
 
 
 def observation_space() -> spaces.Box:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from rtvcbf_gym.envs import common
 from rtvcbf_gym.envs.info import copy_infos, reset_part, step_info
+from rtvcbf_gym.envs.velocity import chosen_loop
 from rtvcbf_gym.scenario.model import Scenario, ScenarioSource
 from rtvcbf_gym.shield.settings import ShieldSettings
 from rtvcbf_gym.sim.hooks import Perturbation
@@ -47,6 +48,8 @@ class CubeSatDockEnv(gym.Env[Any, Any]):
         terminate_on_violation: If False, the craft flies on through debris and walls.
         render_mode: None, `rgb_array` or `human`.
         reward_weights: Weights, by term, that replace the defaults.
+        action: `thrust`, or `velocity` for the action of `VelocityAction`.
+        top_speed, gain: With `action="velocity"`, the arguments of `VelocityAction`.
     """
 
     metadata = {"render_modes": common.RENDER_MODES, "render_fps": common.RENDER_FPS}  # noqa: RUF012
@@ -60,7 +63,11 @@ class CubeSatDockEnv(gym.Env[Any, Any]):
         terminate_on_violation: bool = True,
         render_mode: str | None = None,
         reward_weights: Mapping[str, float] | None = None,
+        action: str = "thrust",
+        top_speed: float | None = None,
+        gain: float | None = None,
     ) -> None:
+        self._loop = chosen_loop(action, top_speed, gain)
         self._screen = common.Screen(render_mode)
         self._simulation = Simulation(
             1,
@@ -72,7 +79,7 @@ class CubeSatDockEnv(gym.Env[Any, Any]):
             reward_weights,
         )
         self.render_mode = render_mode
-        self.action_space = common.action_space()
+        self.action_space = common.action_space(self._loop)
         self.observation_space = common.observation_space()
         self._shield: Armed = self._simulation.arm(ShieldSettings("none"))
         # While an `RTVCBFShield` is at work, it is told of each reset and step through this list.
@@ -120,7 +127,10 @@ class CubeSatDockEnv(gym.Env[Any, Any]):
     def step(self, action: ArrayLike) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if not self._running:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
-        if type(action) is not np.ndarray or action.shape != (2,) or action.dtype.kind != "f":
+        if self._loop is not None:
+            checked = check_array(action, (2,), "the action")
+            action = self._loop.follow(self.scenario, self.policy_period, checked, self.observation)
+        elif type(action) is not np.ndarray or action.shape != (2,) or action.dtype.kind != "f":
             action = check_array(action, (2,), "the action")
         actions = action.astype(np.float64)[None]
         self._simulation.step(actions, self._shield)

@@ -9,6 +9,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
 
 from rtvcbf_gym.envs import common
+from rtvcbf_gym.envs.velocity import chosen_loop
 from rtvcbf_gym.sim.records import RUNNING, TIMEOUT
 from rtvcbf_gym.sim.simulation import Simulation
 from rtvcbf_gym.support.checks import check_array, check_count
@@ -20,6 +21,11 @@ class Fleet:
     def __init__(self, count: int, keywords: dict[str, Any]) -> None:
         keywords = dict(keywords)
         settings = common.take_shield(keywords, "none")
+        self.loop = chosen_loop(
+            keywords.pop("action", "thrust"),
+            keywords.pop("top_speed", None),
+            keywords.pop("gain", None),
+        )
         self.screen = common.Screen(keywords.pop("render_mode", None))
         self.simulation = Simulation(check_count(count, "the number of environments"), **keywords)
         self.shield = self.simulation.arm(settings)
@@ -67,6 +73,9 @@ class Fleet:
         if not self.started:
             raise ResetNeeded("no episode is running: call reset() before step()")
         checked = np.array(check_array(actions, self.actions.shape, "the action"))
+        if self.loop is not None:
+            seen = self.simulation.batch.observations
+            checked = self.loop.follow(self.scenario, self.policy_period, checked, seen)
         self.simulation.step(checked, self.shield)
         self.actions = checked
         outcomes = self.simulation.batch.logs["outcome"]

@@ -46,7 +46,7 @@ class CubeSatDockVectorEnv(VectorEnv[Any, Any, Any]):
         self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
         self.num_envs = num_envs
         self.render_mode = self._fleet.screen.mode
-        self.single_action_space = common.action_space()
+        self.single_action_space = common.action_space(self._fleet.loop)
         self.single_observation_space = common.observation_space()
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)

@@ -10,7 +10,7 @@ from gymnasium import spaces
 
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.sim import observation as field
-from rtvcbf_gym.support.checks import Floats, InputError, check_array, check_positive
+from rtvcbf_gym.support.checks import Floats, InputError, check_array, check_name, check_positive
 
 TOP_SPEED = 3.0  # in docking speeds
 GAIN = 0.5  # 1/s
@@ -43,6 +43,20 @@ class VelocityLoop:
         # Into the ball, since clipping to the box would turn it.
         return thrust / np.maximum(1.0, np.hypot(thrust[..., :1], thrust[..., 1:]))
 
+    def follow(self, scenario: Scenario, period: float, actions: Any, seen: Any) -> Floats:
+        """The thrust actions that these velocity actions stand for."""
+        return self.thrust(scenario, period, self.velocity(scenario, actions), seen)
+
+
+def chosen_loop(action: str, top_speed: float | None, gain: float | None) -> VelocityLoop | None:
+    """The loop that an environment's keywords ask for, or None if its action is a thrust."""
+    given = {k: v for k, v in (("top_speed", top_speed), ("gain", gain)) if v is not None}
+    if check_name(action, ("thrust", "velocity"), "action") == "velocity":
+        return VelocityLoop(**given)
+    if given:
+        raise InputError(f'{" and ".join(given)} can only be given with action="velocity"')
+    return None
+
 
 class VelocityBox(spaces.Box):
     """The action space of a velocity loop.
@@ -59,7 +73,8 @@ class VelocityBox(spaces.Box):
 class VelocityAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
     """The action is a velocity in the scenario's frame, which a linear loop follows.
 
-    A constant action then coasts, where a constant thrust would keep on accelerating.
+    A constant action then coasts, where a constant thrust would keep on accelerating. The
+    keyword `action="velocity"` builds the same loop into a single environment or a batch.
 
     Args:
         env: A docking environment, under any wrappers that leave its actions alone.
@@ -73,12 +88,23 @@ class VelocityAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstruct
         self.loop = VelocityLoop(top_speed, gain)
         self._plant: Any = getattr(env, "unwrapped", None)
         if not hasattr(self._plant, "observation"):
-            raise InputError(f"VelocityAction wraps a single docking environment, got {env}")
+            raise InputError(
+                f"VelocityAction wraps a single docking environment, got {env}; for a batch pass "
+                'action="velocity" to gym.make_vec or make_vec_env'
+            )
+        if _takes_velocities(env):
+            raise InputError(f"the action of {env} is already a velocity")
         gym.utils.RecordConstructorArgs.__init__(self, top_speed=top_speed, gain=gain)
         gym.ActionWrapper.__init__(self, env)
         self.action_space = VelocityBox(self.loop)
 
     def action(self, action: Any) -> Floats:
-        plant = self._plant
-        wanted = self.loop.velocity(plant.scenario, check_array(action, (2,), "the action"))
-        return self.loop.thrust(plant.scenario, plant.policy_period, wanted, plant.observation)
+        plant, checked = self._plant, check_array(action, (2,), "the action")
+        return self.loop.follow(plant.scenario, plant.policy_period, checked, plant.observation)
+
+
+def _takes_velocities(env: gym.Env[Any, Any]) -> bool:
+    """Each layer is asked, since a wrapper may have put a plain `Box` over a `VelocityBox`."""
+    if isinstance(env.action_space, VelocityBox):
+        return True
+    return isinstance(env, gym.Wrapper) and _takes_velocities(env.env)
