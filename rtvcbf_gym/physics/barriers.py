@@ -7,7 +7,7 @@ have the sign of the clearance, which is in metres.
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rtvcbf_gym.physics.records import Barrier, Craft
+from rtvcbf_gym.physics.records import Barrier, Craft, World
 from rtvcbf_gym.support.jit import inlined
 from rtvcbf_gym.support.plane import dot, norm, scale
 
@@ -17,6 +17,12 @@ class Reading(NamedTuple):
     distance: float
     clearance: float
     opening_rate: float
+
+
+@inlined
+def half_width(world: World, depth: float) -> float:
+    """The cone's half-width at `depth` metres before the port's plane."""
+    return world.port_half_width + world.cone_slope * depth
 
 
 @inlined

@@ -15,9 +15,6 @@ from rtvcbf_gym.support.jit import fill, records
 NUMERICAL_SLACK = 1e-9
 # The fastest escape velocity, as a share of the docking speed.
 ESCAPE_SHARE = 0.9
-# The guarded SOCP's margin at rest, and the most that speed adds to it, as shares of the cone's
-# widest half-width: 2 cm and 11 cm in the built-in scenarios.
-LEAST_MARGIN, SPEED_MARGIN = 0.0075, 0.04
 
 
 class DriftBound(NamedTuple):
@@ -73,7 +70,6 @@ def guard_bounds(world: World, theta: float) -> dict[str, Any]:
     top_excess = min(math.sqrt(2.0 * spare / TICK * widest_half_width(world)), spare / (2.0 * j1))
     braking = (spare - j1 * top_excess) / TICK
     lag = 0.5 * TICK * (1.0 + contraction) / (1.0 - contraction)  # (5)
-    cruise = world.docking_speed
     return prediction | {
         "has_authority": True,
         "escape_speed": escape_speed,
@@ -82,10 +78,7 @@ def guard_bounds(world: World, theta: float) -> dict[str, Any]:
         "braking": braking,
         "lag": lag,
         "top_excess": top_excess,
-        "least_margin": LEAST_MARGIN * widest_half_width(world),
-        "speed_margin": min(
-            cruise * (cruise / (2.0 * braking) + lag), SPEED_MARGIN * widest_half_width(world)
-        ),
+        "stopping": 0.5 * TICK / ((1.0 - theta_bar) * full_push),
     }
 
 

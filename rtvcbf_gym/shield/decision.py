@@ -12,9 +12,8 @@ from rtvcbf_gym.shield.guard import (
     nearest_passing,
     search,
     slack,
-    steering_margin,
 )
-from rtvcbf_gym.shield.rows import write_rows
+from rtvcbf_gym.shield.rows import steering_margin, write_rows
 from rtvcbf_gym.shield.settings import (
     CERTIFIED,
     GUARDED_MODE,
@@ -38,7 +37,7 @@ class Decision(NamedTuple):
 @inlined
 def first_margin(at: Situation) -> float:
     if at.shield.mode == GUARDED_MODE and at.shield.has_authority:
-        return steering_margin(at.shield, at.speed)
+        return steering_margin(at.world, at.shield, at.craft, at.speed)
     return 0.0
 
 

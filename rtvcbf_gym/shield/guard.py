@@ -152,15 +152,6 @@ def nearest_passing(at: Situation, escape: Escape, push: complex, safe: complex)
 
 
 @inlined
-def steering_margin(shield: Shield, speed: float) -> float:
-    """How far outside the barriers the guarded SOCP aims: about the tube's radius at this speed.
-
-    On the very boundary the guard would allow only a crawl.
-    """
-    return shield.least_margin + min(shield.speed_margin, tube_radius(shield, speed))
-
-
-@inlined
 def left_prediction(shield: Shield, before: complex, after: complex, push: complex) -> bool:
     """Whether a tick ended outside the set of velocities that (3) predicts."""
     miss, allowed = after - before - push, spread(shield, norm(before), push)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from rtvcbf_gym.physics.barriers import radius_at
+from rtvcbf_gym.physics.barriers import half_width, radius_at
 from rtvcbf_gym.physics.records import Barrier, Craft, World
 from rtvcbf_gym.shield.settings import TVCBF, Shield
 from rtvcbf_gym.socp.exact import Row
@@ -11,8 +11,21 @@ from rtvcbf_gym.support.plane import dot
 
 # At a cluster's very centre c2 vanishes. This floor (m) keeps the row's offset finite.
 LEAST_DISTANCE = 1e-30
-# The margin from a wall takes at most this share of the cone's local half-width.
-WALL_SHARE = 0.5
+# The margin at rest (m). Where the cone is narrow it is this share of the half-width instead.
+REST_MARGIN, REST_SHARE = 0.02, 0.02
+# At any speed, the margin takes at most these shares of the cone's half-width at the craft.
+WALL_SHARE, DEBRIS_SHARE = 0.5, 0.15
+
+
+@inlined
+def steering_margin(world: World, shield: Shield, craft: Craft, speed: float) -> float:
+    """How far outside the barriers the guarded SOCP aims: about the tube's radius at this speed.
+
+    On the very boundary the guard would allow only a crawl.
+    """
+    pace = min(speed, world.docking_speed)
+    at_rest = min(REST_MARGIN, REST_SHARE * half_width(world, -craft.position.real))
+    return at_rest + pace * (pace * shield.stopping + shield.lag)
 
 
 @inlined
@@ -41,8 +54,8 @@ def write_rows(
 
     Returns the thrust that the paper's rows, which have no margin, require (Theorem 3).
     """
-    half_width = world.port_half_width - world.cone_slope * craft.position.real
-    wall_margin = max(0.0, min(margin, WALL_SHARE * half_width))
+    width = half_width(world, -craft.position.real)
+    wall_margin, debris_margin = min(margin, WALL_SHARE * width), min(margin, DEBRIS_SHARE * width)
     theta = 0.0 if shield.mode == TVCBF else shield.theta
     least = 0.0
     for i in range(len(barriers)):
@@ -52,7 +65,7 @@ def write_rows(
             newtons, level = world.mass, wall_margin
         else:
             newtons = world.mass / gain
-            level = margin * (2.0 * radius_at(barrier, craft.time) + margin)
+            level = debris_margin * (2.0 * radius_at(barrier, craft.time) + debris_margin)
         row.offset = newtons * (c1 - shield.alpha * shield.alpha * level)
         row.normal, row.theta = barrier.normal, theta
         least = min(least, newtons * c1)

@@ -52,8 +52,7 @@ class Shield:
     lag: float  # kappa
     top_excess: float  # x_max
     # Used to steer, never to certify.
-    least_margin: float
-    speed_margin: float
+    stopping: float  # 1 / (2 a), were there no drift
 
 
 class Memory:
