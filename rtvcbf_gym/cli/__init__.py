@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import typer
 
 from rtvcbf_gym import __version__
-from rtvcbf_gym.cli import learning, safety, studies
+from rtvcbf_gym.cli import learning, options, safety, studies
 from rtvcbf_gym.support.checks import InputError, MissingExtraError
 
 USAGE_ERROR, INTERRUPTED = 2, 130
@@ -44,7 +44,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # A console that cannot show θ must not stop the run.
             stream.reconfigure(errors="replace")
     try:
-        status = app(arguments, prog_name="rtvcbf", standalone_mode=False) or 0
+        with options.reservations:
+            status = app(arguments, prog_name="rtvcbf", standalone_mode=False) or 0
     except (InputError, MissingExtraError) as error:
         return _complain(str(error))
     except OSError as error:

@@ -1,5 +1,6 @@
 """Options and output that several commands share."""
 
+import contextlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,7 +12,7 @@ from rich.text import Text
 from typer import Option
 
 from rtvcbf_gym.support.checks import InputError
-from rtvcbf_gym.support.folders import unused
+from rtvcbf_gym.support.locks import new_folder
 
 AGENT_HELP = (
     "lqr, lqr-fast, random, ppo, ppo-rtvcbf, ppo-unshielded, a run folder, a .npz or .zip policy, "
@@ -23,6 +24,9 @@ THETA_HELP = "The bound on the thrust error, from 0 to below 1."
 PERTURBATION_HELP = "The kind of thrust error."
 PERIOD_HELP = "Seconds for each action: a multiple of 0.1."
 ALL_THETAS = "0,0.3,0.5,0.75,0.9"
+RUNS = Path("runs")
+# The default folders that a command has taken. `main` gives back those that stayed empty.
+reservations = contextlib.ExitStack()
 
 ScenarioOption = Annotated[str, Option(help=SCENARIO_HELP)]
 ShieldOption = Annotated[str, Option(help=SHIELD_HELP)]
@@ -59,7 +63,7 @@ def given(**values: Any) -> dict[str, Any]:
 def out_folder(out: Path | None, name: str, resume: bool = False) -> Path:
     if out is None and resume:
         raise InputError("--resume needs --out, the folder to go on with")
-    return out or unused(Path("runs") / name)
+    return out or reservations.enter_context(new_folder(RUNS / name))
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int) -> None:

@@ -7,7 +7,7 @@ import typer
 from typer import Option
 
 from rtvcbf_gym.cli import options as o
-from rtvcbf_gym.support.folders import check_empty
+from rtvcbf_gym.support.folders import empty_folder
 
 FAILURES = ("debris", "los", "hard_contact")
 
@@ -53,9 +53,9 @@ def audit(
         policy_period=policy_period,
     )
     folder = o.out_folder(out, "audit")
-    check_empty(folder)
-    verdict = study.audit(settings, Workers(workers, scheduler))
-    case_file = study.save_audit(settings, verdict, folder)
+    with empty_folder(folder):
+        verdict = study.audit(settings, Workers(workers, scheduler))
+        case_file = study.save_audit(settings, verdict, folder)
     _print_report(verdict.report, shield == "guarded")
     print(f"Replay it: rtvcbf audit --replay {case_file}")
     print(

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from rtvcbf_gym.cli import options as o
-from rtvcbf_gym.support.folders import unused
+from rtvcbf_gym.support.locks import file_lock, new_file
 
 
 def compare(
@@ -95,5 +95,5 @@ def record(
     else:
         saved = load_case(case)
         fleet, policy = saved.setup.start(saved.values[None], "rgb_array"), saved.policy_function()
-    path = out or unused(Path("runs") / "episode.gif")
-    print(f"Outcome: {study.record(fleet, policy, path, speed, overwrite)}. Film: {path}")
+    with new_file(o.RUNS / "episode.gif") if out is None else file_lock(out) as path:
+        print(f"Outcome: {study.record(fleet, policy, path, speed, overwrite)}. Film: {path}")

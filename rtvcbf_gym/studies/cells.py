@@ -10,7 +10,8 @@ import numpy as np
 
 from rtvcbf_gym.agents.loading import make_agent
 from rtvcbf_gym.scenario.model import Scenario
-from rtvcbf_gym.studies.rollout import Columns, agent_policy, debris_of, fly, started_fleet
+from rtvcbf_gym.studies.depth import depth_of, fly_on
+from rtvcbf_gym.studies.rollout import Columns, agent_policy, debris_of, flight_cost, started_fleet
 from rtvcbf_gym.support.files import atomic_path
 
 # Episodes flown together. It is fixed, so that no result depends on the number of workers.
@@ -60,11 +61,17 @@ def fly_cell(cell: Cell) -> Columns:
             np.column_stack([batch.logs["time"], batch.vectors[:, :2]])[: cell.drawn].copy()
         )
 
-    columns = fly(fleet, agent_policy(fleet, agent), watch if cell.drawn else None).columns()
+    columns = fly_on(fleet, agent_policy(fleet, agent), watch if cell.drawn else None)
     if cell.drawn:
         columns[DRAWN + "paths"] = np.stack(path, axis=1)  # episode, step, (t, px, py)
         columns[DRAWN + "debris"] = debris_of(batch.barriers[: cell.drawn])
     return columns
+
+
+def completed(block: Columns, scenario: Scenario) -> Columns:
+    """A block of version 1 lacks these columns. The depth of its violations stays unknown."""
+    cost = flight_cost(scenario, block["time"], block["delta_v"])
+    return block | {"flight_cost": block.get("flight_cost", cost), "depth": depth_of(block)}
 
 
 def join(blocks: list[Columns]) -> Columns:

@@ -10,7 +10,7 @@ from rtvcbf_gym.agents.loading import fingerprint, locate
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario, plain_settings
 from rtvcbf_gym.shield.settings import SHIELDS
-from rtvcbf_gym.studies.cells import DRAWN, Cell, fly_cell, join, load_block, save_block
+from rtvcbf_gym.studies.cells import DRAWN, Cell, completed, fly_cell, join, load_block, save_block
 from rtvcbf_gym.studies.parallel import Workers
 from rtvcbf_gym.studies.rollout import Columns
 from rtvcbf_gym.studies.statistics import summarise
@@ -93,17 +93,17 @@ def compare(
 
     from rtvcbf_gym.studies.report import write_report
 
-    manifest = Manifest(folder, "comparison", FORMAT_VERSION)
-    finished = manifest.open(settings.as_json(), resume)
-    results = _fly(cells, folder / "cells", workers)
-    if not finished:
-        matched = [result for result in results if result.matched]
-        write_csv(folder / "episodes.csv", (row for r in matched for row in _episode_rows(r)))
-        write_csv(folder / "summary.csv", (result.summary for result in matched))
-        if len(matched) < len(results):
-            write_csv(folder / "mismatch.csv", _mismatch_rows(results))
-        write_report(settings, results, folder)
-        manifest.finish()
+    with Manifest(folder, "comparison", FORMAT_VERSION) as manifest:
+        finished = manifest.open(settings.as_json(), resume)
+        results = _fly(cells, folder / "cells", workers)
+        if not finished:
+            matched = [result for result in results if result.matched]
+            write_csv(folder / "episodes.csv", (row for r in matched for row in _episode_rows(r)))
+            write_csv(folder / "summary.csv", (result.summary for result in matched))
+            if len(matched) < len(results):
+                write_csv(folder / "mismatch.csv", _mismatch_rows(results))
+            write_report(settings, results, folder)
+            manifest.finish()
     return results
 
 
@@ -113,6 +113,7 @@ def _fly(cells: list[Cell], store: Path | None, workers: Workers) -> list[Result
     ]
     paths = [store and store / f"{c:04d}-{b:04d}.npz" for c, b, _ in blocks]
     done: list[Any] = [path and load_block(path) for path in paths]
+    done = [d and completed(d, cells[0].scenario) for d in done]
     missing = [i for i, columns in enumerate(done) if columns is None]
     count = len(blocks) - len(missing)
     with progress_bar("flying", len(blocks), count) as update:

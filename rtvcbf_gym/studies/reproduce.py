@@ -14,7 +14,7 @@ from rtvcbf_gym.studies.rollout import Columns, agent_policy, debris_of, fly, st
 from rtvcbf_gym.studies.style import SHIELD_STYLE, draw_scene, grid, save_figure, shield_legend
 from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.files import write_csv
-from rtvcbf_gym.support.folders import check_empty
+from rtvcbf_gym.support.folders import empty_folder
 
 PAPER_SHIELDS = ("none", "tvcbf", "rtvcbf")
 STUDIED = (0.75, 0.3, 0.5, 0.7, 0.9)  # the first figure's theta, then the second's
@@ -103,7 +103,11 @@ def reproduce(scenario: Scenario, folder: Path) -> list[dict[str, str]]:
     """Write the figures and values, and return the paper's claims with what we measure."""
     if not scenario.debris:
         raise InputError(f"the paper's experiment needs debris, and {scenario.name} has none")
-    check_empty(folder)
+    with empty_folder(folder):
+        return _write(scenario, folder)
+
+
+def _write(scenario: Scenario, folder: Path) -> list[dict[str, str]]:
     runs = {shield: flights(scenario, shield) for shield in PAPER_SHIELDS}
     save_figure(_first_figure(scenario, runs), folder / "trajectories")
     save_figure(_second_figure(runs), folder / "uncertainty")

@@ -8,8 +8,10 @@ import numpy as np
 from rtvcbf_gym.agents.base import Agent, FunctionAgent
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.physics.records import WALLS
+from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.shield.settings import CERTIFIED
 from rtvcbf_gym.sim.records import OUTCOMES, RUNNING
+from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS, FUEL_UNIT
 from rtvcbf_gym.socp import status
 
 Columns = dict[str, Any]  # arrays of one length, an episode a row
@@ -20,7 +22,7 @@ class Tally:
 
     def __init__(self, fleet: Fleet) -> None:
         self.logs = logs = fleet.simulation.batch.logs
-        count = len(logs)
+        self.scenario, count = fleet.scenario, len(logs)
         self.running = np.ones(count, bool)
         self.sums = {name: np.zeros(count) for name in ("reward", "delta_v", "correction")}
         self.least = {
@@ -36,13 +38,13 @@ class Tally:
         logs, running = self.logs, self.running
         for name, total in self.sums.items():
             total += logs[name] * running
-        for name, least in self.least.items():  # An ended copy repeats its last log.
-            np.minimum(least, logs[name], out=least)
-        np.maximum(self.peak_thrust, logs["peak_thrust"], out=self.peak_thrust)
+        for name, least in self.least.items():
+            np.minimum(least, logs[name], out=least, where=running)
+        np.maximum(self.peak_thrust, logs["peak_thrust"], out=self.peak_thrust, where=running)
         self.statuses[running, logs["status"][running]] += 1
         self.intervened += running & (logs["correction"] > 0.0)
         self.uncertified += running & (logs["certificate"] != CERTIFIED)
-        self.running = logs["outcome"] == RUNNING
+        self.running = running & (logs["outcome"] == RUNNING)
 
     def columns(self) -> Columns:
         steps = self.statuses.sum(axis=1)
@@ -60,7 +62,14 @@ class Tally:
             "infeasible_thrust_steps": self.statuses[:, status.INFEASIBLE_THRUST],
             "uncertified_steps": self.uncertified,
             "mean_correction": self.sums["correction"] / steps,
+            "flight_cost": flight_cost(self.scenario, self.logs["time"], self.sums["delta_v"]),
         }
+
+
+def flight_cost(scenario: Scenario, time: Any, delta_v: Any) -> Any:
+    """What the default reward charges for time and fuel: 0.01 t + 4 delta-v in `random`."""
+    fuel = delta_v / (FUEL_UNIT * scenario.docking_speed)
+    return DEFAULT_WEIGHTS["time"] * time / scenario.horizon + DEFAULT_WEIGHTS["fuel"] * fuel
 
 
 def fly(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from rtvcbf_gym.studies.depth import DEEP, depth_of
 from rtvcbf_gym.studies.rollout import Columns, violated
 
 CONFIDENCE = 0.95
@@ -32,8 +33,32 @@ def mean_interval(values: Any) -> tuple[float, float, float]:
     return mean, float(mean - half), float(mean + half)
 
 
+def share_interval(hits: Any, steps: Any) -> tuple[float, float]:
+    """For a share of steps, from each episode's counts: Student's interval for a ratio of means.
+
+    The steps of one episode go together, so the episodes are the sample.
+    """
+    share = hits.sum() / steps.sum()
+    _, low, high = mean_interval(share + (hits - share * steps) / steps.mean())
+    return float(np.clip(low, 0.0, 1.0)), float(np.clip(high, 0.0, 1.0))
+
+
+def summarise_depths(depth: Any) -> dict[str, float]:
+    """One depth that is unknown leaves all of these unknown: NaN."""
+    keys = ("deep_rate", "deep_low", "deep_high", "deepest", "median_depth")
+    if np.isnan(depth).any():
+        return dict.fromkeys(keys, math.nan)
+    deep = int((depth > DEEP).sum())
+    median = np.median(depth[depth > 0.0]) if depth.any() else math.nan
+    values = (deep / len(depth), *rate_interval(deep, len(depth)), depth.max(), median)
+    return dict(zip(keys, map(float, values), strict=True))
+
+
 def summarise(columns: Columns) -> dict[str, Any]:
-    """Rates are over episodes, shares over steps, and time and delta-v over those that docked."""
+    """Rates are over episodes, and shares over steps.
+
+    Time, delta-v and the flight's cost are over the episodes that docked.
+    """
     count, steps = len(columns["outcome"]), columns["steps"].sum()
     docked = columns["outcome"] == "docked"
     row: dict[str, Any] = {"episodes": count}
@@ -59,4 +84,9 @@ def summarise(columns: Columns) -> dict[str, Any]:
         row[f"least_{name}"] = float(columns[name].min())
     for name in ("intervened", "infeasible_joint", "infeasible_thrust", "uncertified"):
         row[f"{name}_share"] = float(columns[f"{name}_steps"].sum() / steps)
-    return row
+    row["intervened_low"], row["intervened_high"] = share_interval(
+        columns["intervened_steps"], columns["steps"]
+    )
+    keys = ("flight_cost_mean", "flight_cost_low", "flight_cost_high")
+    row |= dict(zip(keys, mean_interval(columns["flight_cost"][docked]), strict=True))
+    return row | summarise_depths(depth_of(columns))

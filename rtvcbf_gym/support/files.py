@@ -11,6 +11,7 @@ from typing import Any
 
 from rtvcbf_gym.support.checks import InputError
 
+PARTIAL = ".partial-*"  # files that are being written, or that a killed process left
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -19,7 +20,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def atomic_path(path: Path) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces `path` if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".partial-{os.getpid()}-{path.name}")
+    scratch = path.with_name(PARTIAL.replace("*", f"{os.getpid()}-{path.name}"))
     try:
         yield scratch
         with scratch.open("rb+") as file:

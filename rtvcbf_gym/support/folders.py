@@ -1,14 +1,17 @@
 """Output folders that record their settings, so that work in them can be resumed."""
 
+import contextlib
 import json
 import platform
+from collections.abc import Callable, Iterator
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from rtvcbf_gym import __version__
 from rtvcbf_gym.support.checks import InputError
-from rtvcbf_gym.support.files import format_header, read_versioned, write_json
+from rtvcbf_gym.support.files import PARTIAL, format_header, read_versioned, write_json
+from rtvcbf_gym.support.locks import LOCK_FILE, folder_lock
 
 _LIBRARIES = ("numpy", "numba", "gymnasium", "stable_baselines3", "torch")
 
@@ -23,29 +26,41 @@ def versions() -> dict[str, str]:
     return found
 
 
-def unused(path: Path) -> Path:
-    """`path`, or the first of `path-2`, `path-3`, ... that does not exist."""
-    candidate, number = path, 1
-    while candidate.exists():
-        number += 1
-        candidate = path.with_name(f"{path.stem}-{number}{path.suffix}")
-    return candidate
-
-
 def check_empty(folder: Path, hint: str = "choose another --out") -> None:
     """Refuse a folder that already holds anything."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, not a folder")
-    if folder.exists() and any(not item.name.startswith(".partial-") for item in folder.iterdir()):
+    if any(item.name != LOCK_FILE and not item.match(PARTIAL) for item in folder.iterdir()):
         raise InputError(f"{folder} is not empty; {hint}")
 
 
+@contextlib.contextmanager
+def empty_folder(folder: Path) -> Iterator[None]:
+    """Be the only writer of a folder that is new or empty."""
+    with folder_lock(folder):
+        check_empty(folder)
+        yield
+
+
 class Manifest:
-    """The file `<kind>.json` in an output folder: settings, versions, and whether it is done."""
+    """The file `<kind>.json` in an output folder: settings, versions, and whether it is done.
+
+    Anyone may `read` it. To write in the folder, enter it with `with`, which takes the lock.
+    """
 
     def __init__(self, folder: Path, kind: str, version: int) -> None:
         self.folder, self.kind, self.version = folder, kind, version
         self.path = folder / f"{kind}.json"
+        self._held: contextlib.ExitStack | None = None
+
+    def __enter__(self) -> Self:
+        held = contextlib.ExitStack()
+        held.enter_context(folder_lock(self.folder))
+        self._held = held
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        held, self._held = self._held, None
+        if held is not None:
+            held.close()
 
     def read(self) -> dict[str, Any]:
         data = read_versioned(self.path, self.kind, self.version)
@@ -53,30 +68,47 @@ class Manifest:
             raise InputError(f"{self.path} is damaged: it lacks its settings")
         return data
 
-    def open(self, settings: dict[str, Any], resume: bool) -> bool:
-        """Start the folder or, to resume, check its settings. Returns whether it is finished."""
-        settings = json.loads(json.dumps(settings))
+    def open(
+        self,
+        settings: dict[str, Any],
+        resume: bool,
+        migrate: Callable[[dict[str, Any]], dict[str, Any]] | None = None,
+    ) -> bool:
+        """Start the folder or, to resume, check its settings. Returns whether it is finished.
+
+        `migrate` is given the stored file, and returns its settings as this release states them.
+        """
         if not (resume and self.path.exists()):
             again = "add --resume to go on with it, or " if self.path.exists() else ""
             check_empty(self.folder, f"{again}choose another --out")
             header = format_header(self.kind, self.version)
-            write_json(
-                self.path,
-                header | {"finished": False, "settings": settings, "versions": versions()},
-            )
+            self._write(header | {"finished": False, "settings": settings, "versions": versions()})
             return False
         stored = self.read()
-        changes = _differences(stored["settings"], settings)
+        before = stored["settings"] if migrate is None else migrate(stored)
+        changes = _differences(*json.loads(json.dumps([before, settings])))
         if changes:
             raise InputError(
                 f"cannot resume {self.folder} with other settings: {'; '.join(changes)}"
             )
-        for leftover in self.folder.rglob(".partial-*"):
+        self._check_held()
+        for leftover in self.folder.rglob(PARTIAL):
             leftover.unlink()
         return bool(stored["finished"])
 
+    def update(self, **fields: Any) -> None:
+        self._write(self.read() | fields)
+
     def finish(self) -> None:
-        write_json(self.path, self.read() | {"finished": True})
+        self.update(finished=True)
+
+    def _write(self, data: dict[str, Any]) -> None:
+        self._check_held()
+        write_json(self.path, data)
+
+    def _check_held(self) -> None:
+        if self._held is None:
+            raise RuntimeError(f"{self.path} may be changed only inside `with Manifest(...)`")
 
 
 def _differences(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> list[str]:

@@ -40,15 +40,16 @@ def train(
     from rtvcbf_gym.training.learner import make_env
 
     env = make_env(settings)  # It checks the settings, so it comes before the folder is touched.
-    if manifest(folder).open(settings.as_json(), resume):
-        return None
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)  # The networks are too small to gain from more.
-    try:
-        history = _learn(settings, folder, env, checkpoint_every)
-    finally:
-        torch.set_num_threads(threads)
-    manifest(folder).finish()
+    with manifest(folder) as run:
+        if run.open(settings.as_json(), resume):
+            return None
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)  # The networks are too small to gain from more.
+        try:
+            history = _learn(settings, folder, env, checkpoint_every)
+        finally:
+            torch.set_num_threads(threads)
+        run.finish()
     return history
 
 

@@ -1,0 +1,102 @@
+"""How deep a violation goes when the craft flies on.
+
+An episode ends with the tick of its first violation, so its clearance cannot tell a graze from a
+crash. Its depth is the most negative clearance of the same episode with
+`terminate_on_violation=False`, as a positive length.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rtvcbf_gym.envs.fleet import Fleet
+from rtvcbf_gym.sim.records import RUNNING, TIMEOUT
+from rtvcbf_gym.studies.rollout import Columns, Tally, violated
+
+DEEP = 1e-3  # m. A violation that goes no deeper is a graze.
+
+
+def fly_on(
+    fleet: Fleet, policy: Callable[[Any], Any], watch: Callable[[], None] | None = None
+) -> Columns:
+    """The columns that `fly` gives, and `depth`, from one flight of a freshly started fleet.
+
+    The fleet flies with violations allowed. A copy's state before its first violating step is put
+    aside, and at the end that one step is taken again with violations ending the episode.
+
+    If the policy has no finite action for a craft that is past its violation, the depth is NaN.
+    """
+    batch, tally, rewind = fleet.simulation.batch, Tally(fleet), _Rewind(fleet)
+    logs, flying = batch.logs, tally.running.copy()
+    least = np.zeros(len(flying))
+    batch.task["terminate_on_violation"] = False
+    while True:
+        if watch is not None:
+            watch()
+        if not flying.any():
+            break
+        actions, within_episode = policy(flying), tally.running.any()
+        if not np.isfinite(actions).all():
+            lost = flying & rewind.kept & ~np.isfinite(actions).all(axis=1)
+            least[lost], logs["outcome"][lost] = np.nan, TIMEOUT
+            actions = np.where(lost[:, None], 0.0, actions)
+        if within_episode:
+            rewind.mark()
+        fleet.step(actions)
+        clearance = np.minimum(logs["clearance_debris"], logs["clearance_los"])
+        np.minimum(least, clearance, out=least)  # An ended copy repeats its last log.
+        if within_episode:
+            first = tally.running & (clearance < 0.0)
+            if first.any():
+                rewind.keep(first)
+                tally.running &= ~first
+            tally.add()
+        flying = logs["outcome"] == RUNNING
+
+    batch.task["terminate_on_violation"] = True
+    if rewind.kept.any():
+        rewind.repeat()
+        tally.running = rewind.kept
+        tally.add()
+    return tally.columns() | {"depth": np.abs(least)}
+
+
+class _Rewind:
+    """Lets each copy of a fleet take one of its steps again, later."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self.fleet, count = fleet, fleet.simulation.count
+        # As bytes, which NumPy copies many times faster than records.
+        self.state = [
+            array.reshape(count, -1).view(np.uint8)
+            for array in fleet.simulation.batch
+            if len(array) == count and array is not fleet.simulation.batch.task
+        ]
+        self.marked = [array.copy() for array in self.state]
+        self.saved = [array.copy() for array in self.state]
+        self.actions = np.zeros_like(fleet.actions)
+        self.kept = np.zeros(count, bool)
+
+    def mark(self) -> None:
+        """Before a step."""
+        for marked, now in zip(self.marked, self.state, strict=True):
+            marked[...] = now
+
+    def keep(self, copies: Any) -> None:
+        """After it: these copies will take it again."""
+        for saved, marked in zip(self.saved, self.marked, strict=True):
+            saved[copies] = marked[copies]
+        self.actions[copies] = self.fleet.actions[copies]
+        self.kept |= copies
+
+    def repeat(self) -> None:
+        """Once every copy has ended, so that no other moves."""
+        for now, saved in zip(self.state, self.saved, strict=True):
+            now[self.kept] = saved[self.kept]
+        self.fleet.step(self.actions)
+
+
+def depth_of(columns: Columns) -> Any:
+    """Each episode's depth. That of a violation that was not flown on is unknown: NaN."""
+    return columns["depth"] if "depth" in columns else np.where(violated(columns), np.nan, 0.0)
