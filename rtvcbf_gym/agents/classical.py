@@ -1,4 +1,4 @@
-"""Agents that need no training: the paper's LQR, a tuned fast controller, and noise."""
+"""Agents that need no training: the paper's LQR, a tuned fast controller, and trivial ones."""
 
 import math
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ STATE_WEIGHTS = (10.0, 1e3, 1e8, 1e5)
 THRUST_WEIGHT = 1e7
 PAPER_MASS = 4.0
 CRUISE_SHARE = 0.6  # of the docking speed: the paper's 0.03 m/s
+BEST_CONSTANT = (0.02, 0.03)
 
 
 def lqr_gain(mass: float, mean_motion: float) -> Floats:
@@ -106,6 +107,16 @@ class FastLQR(BatchAgent):
         around = (beside + side * berth) / np.maximum(ahead, lead)
         blocked = (cluster[field.PRESENT] > 0) & (ahead > 0) & (side * (around - direct) > 0)
         return np.where(blocked, around, direct)
+
+
+class ConstantAgent(BatchAgent):
+    """One action, whatever it sees. What it achieves is the shield's work. See agents/constant."""
+
+    def __init__(self, action: tuple[float, float] = BEST_CONSTANT) -> None:
+        self.action = action
+
+    def act(self, observations: Floats) -> Floats:
+        return np.tile(self.action, (len(observations), 1))
 
 
 class RandomAgent(BatchAgent):

@@ -13,7 +13,7 @@ from typing import Any
 
 from rtvcbf_gym.agents.base import Agent, FunctionAgent
 from rtvcbf_gym.agents.briefing import attribute
-from rtvcbf_gym.agents.classical import LQR, FastLQR, RandomAgent
+from rtvcbf_gym.agents.classical import LQR, ConstantAgent, FastLQR, RandomAgent
 from rtvcbf_gym.agents.network import load_network
 from rtvcbf_gym.agents.sb3_zip import load_zip, normaliser_path
 from rtvcbf_gym.support.checks import InputError
@@ -36,10 +36,12 @@ def _shipped(name: str) -> Factory:
 
 
 BUILT_IN: dict[str, Factory] = {
+    "constant": lambda env, seed: ConstantAgent(),
     "lqr": lambda env, seed: LQR(attribute(env, "scenario")),
     "lqr-fast": lambda env, seed: FastLQR(attribute(env, "scenario")),
     "random": lambda env, seed: RandomAgent(seed),
     "ppo": _shipped("ppo"),
+    "ppo-leaning": _shipped("ppo-leaning"),
     "ppo-rtvcbf": _shipped("ppo-rtvcbf"),
     "ppo-unshielded": _shipped("ppo-unshielded"),
 }
