@@ -2,8 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping, Sized
-from pathlib import Path
+from collections.abc import Sized
 from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, model_validator
@@ -20,13 +19,13 @@ from rtvcbf_gym.scenario.fields import (
     number,
     span,
 )
-from rtvcbf_gym.scenario.text import read_text
+from rtvcbf_gym.scenario.sources import BUILT_IN, find_file, read_fields
+from rtvcbf_gym.scenario.text import one_line, user_path
 from rtvcbf_gym.support.checks import InputError
 
 MAX_CLUSTERS = 256
 MAX_HORIZON = 86_400.0
 MAX_ACCELERATION = 100.0
-CATALOGUE_MEGABYTES = 50
 
 
 class Start(Frozen):
@@ -58,7 +57,7 @@ class Port(Frozen):
 class Orbit(Frozen):
     """The target's orbit. The default is ICESat-2 at its epoch of 4 March 2020.
 
-    In place of the elements, give `file` (a TLE or OMM catalogue), `tle` (text) or `omm` (a record
+    In place of the elements, give `file` (a TLE or OMM catalogue), `tle` (text) or `omm` (records
     or text), with `object` to choose among several.
     """
 
@@ -101,20 +100,18 @@ class Orbit(Frozen):
 
 
 def _catalogue_orbit(key: str, source: Any, wanted: Any) -> dict[str, float]:
-    from rtvcbf_gym.scenario.elements import orbit_from_omm, orbit_from_text
+    # Most scenarios have no catalogue, so its readers load on first use.
+    from rtvcbf_gym.scenario.elements.catalogue import orbit_from_file, orbit_from_value
 
-    if key == "file" and isinstance(source, str | os.PathLike):
-        key, source = str(source), read_text(Path(source).expanduser(), CATALOGUE_MEGABYTES)
+    is_path = key == "file" and isinstance(source, str | os.PathLike)
     try:
-        if key == "omm" and isinstance(source, Mapping):
-            return orbit_from_omm(source)
-        if key == "tle" and isinstance(source, list | tuple):
-            source = "\n".join(map(str, source))
-        if not isinstance(source, str):
-            raise InputError(f"must be text, got {source!r:.60}")
-        return orbit_from_text(source, wanted)
+        if key == "file" and not is_path:
+            raise InputError(f"must be a path, got {source!r:.60}")
+        if is_path:
+            return orbit_from_file(user_path(source), wanted)
+        return orbit_from_value(source, wanted)
     except InputError as error:
-        raise InputError(f"{key}: {error}") from error
+        raise InputError(one_line(f"{source if is_path else key}: {error}")) from error
 
 
 class Scenario(Frozen):
@@ -140,14 +137,24 @@ class Scenario(Frozen):
         try:
             super().__init__(**fields)
         except ValidationError as error:
-            raise InputError(explain(error)) from None
+            raise InputError(one_line(explain(error))) from None
 
     @staticmethod
     def load(source: "ScenarioSource") -> "Scenario":
         """The scenario that a name, a file's path or a `Scenario` stands for."""
-        from rtvcbf_gym.scenario.loading import load_scenario
-
-        return load_scenario(source)
+        if isinstance(source, Scenario):
+            return source
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(
+                f"scenario must be a name, a Scenario or a file's path, got {source!r}"
+            )
+        if isinstance(source, str) and source in BUILT_IN:
+            return Scenario(name=source, **BUILT_IN[source])
+        path = find_file(source)
+        try:
+            return Scenario(**read_fields(path))
+        except InputError as error:
+            raise InputError(one_line(f"{path}: {error}")) from None
 
     def replace(self, **changes: Any) -> "Scenario":
         """A validated copy with these top-level fields replaced."""
