@@ -10,9 +10,11 @@ from rtvcbf_gym.support.jit import compiled, inlined
 from rtvcbf_gym.support.plane import norm
 
 # Over a piece of path this short, as a share of the distance to a cluster's centre, the clearance
-# is so nearly cubic that the cubic's turning point gives its least value to about 1e-9 m.
+# is so nearly cubic that the cubic shows every dip. A path that needs more pieces than there are is
+# so fast that a piece is straight, and has one dip at most.
 PIECE = 0.03
 MAX_PIECES = 4096
+TOLERANCE = 1e-9  # (m) to which the bottom of a dip is found
 BISECTIONS = 52  # one for each bit of a double
 
 
@@ -75,10 +77,30 @@ def _search(barrier: Barrier, arc: Arc, span: float) -> float:
     for piece in range(pieces):
         end = _read_at(barrier, arc, (piece + 1) * step)
         low, _ = _turning_points(value, slope * step, end.clearance, end.opening_rate * step)
-        if 0.0 < low < 1.0:
+        if slope < 0.0 < end.opening_rate:
+            guess = (piece + (low if 0.0 < low < 1.0 else 0.5)) * step
+            least = min(least, _bottom(barrier, arc, piece * step, guess, (piece + 1) * step))
+        elif 0.0 < low < 1.0:
             least = min(least, _read_at(barrier, arc, (piece + low) * step).clearance)
         value, slope = end.clearance, end.opening_rate
         least = min(least, value)
+    return least
+
+
+@inlined
+def _bottom(barrier: Barrier, arc: Arc, closing: float, guess: float, opening: float) -> float:
+    """The least clearance between a time at which it falls and a later one at which it rises."""
+    least = math.inf
+    for _ in range(BISECTIONS):
+        reading = _read_at(barrier, arc, guess)
+        least = min(least, reading.clearance)
+        if reading.opening_rate < 0.0:
+            closing = guess
+        else:
+            opening = guess
+        if abs(reading.opening_rate) * (opening - closing) <= TOLERANCE:  # A dip is convex.
+            break
+        guess = 0.5 * (closing + opening)
     return least
 
 

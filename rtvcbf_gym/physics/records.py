@@ -10,6 +10,8 @@ class World:
     max_thrust: float
     docking_speed: float
     max_range: float
+    start_depth: float  # the largest -px of the scenario's starts
+    debris_extent: float  # bounds the clusters' coordinates and radii, up to the horizon
     horizon_ticks: int
     cone_slope: float  # tan(gamma)
     port_half_width: float

@@ -10,9 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtvcbf_gym.physics.barriers import nearest
+from rtvcbf_gym.physics.barriers import half_width, nearest
+from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.records import WALLS, Barrier, Craft, World
-from rtvcbf_gym.shield.bounds import ESCAPE_SHARE
+from rtvcbf_gym.shield.bounds import (
+    ESCAPE_SHARE,
+    Backup,
+    backup_within,
+    creep_of,
+    impulse,
+    reach_at,
+)
 from rtvcbf_gym.shield.certificate import (
     allowance,
     backup_push,
@@ -25,10 +33,14 @@ from rtvcbf_gym.shield.settings import Memory, Shield
 from rtvcbf_gym.support.jit import compiled, inlined
 from rtvcbf_gym.support.plane import dot, into_ball, norm, scale, unit
 
-TAILORED = 5  # escape velocities that `_tailored` builds from the present state
+# Speeds toward the port, as shares of the fastest escape. The last can dock ahead of late debris.
+PACES = (0.6, 0.25, 0.98)
+TAILORED = 3 + len(PACES)  # escape velocities that `_tailored` builds from the present state
 # While the guard keeps acting it tries this many escape velocities a tick, and the rest in turn.
 TRIES_A_TICK = 3
 CHORD_STEPS = 2
+# The creep grows with the depth that is allowed for it, so a first estimate is raised by this.
+CREEP_ALLOWANCE = 1.5
 
 
 class Situation(NamedTuple):
@@ -42,8 +54,8 @@ class Situation(NamedTuple):
 
 
 class Escape(NamedTuple):
-    velocity: complex
-    limit: float  # the largest |v - velocity| allowed after the tick; below zero if there is none
+    backup: Backup
+    limit: float  # the largest |v - e| allowed after the tick; below zero if there is none
 
 
 def escape_fan(world: World) -> Any:
@@ -56,7 +68,7 @@ def escape_fan(world: World) -> Any:
 
 
 @inlined
-def _tailored(at: Situation, index: int) -> complex:
+def _tailored(at: Situation, index: int, creep: float) -> complex:
     world, craft, top = at.world, at.craft, at.shield.escape_speed
     hover = complex(0.0, world.port_vy)
     if index == 0:
@@ -65,66 +77,80 @@ def _tailored(at: Situation, index: int) -> complex:
         if len(at.barriers) == WALLS:
             return hover
         cluster = at.barriers[nearest(at.barriers, WALLS)]
-        return cluster.velocity + scale(cluster.growth + 2.0 * at.shield.creep, cluster.normal)
+        return cluster.velocity + scale(cluster.growth + 2.0 * creep, cluster.normal)
     heading = unit(complex(0.0, world.port_y + world.port_vy * craft.time) - craft.position)
     if index == 2:
         pace = min(max(dot(heading, craft.velocity), 0.1 * top), 0.95 * top)
     else:
-        pace = 0.6 * top if index == 3 else 0.25 * top
+        pace = PACES[index - 3] * top
     return hover + scale(pace, heading)
 
 
 @inlined
-def _excess(at: Situation, escape: complex) -> float:
-    return max(0.0, norm(at.craft.velocity - escape) - at.shield.creep)
+def backup_for(at: Situation, velocity: complex) -> Backup:
+    """The backup with this escape velocity, just deep enough for the widest tube from here."""
+    world, shield, to_port = at.world, at.shield, -at.craft.position.real
+    time_left, width = world.horizon_ticks * TICK - at.craft.time, half_width(world, to_port)
+    far = to_port + max(0.0, -velocity.real) * time_left
+    if far < world.max_range and velocity.real < world.docking_speed - shield.escape_speed:
+        creep = creep_of(shield, impulse(shield, reach_at(world, shield, far + width)))
+        far = to_port + max(0.0, CREEP_ALLOWANCE * creep - velocity.real) * time_left
+    # Near the end of authority, depth is paid for in braking. Half way gives the most of both.
+    depth = min(far + width, 0.5 * (far + shield.deepest), world.max_range)
+    return backup_within(world, shield, velocity, max(depth, to_port))
 
 
 @inlined
-def assess(at: Situation, escape: complex, needed: float) -> Escape:
-    """The limit for one escape velocity. It is cut short if the room is below `needed`."""
-    width = room(at.world, at.shield, at.craft, at.barriers, escape, needed)
+def assess(at: Situation, backup: Backup, needed: float) -> Escape:
+    """The limit for one backup. It is cut short if the room is below `needed`."""
+    if not backup.braking > 0.0:
+        return Escape(backup, -1.0)
+    width = room(at.world, at.craft, at.barriers, backup, needed)
     if width < needed:
-        return Escape(escape, -1.0)
-    excess = allowance(at.world, at.shield, at.craft, escape, _excess(at, escape), width)
-    return Escape(escape, excess + at.shield.creep if excess >= 0.0 else -1.0)
+        return Escape(backup, -1.0)
+    now = max(0.0, norm(at.craft.velocity - backup.velocity) - backup.creep)
+    excess = allowance(at.world, at.shield, at.craft, backup, now, width)
+    return Escape(backup, excess + backup.creep if excess >= 0.0 else -1.0)
 
 
 @inlined
 def slack(at: Situation, escape: Escape, push: complex) -> float:
     """(10): a push passes if this is zero or more. It is concave in the push."""
-    error = norm(at.craft.velocity + push - escape.velocity)
-    return escape.limit - error - spread(at.shield, at.speed, push)
+    error = norm(at.craft.velocity + push - escape.backup.velocity)
+    return escape.limit - error - spread(at.shield, escape.backup.j0, at.speed, push)
 
 
 @inlined
 def backup_slack(at: Situation, escape: Escape) -> float:
-    return slack(at, escape, backup_push(at.shield, at.craft.velocity, escape.velocity))
+    return slack(at, escape, backup_push(at.shield, at.craft.velocity, escape.backup.velocity))
 
 
 @compiled
 def search(at: Situation, memory: Memory, fan: Any, push: complex, best: Escape) -> Escape:
-    """The escape velocity under which `push` passes or, failing that, comes nearest to passing.
+    """The backup under which `push` passes or, failing that, comes nearest to passing.
 
     One whose backup law passes is never given up for one whose backup law does not.
     """
     shield, count = at.shield, TAILORED + len(fan)
     usable = backup_slack(at, best) >= 0.0
     most = slack(at, best, push) if best.limit >= 0.0 else -math.inf
-    ahead, blur = at.craft.velocity + push, spread(shield, at.speed, push)
-    # No tube is wider than the clearance here, which rules out most candidates at a glance.
+    # No backup brakes better than one that goes no deeper than the craft is, and no tube is wider
+    # than the clearance here. That rules out most candidates at a glance.
+    ideal = backup_within(at.world, shield, 0j, -at.craft.position.real)
+    ahead, blur = at.craft.velocity + push, spread(shield, ideal.j0, at.speed, push)
     here = at.barriers[nearest(at.barriers, 0)].clearance
-    ceiling = largest_excess(shield, 0.0, here) + shield.creep - blur
+    ceiling = largest_excess(shield, ideal, 0.0, here) + ideal.creep - blur
     for _ in range(TRIES_A_TICK if usable and memory.was_guarding else count):
         index = memory.turn = memory.turn + 1 if memory.turn + 1 < count else 0
-        velocity = _tailored(at, index) if index < TAILORED else fan[index - TAILORED]
+        velocity = _tailored(at, index, ideal.creep) if index < TAILORED else fan[index - TAILORED]
         velocity = into_ball(velocity, shield.escape_speed)
         needed = 0.0
         if usable:
             error = norm(ahead - velocity)
             if ceiling - error <= most:
                 continue
-            needed = tube_radius(shield, max(0.0, error + blur + most - shield.creep))
-        trial = assess(at, velocity, needed)
+            needed = tube_radius(shield, ideal, max(0.0, error + blur + most - ideal.creep))
+        trial = assess(at, backup_for(at, velocity), needed)
         if trial.limit < 0.0:
             continue
         gain, works = slack(at, trial, push), backup_slack(at, trial) >= 0.0
@@ -149,10 +175,3 @@ def nearest_passing(at: Situation, escape: Escape, push: complex, safe: complex)
             break
         safe = trial
     return safe
-
-
-@inlined
-def left_prediction(shield: Shield, before: complex, after: complex, push: complex) -> bool:
-    """Whether a tick ended outside the set of velocities that (3) predicts."""
-    miss, allowed = after - before - push, spread(shield, norm(before), push)
-    return not dot(miss, miss) <= allowed * allowed

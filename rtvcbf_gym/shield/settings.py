@@ -13,6 +13,9 @@ MODES = SHIELDS[1:]
 CERTIFICATES = ("certified", "no_guard", "no_escape", "no_authority", "model_mismatch")
 CERTIFIED, NO_GUARD, NO_ESCAPE, NO_AUTHORITY, MODEL_MISMATCH = range(len(CERTIFICATES))
 
+# A stored backup has never passed; or has; or has, but the plant has since left its prediction.
+UNVERIFIED, VERIFIED, DOUBTED = range(3)
+
 
 @dataclass(frozen=True)
 class ShieldSettings:
@@ -38,26 +41,35 @@ class Shield:
     theta: float  # assumed
     alpha: float
     correction_penalty: float
-    has_authority: bool
+    # (1), (2): the drift.
+    perigee: float
+    turning: float  # the centrifugal and Euler terms, for each metre from the target
+    port_reach: float  # the port's largest |y|
+    slack: float  # eta, but for the part that grows with R
     # (3): the velocity after a tick is within theta_bar |push| + j1 |v| + j0 of v + push.
     theta_bar: float
-    j0: float
     j1: float
     # (4), (5): the backup law.
     full_push: float  # B
-    escape_speed: float  # Ve
+    escape_speed: float  # V
     contraction: float  # q
-    creep: float  # sigma
-    braking: float  # a
+    settling: float  # 1 / (1 - q)
     lag: float  # kappa
-    top_excess: float  # x_max
-    # Used to steer, never to certify.
-    stopping: float  # 1 / (2 a), were there no drift
+    # Used to steer and to search, never to certify.
+    stopping: float  # about 1 / (2 a) where the drift is small
+    deepest: float  # the depth at which authority ends
 
 
 class Memory:
     """What the guard carries from one tick to the next."""
 
-    escape: complex  # the last escape velocity that passed
+    standing: int  # of the stored backup
+    # The stored backup: the fields of `bounds.Backup`.
+    velocity: complex
+    depth: float
+    j0: float
+    creep: float
+    braking: float
+    top_excess: float
     turn: int  # where the search through the fan of escape velocities goes on
     was_guarding: bool

@@ -9,10 +9,10 @@ from rtvcbf_gym.physics.events import contact_time, least_clearance
 from rtvcbf_gym.physics.orbit import start_orbit
 from rtvcbf_gym.physics.perturbations import PERTURBATION_DRAWS, start_perturbation, thrust_error
 from rtvcbf_gym.physics.records import WALLS
-from rtvcbf_gym.shield.decision import certify, decide, first_margin, project_command
-from rtvcbf_gym.shield.guard import Situation, left_prediction
+from rtvcbf_gym.shield.decision import certify, decide, first_margin, project_command, review
+from rtvcbf_gym.shield.guard import Situation
 from rtvcbf_gym.shield.rows import write_rows
-from rtvcbf_gym.shield.settings import CERTIFIED, GUARDED_MODE, MODEL_MISMATCH, NO_SHIELD
+from rtvcbf_gym.shield.settings import CERTIFIED, GUARDED_MODE, NO_SHIELD
 from rtvcbf_gym.sim.observation import observe
 from rtvcbf_gym.sim.records import (
     APPLIED_X,
@@ -59,7 +59,7 @@ def _publish(copy: Copy) -> None:
 
 @compiled
 def start_episode(copy: Copy, values: Floats) -> None:
-    world, craft, memory = copy.world, copy.craft, copy.memory
+    world, craft = copy.world, copy.craft
     craft.position = complex(values[START], values[START + 1])
     craft.velocity = complex(values[START + 2], values[START + 3])
     craft.time, craft.ticks = 0.0, 0
@@ -73,11 +73,10 @@ def start_episode(copy: Copy, values: Floats) -> None:
         cluster.first_radius, cluster.growth = values[first + 4], values[first + 5]
     survey(copy.barriers, craft)
 
-    memory.escape, memory.turn, memory.was_guarding = 0j, 0, False
     _clear_log(copy)
     copy.log.outcome = RUNNING
     copy.log.reward = copy.log.cost = 0.0
-    copy.log.certificate = certify(situation(copy), memory, copy.fan)
+    copy.log.certificate = certify(situation(copy), copy.memory, copy.fan)
     _publish(copy)
 
 
@@ -136,11 +135,11 @@ def move(copy: Copy) -> None:
     world, craft, log, u = copy.world, copy.craft, copy.log, copy.tick.u
     arc = fly_tick(world, craft, u + copy.tick.w)
     log.status = max(log.status, copy.tick.status)
-    log.certificate = max(log.certificate, copy.tick.certificate)
-    if copy.shield.mode == GUARDED_MODE and left_prediction(
-        copy.shield, arc.velocity, craft.velocity, scale(TICK / world.mass, u)
-    ):
-        log.certificate = MODEL_MISMATCH
+    certificate = copy.tick.certificate
+    if copy.shield.mode == GUARDED_MODE:
+        push = scale(TICK / world.mass, u)
+        certificate = review(copy.shield, copy.memory, certificate, arc, craft.velocity, push)
+    log.certificate = max(log.certificate, certificate)
 
     contact = contact_time(arc)
     span = min(contact, TICK)

@@ -3,7 +3,10 @@
 import math
 from typing import Any
 
+from rtvcbf_gym.shield.arming import warn_of_no_authority
+from rtvcbf_gym.shield.settings import NO_AUTHORITY
 from rtvcbf_gym.sim import episode
+from rtvcbf_gym.sim.layout import Batch, view
 from rtvcbf_gym.sim.records import RUNNING, Copy
 from rtvcbf_gym.support.checks import Floats
 from rtvcbf_gym.support.jit import expanded, kernel
@@ -37,9 +40,24 @@ def _copy(batch: Any, shields: Any, i: int) -> Copy:
 
 
 @_sim_kernel
-def start_copies(indices: Any, values: Floats, batch: Any, shields: Any) -> None:
+def _start_copies(indices: Any, values: Floats, batch: Any, shields: Any) -> int:
+    """Returns a copy that has no authority at a start beyond the scenario's own, or -1."""
+    unwarned = -1
     for j in range(len(indices)):
-        episode.start_episode(_copy(batch, shields, indices[j]), values[j])
+        copy = _copy(batch, shields, indices[j])
+        episode.start_episode(copy, values[j])
+        beyond = -copy.craft.position.real > copy.world.start_depth
+        if beyond and copy.log.certificate == NO_AUTHORITY:
+            unwarned = indices[j]
+    return unwarned
+
+
+def start_copies(indices: Any, values: Floats, batch: Any, shields: Any) -> None:
+    i = _start_copies(indices, values, batch, shields)
+    if i >= 0:  # Arming warned of the scenario's starts, but could not know of this one.
+        named = Batch(*batch)
+        depth = -named.crafts["position"][i].real
+        warn_of_no_authority(view(named.world)[0], view(shields)[i], depth)
 
 
 @_sim_kernel

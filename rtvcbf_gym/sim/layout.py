@@ -9,7 +9,7 @@ from rtvcbf_gym.physics.constants import MU, TICKS_PER_SECOND
 from rtvcbf_gym.physics.perturbations import PERTURBATION_DRAWS
 from rtvcbf_gym.physics.records import WALLS, Barrier, Craft, World
 from rtvcbf_gym.scenario.fields import ends
-from rtvcbf_gym.scenario.model import Scenario
+from rtvcbf_gym.scenario.model import Debris, Scenario
 from rtvcbf_gym.shield.guard import escape_fan
 from rtvcbf_gym.shield.settings import Memory
 from rtvcbf_gym.sim.observation import OBSERVATION_SIZE
@@ -44,6 +44,8 @@ def world_of(scenario: Scenario) -> Any:
         max_thrust=scenario.max_thrust,
         docking_speed=scenario.docking_speed,
         max_range=scenario.max_range,
+        start_depth=-ends(scenario.start.x)[0],
+        debris_extent=max((_extent(c, scenario.horizon) for c in scenario.debris), default=0.0),
         horizon_ticks=round(scenario.horizon * TICKS_PER_SECOND),
         cone_slope=math.tan(math.radians(scenario.cone_half_angle_deg)),
         port_half_width=scenario.port.half_width,
@@ -54,6 +56,14 @@ def world_of(scenario: Scenario) -> Any:
         mean_motion=math.sqrt(MU / a**3),
         angular_momentum=math.sqrt(MU * a * (1.0 - e * e)),
     )
+
+
+def _extent(cluster: Debris, horizon: float) -> float:
+    def total(*spans: Any) -> float:
+        return sum(max(map(abs, ends(span))) for span in spans)
+
+    rates = total(cluster.vx, cluster.vy, cluster.growth)
+    return total(cluster.x, cluster.y, cluster.radius) + rates * horizon
 
 
 def view(array: Any) -> Any:

@@ -9,7 +9,7 @@ from rtvcbf_gym.physics.constants import TICKS_PER_SECOND, whole_ticks
 from rtvcbf_gym.physics.perturbations import NONE, PERTURBATIONS
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario, ScenarioSource
-from rtvcbf_gym.shield.bounds import shield_records
+from rtvcbf_gym.shield.arming import shield_records
 from rtvcbf_gym.shield.settings import ShieldSettings
 from rtvcbf_gym.sim import kernels
 from rtvcbf_gym.sim.episode import CLUSTER_VALUES, FIRST_CLUSTER, START

@@ -13,8 +13,15 @@ from experiments.missions import generate
 from rtvcbf_gym.physics.dynamics import drift, frame_of
 from rtvcbf_gym.physics.orbit import start_orbit
 from rtvcbf_gym.shield import certificate
-from rtvcbf_gym.shield.bounds import drift_bound, widest_half_width
-from rtvcbf_gym.shield.guard import Situation, assess, backup_slack, nearest_passing, slack
+from rtvcbf_gym.shield.bounds import backup_within, drift_at_rest, reach_at
+from rtvcbf_gym.shield.guard import (
+    Situation,
+    assess,
+    backup_for,
+    backup_slack,
+    nearest_passing,
+    slack,
+)
 from rtvcbf_gym.sim.layout import view
 from rtvcbf_gym.sim.records import HARD_CONTACT
 from rtvcbf_gym.studies import hostile
@@ -26,7 +33,11 @@ every_case = pytest.mark.parametrize("case", CASES, ids=str)
 
 
 def overestimate_braking(shields):
-    shields["braking"] *= 1.5
+    shields["full_push"] *= 1.5
+
+
+def leave_the_lag_out_of_the_tube(shields):
+    shields["lag"] = 0.0
 
 
 def leave_theta_out_of_the_prediction(shields):
@@ -43,8 +54,12 @@ class Rig(NamedTuple):
     rng: object
 
     def tick(self, push):
-        action = push / self.shield.full_push
+        action = push * self.world.mass / (self.world.max_thrust * DT)
         self.fleet.step(np.column_stack([action.real, action.imag]))
+
+    def backup(self, escape=0j):
+        """One that holds anywhere in range."""
+        return backup_within(self.world, self.shield, escape, self.world.max_range)
 
     def disc(self, radius):
         count = len(self.crafts)
@@ -82,20 +97,23 @@ def scatter(rig, velocities, nearness=None):
 
 
 @every_case
-def test_line_1_bounds_the_drift_everywhere_on_the_orbit(case):
-    r = rig(case, "none", count=400)
-    bound, craft = drift_bound(r.world), view(r.crafts)[0]
-    assert bound.reach > math.hypot(r.world.max_range, widest_half_width(r.world))
+@pytest.mark.parametrize("share", [0.05, 1.0])
+def test_line_1_bounds_the_drift_everywhere_on_the_orbit(case, share):
+    r = rig(case, "none", count=200)
+    world, craft, depth = r.world, view(r.crafts)[0], share * r.world.max_range
+    reach = reach_at(world, r.shield, depth)
+    assert reach > math.hypot(depth, world.port_half_width + world.cone_slope * depth)
+    d0, d1 = drift_at_rest(r.shield, reach), r.shield.j1 / (1 + r.shield.j1) / DT
     shares = []
-    for p, v in zip(r.disc(bound.reach), r.disc(1.0) * r.rng.integers(0, 2, 400), strict=True):
-        start_orbit(r.world, craft, r.rng.normal(0, 1) * r.rng.integers(0, 2))
-        shares.append(abs(drift(frame_of(craft), p, v)) / (bound.d0 + bound.d1 * abs(v)))
+    for p, v in zip(r.disc(reach), r.disc(1.0) * r.rng.integers(0, 2, 200), strict=True):
+        start_orbit(world, craft, r.rng.normal(0, 1) * r.rng.integers(0, 2))
+        shares.append(abs(drift(frame_of(craft), p, v)) / (d0 + d1 * abs(v)))
     assert 0.8 < max(shares) <= 1.0
 
 
 def check_prediction(case, perturbation, weaken=None):
     r = rig(case, perturbation, weaken)
-    scatter(r, r.disc(r.shield.top_excess))
+    scatter(r, r.disc(r.backup().top_excess))
     for _ in range(5):
         before, pushes = (
             r.crafts["velocity"].copy(),
@@ -103,7 +121,9 @@ def check_prediction(case, perturbation, weaken=None):
         )
         r.tick(pushes)
         for v, after, push in zip(before, r.crafts["velocity"], pushes, strict=True):
-            assert abs(after - v - push) <= certificate.spread(r.shield, abs(v), push)
+            assert abs(after - v - push) <= certificate.spread(
+                r.shield, r.backup().j0, abs(v), push
+            )
 
 
 @every_case
@@ -114,23 +134,23 @@ def test_lines_2_and_3_contain_the_velocity_after_a_tick(case, perturbation):
 
 def check_tube(case, perturbation, weaken=None):
     r = rig(case, perturbation, weaken, count=24)
-    s, escapes = r.shield, r.disc(r.shield.escape_speed)
-    scatter(r, escapes + r.disc(min(s.top_excess, 12 * s.braking) + s.creep))
+    s, b, escapes = r.shield, r.backup(), r.disc(r.shield.escape_speed)
+    scatter(r, escapes + r.disc(min(b.top_excess, 12 * b.braking) + b.creep))
     start = r.crafts["position"].copy()
 
     def excess():
-        return np.maximum(0, abs(r.crafts["velocity"] - escapes) - s.creep)
+        return np.maximum(0, abs(r.crafts["velocity"] - escapes) - b.creep)
 
-    radius = certificate.tube_radius(s, excess())
+    radius = certificate.tube_radius(s, b, excess())
     for tick in range(1, 250):
         before = excess()
         pairs = zip(r.crafts["velocity"], escapes, strict=True)
         r.tick(np.array([certificate.backup_push(s, v, escape) for v, escape in pairs]))
         live = r.fleet.simulation.batch.logs["outcome"] == 0
-        assert (excess() <= np.maximum(s.contraction * before, before - s.braking * DT))[live].all()
+        assert (excess() <= np.maximum(s.contraction * before, before - b.braking * DT))[live].all()
         strayed = abs(r.crafts["position"] - start - escapes * tick * DT)
-        left = certificate.tube_radius(s, excess())
-        assert (strayed + left <= radius + s.creep * tick * DT)[live].all()
+        left = certificate.tube_radius(s, b, excess())
+        assert (strayed + left <= radius + b.creep * tick * DT)[live].all()
     assert live.sum() > 12
 
 
@@ -144,26 +164,29 @@ def test_lines_4_and_5_keep_the_backup_law_in_its_tube(case, perturbation):
 def test_lines_6_to_8_give_the_widest_clear_tube(case):
     r = rig(case, "none", count=40)
     scatter(r, r.disc(0.0))
-    world, creep, found = r.world, r.shield.creep, 0
+    world, found = r.world, 0
     escapes = r.disc(r.shield.escape_speed) * r.rng.random(40) ** 3
     aimed = 1j * world.port_y - r.crafts["position"]
     escapes[::3] = (0.8 * r.shield.escape_speed * aimed / abs(aimed) + 1j * world.port_vy)[::3]
     t = np.linspace(0, world.horizon_ticks * DT, 60_001)
     for i, escape in enumerate(escapes):
         at = r.at(i)
-        room = certificate.room(world, r.shield, at.craft, at.barriers, escape, -math.inf)
+        backup = backup_within(world, r.shield, escape, -at.craft.position.real * (1 + i / 50))
+        room = certificate.room(world, at.craft, at.barriers, backup, -math.inf)
         if room < 0:
             continue
         found += 1
-        p, reach = at.craft.position + escape * t, room + certificate.KEEP_OFF + creep * t
+        p, reach = at.craft.position + escape * t, room + certificate.KEEP_OFF + backup.creep * t
         axis = world.port_y + world.port_vy * t
         walls = world.port_half_width - world.cone_slope * p.real - abs(p.imag - axis)
-        gaps = [(walls / math.hypot(1, world.cone_slope) - reach)[p.real - reach <= 0]]
+        gaps = [walls / math.hypot(1, world.cone_slope) - reach]
+        gaps += [p.real + backup.depth - reach] * int(backup.depth < world.max_range)
         gaps += [
             abs(p - b.origin - b.velocity * t) - b.first_radius - b.growth * t - reach
             for b in at.barriers[2:]
         ]
-        assert -1e-12 <= min(gap.min() for gap in gaps) < 2e-3 * r.shield.escape_speed / 0.045
+        least = np.min(gaps, axis=0)[p.real - reach <= 0].min()
+        assert -1e-12 <= least < 2e-3 * r.shield.escape_speed / 0.045
     assert found >= 3
 
 
@@ -179,15 +202,15 @@ def check_induction(case, perturbation, weaken=None):
     )
     escapes += 1j * np.clip(world.port_vy, -0.1 * s.escape_speed, 0.1 * s.escape_speed)
     wishes = s.full_push * np.where(at_port, 1, 1j * np.sign(-aimed.imag))
-    held = [i for i in range(60) if backup_slack(r.at(i), assess(r.at(i), escapes[i], 0.0)) >= 0][
-        :12
-    ]
+    backups = [backup_for(r.at(i), escapes[i]) for i in range(60)]
+    held = [i for i in range(60) if backup_slack(r.at(i), assess(r.at(i), backups[i], 0.0)) >= 0]
+    held = held[:12]
     assert len(held) >= 5
     for _ in range(150):
         pushes, limits = np.zeros(60, complex), np.full(60, np.inf)
         for i in (i for i in held if logs["outcome"][i] == 0):
             at = r.at(i)
-            escape = assess(at, escapes[i], 0.0)
+            escape = assess(at, backups[i], 0.0)
             assert backup_slack(at, escape) >= 0
             pushes[i], limits[i] = wishes[i], escape.limit
             if slack(at, escape, wishes[i]) < 0:
@@ -241,7 +264,9 @@ def test_a_weakened_guard_fails_the_checks_of_its_bounds(weaken, check):
         check(("random", 0.9), "anti-brake", weaken)
 
 
-@pytest.mark.parametrize("weaken", [overestimate_braking, leave_theta_out_of_the_prediction])
+@pytest.mark.parametrize(
+    "weaken", [leave_the_lag_out_of_the_tube, leave_theta_out_of_the_prediction]
+)
 def test_a_weakened_guard_fails_under_attack(weaken):
     with pytest.raises(AssertionError):
         check_attacks(weaken)
