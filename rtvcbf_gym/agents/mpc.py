@@ -1,0 +1,72 @@
+"""The agent `mpc`: it plans time and fuel past the debris, follows the plan, and replans."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rtvcbf_gym.agents.briefing import assumed_thetas, attribute
+from rtvcbf_gym.agents.mpc_pilot import Memory, Pilot
+from rtvcbf_gym.agents.mpc_settings import SCHEDULE, Settings, settings_at
+from rtvcbf_gym.agents.mpc_view import Mission, read
+from rtvcbf_gym.sim.observation import OBSERVATION_SIZE
+from rtvcbf_gym.support.checks import InputError, as_floats, check_finite
+
+
+class MPC:
+    """Its state has a `Memory` for each observation. With no state it plans anew at each step."""
+
+    def __init__(self, env: Any, schedule: Mapping[float, Settings] = SCHEDULE) -> None:
+        self._env, self._schedule = env, schedule
+        self._mission = Mission.of(attribute(env, "scenario"))
+        self._period = attribute(env, "policy_period")
+        self._pilots: dict[float, Pilot] = {}  # for the thetas of the last call
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Any, Any]:
+        batch = as_floats(observation, "the observation")
+        if batch.ndim not in (1, 2) or batch.shape[-1] != OBSERVATION_SIZE:
+            raise InputError(
+                f"the observation must have shape ({OBSERVATION_SIZE},) or "
+                f"(n, {OBSERVATION_SIZE}), got shape {batch.shape}"
+            )
+        rows = np.atleast_2d(check_finite(batch, "the observation")).tolist()
+        thetas = assumed_thetas(self._env, len(rows)).tolist()
+        self._pilots = {theta: self._pilots.get(theta) or self._pilot(theta) for theta in {*thetas}}
+        memories = tuple(
+            self._step(self._pilots[theta], row, last)
+            for theta, row, last in zip(
+                thetas, rows, _recall(state, episode_start, len(rows)), strict=True
+            )
+        )
+        commands = np.array([memory.command for memory in memories]) / self._mission.acceleration
+        actions = np.column_stack([commands.real, commands.imag]).astype(np.float32)
+        return (actions if batch.ndim == 2 else actions[0]), memories
+
+    def _pilot(self, theta: float) -> Pilot:
+        return Pilot(self._mission, settings_at(self._schedule, theta), theta, self._period)
+
+    def _step(self, pilot: Pilot, seen: list[float], last: Memory | None) -> Memory:
+        view = read(self._mission, seen)
+        if last is not None and view == last.view:  # Its episode has ended.
+            return last
+        # The clock tells of a new episode, even if the caller does not.
+        return pilot.step(view, last if last is not None and view.time > last.view.time else None)
+
+
+def _recall(state: Any, episode_start: Any, count: int) -> list[Memory | None]:
+    if state is None:
+        return [None] * count
+    known = isinstance(state, tuple | list) and all(isinstance(item, Memory) for item in state)
+    if not known or len(state) != count:
+        raise InputError(f"state must be None, or what predict returned for {count} observations")
+    starts = np.ravel(False if episode_start is None else episode_start)
+    if len(starts) not in (1, count):
+        raise InputError(f"episode_start must have 1 or {count} values, got {len(starts)}")
+    fresh = np.broadcast_to(starts, count).tolist()
+    return [None if new else memory for new, memory in zip(fresh, state, strict=True)]
