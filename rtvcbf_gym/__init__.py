@@ -9,6 +9,8 @@ import typing as _typing
 
 import gymnasium as _gymnasium
 
+from rtvcbf_gym.envs.spec import DockSpec as _DockSpec
+
 if _typing.TYPE_CHECKING:
     from rtvcbf_gym.agents.loading import make_agent
     from rtvcbf_gym.envs.filter_wrapper import SafetyFilterWrapper
@@ -65,3 +67,6 @@ _gymnasium.register(
     vector_entry_point="rtvcbf_gym.envs.vector:CubeSatDockVectorEnv",
     kwargs={"shield": "guarded"},
 )
+# `gym.make_vec` gives each kind of batch a copy of the registered spec.
+for _id in ("CubeSatDock-v0", "CubeSatDockShielded-v0"):
+    _gymnasium.registry[_id] = _DockSpec.of(_gymnasium.registry[_id])

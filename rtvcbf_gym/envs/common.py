@@ -9,7 +9,7 @@ from gymnasium import spaces
 from rtvcbf_gym.envs.velocity import VelocityBox, VelocityLoop
 from rtvcbf_gym.shield.settings import ShieldSettings
 from rtvcbf_gym.sim.observation import OBSERVATION_LIMIT, OBSERVATION_SIZE
-from rtvcbf_gym.support.checks import InputError, check_name
+from rtvcbf_gym.support.checks import InputError, check_count, check_name
 
 RENDER_MODES = ["human", "rgb_array"]
 RENDER_FPS = 20
@@ -44,6 +44,13 @@ def take_shield(keywords: dict[str, Any], default: str) -> ShieldSettings:
     names = {"shield_theta": "theta"} | {n: n for n in ("alpha", "solver", "correction_penalty")}
     given = {field: keywords.pop(key) for key, field in names.items() if key in keywords}
     return ShieldSettings("none" if mode is None else mode, **given)
+
+
+def take_step_limit(keywords: dict[str, Any]) -> float:
+    """Remove the keywords that `gym.make` keeps for itself, and return `max_episode_steps`."""
+    keywords.pop("disable_env_checker", None)  # A batch has no checker to leave out.
+    limit = keywords.pop("max_episode_steps", None)
+    return np.inf if limit in (None, -1) else check_count(limit, "max_episode_steps")
 
 
 class Screen:

@@ -1,25 +1,31 @@
 """The single docking environment, without and with a shield built in."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from numpy.typing import ArrayLike
 
 from rtvcbf_gym.envs import common
-from rtvcbf_gym.envs.info import copy_infos, reset_part, step_info
+from rtvcbf_gym.envs.assignment import refuse_stray, stray_settings
+from rtvcbf_gym.envs.info import is_numeric, reset_part, single_info
+from rtvcbf_gym.envs.settings import DockAttributes
+from rtvcbf_gym.envs.spec import DockSpec
 from rtvcbf_gym.envs.velocity import chosen_loop
-from rtvcbf_gym.scenario.model import Scenario, ScenarioSource
+from rtvcbf_gym.scenario.model import ScenarioSource
 from rtvcbf_gym.shield.settings import ShieldSettings
 from rtvcbf_gym.sim.hooks import Perturbation
-from rtvcbf_gym.sim.records import APPLIED, RUNNING, STATE, TIMEOUT
-from rtvcbf_gym.sim.simulation import Armed, Simulation
+from rtvcbf_gym.sim.records import RUNNING, TIMEOUT
+from rtvcbf_gym.sim.simulation import Armed, Simulation, log_place
 from rtvcbf_gym.support.checks import check_array, check_theta
 
+_OUTCOME, _REWARD = log_place("outcome"), log_place("reward")
 
-class CubeSatDockEnv(gym.Env[Any, Any]):
+
+class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
     """A CubeSat docks past moving, growing debris, inside a moving line-of-sight cone.
 
     ## Action
@@ -42,7 +48,7 @@ class CubeSatDockEnv(gym.Env[Any, Any]):
 
     Args:
         scenario: A built-in name, a `Scenario`, or the path of a scenario file.
-        theta: The bound on the thrust error, in [0, 1).
+        theta: The bound on the thrust error, in [0, 1). `set_theta` changes it later.
         perturbation: The thrust error's name, or a callable `phi(u, t, state) -> w` in newtons.
         policy_period: Seconds for each step; a multiple of the 0.1 s tick.
         terminate_on_violation: If False, the craft flies on through debris and walls.
@@ -50,6 +56,7 @@ class CubeSatDockEnv(gym.Env[Any, Any]):
         reward_weights: Weights, by term, that replace the defaults.
         action: `thrust`, or `velocity` for the action of `VelocityAction`.
         top_speed, gain: With `action="velocity"`, the arguments of `VelocityAction`.
+        info: `default`, or `numeric` for only numbers, under the same keys at reset and each step.
     """
 
     metadata = {"render_modes": common.RENDER_MODES, "render_fps": common.RENDER_FPS}  # noqa: RUF012
@@ -66,7 +73,9 @@ class CubeSatDockEnv(gym.Env[Any, Any]):
         action: str = "thrust",
         top_speed: float | None = None,
         gain: float | None = None,
+        info: str = "default",
     ) -> None:
+        self._numeric = is_numeric(info)
         self._loop = chosen_loop(action, top_speed, gain)
         self._screen = common.Screen(render_mode)
         self._simulation = Simulation(
@@ -81,34 +90,46 @@ class CubeSatDockEnv(gym.Env[Any, Any]):
         self.render_mode = render_mode
         self.action_space = common.action_space(self._loop)
         self.observation_space = common.observation_space()
-        self._shield: Armed = self._simulation.arm(ShieldSettings("none"))
-        # While an `RTVCBFShield` is at work, it is told of each reset and step through this list.
-        self._reports: list[dict[str, Any]] | None = None
+        self._shield = self.arm(ShieldSettings("none"))
+        self._reports: list[dict[str, Any]] | None = None  # See `under_shield`.
+        self._theta_on_wrappers = np.nan
+        self._spec: EnvSpec | None = None
         self._action = np.zeros((1, 2))
+        self._drawn_action = np.zeros(2)  # The last one that was not refused.
         self._trail: list[Any] = []
         self._running = False
 
     @property
-    def scenario(self) -> Scenario:
-        return self._simulation.scenario
+    def spec(self) -> EnvSpec | None:
+        return self._spec
 
-    @property
-    def theta(self) -> float:
-        return float(self._simulation.batch.crafts["theta"][0])
-
-    @property
-    def shield_theta(self) -> float:
-        """The theta that is assumed on board: the plant's, unless a shield was given its own."""
-        return float(self._shield.records["theta"][0])
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = DockSpec.of(spec) if type(spec) is EnvSpec else spec
 
     @property
     def observation(self) -> Any:
         """The latest observation, as no wrapper has changed it."""
-        return self._simulation.batch.observations[0].copy()
+        return self._simulation.first_observation.copy()
 
-    @property
-    def policy_period(self) -> float:
-        return self._simulation.policy_period
+    def arm(self, settings: ShieldSettings) -> Armed:
+        """A shield to pass to `under_shield`."""
+        return self._simulation.arm(settings)
+
+    def under_shield(
+        self, shield: Armed, call: Callable[..., Any], *arguments: Any
+    ) -> tuple[Any, list[dict[str, Any]]]:
+        """Make a call, during which `shield` filters every tick.
+
+        It returns the call's result, and the `info` of each reset and step that the call led to.
+        """
+        own = self._shield
+        reports: list[dict[str, Any]] = []
+        self._shield, self._reports = shield, reports
+        try:
+            return call(*arguments), reports
+        finally:
+            self._shield, self._reports = own, None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -117,12 +138,32 @@ class CubeSatDockEnv(gym.Env[Any, Any]):
         if state is not None:  # A dry run, so that a refused start changes nothing.
             rng = self.np_random if seed is None else gym.utils.seeding.np_random(seed)[0]
             simulation.draw(copy.deepcopy(rng), state)
+        self._heed_wrappers()
         super().reset(seed=seed)
         simulation.start([0], simulation.draw(self.np_random, state)[None], self._shield)
         self._running, self._action[0], self._trail = True, 0.0, []
-        info = reset_part(copy_infos(simulation.batch, self._shield.active)[0])
+        if self._numeric:
+            simulation.log_start([0])
+        info = single_info(simulation, self._shield.active, self._numeric)
+        info = reset_part(info, self._numeric)
         self._tell(info)
-        return simulation.batch.observations[0].copy(), info
+        return simulation.first_observation.copy(), info
+
+    def _heed_wrappers(self) -> None:
+        """Take over a theta that was assigned to a wrapper, and refuse any other setting there."""
+        wrappers = []
+        for holder, name in stray_settings(self):
+            if name == "theta" and isinstance(holder, gym.Wrapper):
+                wrappers.append(vars(holder))
+            else:
+                refuse_stray(self, holder, name)
+        for attributes in wrappers:
+            if not np.array_equal(attributes["theta"], self._theta_on_wrappers):
+                self.set_theta(attributes["theta"])
+        if wrappers:  # Their attribute hides this one from `get_attr`, so it must stay true.
+            self._theta_on_wrappers = float(self._simulation.coming_thetas[0])
+            for attributes in wrappers:
+                attributes["theta"] = self._theta_on_wrappers
 
     def step(self, action: ArrayLike) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if not self._running:
@@ -132,28 +173,28 @@ class CubeSatDockEnv(gym.Env[Any, Any]):
             action = self._loop.follow(self.scenario, self.policy_period, checked, self.observation)
         elif type(action) is not np.ndarray or action.shape != (2,) or action.dtype.kind != "f":
             action = check_array(action, (2,), "the action")
-        actions = action.astype(np.float64)[None]
-        self._simulation.step(actions, self._shield)
-        self._action = actions
-        batch = self._simulation.batch
-        log, vectors = batch.logs.item(0), batch.vectors[0].copy()
-        info = step_info(log, vectors[STATE], vectors[APPLIED], self._shield.active, False)
-        outcome, reward = log[0], log[1]
+        simulation, self._action[0] = self._simulation, action
+        simulation.step(self._action, self._shield)
+        info = single_info(simulation, self._shield.active, self._numeric)
+        outcome = simulation.log_integers.item(_OUTCOME)
+        reward = simulation.log_floats.item(_REWARD)
         self._running = outcome == RUNNING
-        self._tell(info)
-        terminated = outcome != RUNNING and outcome != TIMEOUT
-        return batch.observations[0].copy(), reward, terminated, outcome == TIMEOUT, info
+        if self._reports is not None or self.render_mode is not None:
+            self._tell(info)
+        terminated, truncated = outcome != RUNNING and outcome != TIMEOUT, outcome == TIMEOUT
+        return simulation.first_observation.copy(), reward, terminated, truncated, info
 
     def _tell(self, info: dict[str, Any]) -> None:
         if self._reports is not None:
-            self._reports.append(dict(info))
+            self._reports.append(info.copy())
         if self.render_mode is not None:
+            self._drawn_action = self._action[0].copy()
             self._trail.append(info["state"][:2].copy())
             if self.render_mode == "human":
                 self.render()
 
     def render(self) -> Any:
-        return self._screen.draw(self._simulation, 0, self._action[0], self._trail)
+        return self._screen.draw(self._simulation, 0, self._drawn_action, self._trail)
 
     def close(self) -> None:
         self._screen.close()
@@ -169,4 +210,4 @@ class ShieldedDockEnv(CubeSatDockEnv):
     def __init__(self, **keywords: Any) -> None:
         settings = common.take_shield(keywords, "guarded")
         super().__init__(**keywords)
-        self._shield = self._simulation.arm(settings)
+        self._shield = self.arm(settings)

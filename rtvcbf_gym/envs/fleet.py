@@ -9,6 +9,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
 
 from rtvcbf_gym.envs import common
+from rtvcbf_gym.envs.info import is_numeric
 from rtvcbf_gym.envs.velocity import chosen_loop
 from rtvcbf_gym.sim.records import RUNNING, TIMEOUT
 from rtvcbf_gym.sim.simulation import Simulation
@@ -26,6 +27,7 @@ class Fleet:
             keywords.pop("top_speed", None),
             keywords.pop("gain", None),
         )
+        self.numeric = is_numeric(keywords.pop("info", "default"))
         self.screen = common.Screen(keywords.pop("render_mode", None))
         self.simulation = Simulation(check_count(count, "the number of environments"), **keywords)
         self.shield = self.simulation.arm(settings)
@@ -36,8 +38,16 @@ class Fleet:
 
     @property
     def shield_theta(self) -> Any:
-        """The theta that is assumed on board each copy."""
+        """The theta that is assumed on board each copy, in its running episode."""
         return self.shield.records["theta"].copy()
+
+    @property
+    def theta(self) -> Any:
+        return self.simulation.batch.crafts["theta"].copy()
+
+    def set_theta(self, value: Any, indices: Sequence[int] | None = None) -> None:
+        """Give the next episodes of these copies, or of all, one theta or one each."""
+        self.simulation.set_theta(value, indices)
 
     def restart(
         self,
@@ -60,6 +70,8 @@ class Fleet:
         for i, stream in zip(indices, streams, strict=True):
             self.streams[i] = stream
         self.simulation.start(indices, values, self.shield)
+        if self.numeric:
+            self.simulation.log_start(indices)
         self.actions[indices] = 0.0
         self.started = self.started or len(indices) == self.simulation.count
 

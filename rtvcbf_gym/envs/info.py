@@ -1,40 +1,84 @@
 """The `info` dictionary, from the simulation's log: for one copy, and for a batch."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from rtvcbf_gym.shield.settings import CERTIFICATES, CERTIFIED
 from rtvcbf_gym.sim.layout import Batch
-from rtvcbf_gym.sim.records import APPLIED, DOCKED, OUTCOMES, STATE
+from rtvcbf_gym.sim.records import APPLIED, DOCKED, HARD_CONTACT, OUTCOMES, STATE
+from rtvcbf_gym.sim.simulation import Simulation, log_place
 from rtvcbf_gym.socp.status import GUARDED, STATUS_NAMES
+from rtvcbf_gym.support.checks import check_name
 
-# What `reset` reports. The last two only under a shield.
+# What `reset` reports by default. The last two only under a shield.
 RESET_KEYS = ("state", "time", "shield_certified", "shield_certificate")
+SHIELD_KEYS = (
+    "shield_feasible", "shield_status", "shield_intervened", "shield_correction",
+    "shield_required_thrust", "shield_action", "shield_certified", "shield_certificate",
+)  # fmt: skip
 
-_OUTCOMES, _STATUSES, _CERTIFICATES = (
-    np.array(names, dtype=object) for names in (OUTCOMES, STATUS_NAMES, CERTIFICATES)
-)
+
+@dataclass(frozen=True, slots=True)
+class Style:
+    """How codes and flags are written. The tables are indexed by the simulation's codes."""
+
+    flag: Callable[[Any], Any]
+    hard_contact: Any
+    outcomes: Any
+    statuses: Any
+    certificates: Any
 
 
-def step_info(log: Any, state: Any, applied: Any, shielded: bool, batched: bool) -> dict[str, Any]:
-    """`log` holds the fields of a `Log` in order: as numbers, or as columns if `batched`."""
+_NAMES = (OUTCOMES, STATUS_NAMES, CERTIFICATES)
+_HARD_CONTACT = (np.arange(len(OUTCOMES)) == HARD_CONTACT).astype(np.float64)
+# Flags stay Python's: `json.dumps` and `is True` do not take NumPy's.
+_WORDS = Style(bool, tuple(_HARD_CONTACT), *_NAMES)
+_WORD_COLUMNS = Style(np.asarray, _HARD_CONTACT, *(np.array(names, object) for names in _NAMES))
+# Flags are integers: Gymnasium would batch NumPy's booleans as objects, and Python's have no dtype.
+_NUMBERS = Style(np.int64, _HARD_CONTACT, *(np.arange(len(n), dtype=np.int64) for n in _NAMES))
+
+
+def is_numeric(info: str) -> bool:
+    """What the keyword `info` asks for."""
+    return check_name(info, ("default", "numeric"), "info") == "numeric"
+
+
+_FIGURES = (
+    "time", "cost", "clearance_debris", "clearance_los", "delta_v", "peak_thrust",
+    "reward_progress", "reward_fuel", "reward_time", "reward_docking", "reward_failure",
+    "reward_correction", "correction", "required_thrust",
+)  # fmt: skip
+_CODES = ("outcome", "status", "certificate")
+_figures_in = itemgetter(*map(log_place, _FIGURES))
+_OUTCOME, _STATUS, _CERTIFICATE = map(log_place, _CODES)
+
+
+def _step_info(
+    figures: Any, codes: Any, state: Any, applied: Any, shielded: bool, style: Style
+) -> dict[str, Any]:
+    """`figures` and `codes` are the log's `_FIGURES` and `_CODES`, as numbers or as columns."""
     (
-        outcome, _, time, cost, clearance_debris, clearance_los, delta_v, peak_thrust,
-        progress, fuel, waiting, docking, failure, correction_term,
-        status, certificate, correction, required_thrust, _,
-    ) = log  # fmt: skip
+        time, cost, clearance_debris, clearance_los, delta_v, peak_thrust,
+        progress, fuel, waiting, docking, failure,
+        correction_term, correction, required_thrust,
+    ) = figures  # fmt: skip
+    outcome, status, certificate = codes
+    flag = style.flag
     info = {
         "state": state,
         "time": time,
         "cost": cost,
+        "cost_hard_contact": style.hard_contact[outcome],
         "clearance_debris": clearance_debris,
         "clearance_los": clearance_los,
         "delta_v": delta_v,
         "peak_thrust": peak_thrust,
-        "is_success": outcome == DOCKED,
-        "outcome": (_OUTCOMES if batched else OUTCOMES)[outcome],
+        "is_success": flag(outcome == DOCKED),
+        "outcome": style.outcomes[outcome],
         "reward_progress": progress,
         "reward_fuel": fuel,
         "reward_time": waiting,
@@ -43,51 +87,71 @@ def step_info(log: Any, state: Any, applied: Any, shielded: bool, batched: bool)
     }
     if shielded:
         info["reward_correction"] = correction_term
-        info["shield_feasible"] = status <= GUARDED
-        info["shield_status"] = (_STATUSES if batched else STATUS_NAMES)[status]
-        info["shield_intervened"] = correction > 0.0
+        info["shield_feasible"] = flag(status <= GUARDED)
+        info["shield_status"] = style.statuses[status]
+        info["shield_intervened"] = flag(correction > 0.0)
         info["shield_correction"] = correction
         info["shield_required_thrust"] = required_thrust
         info["shield_action"] = applied
-        info["shield_certified"] = certificate == CERTIFIED
-        info["shield_certificate"] = (_CERTIFICATES if batched else CERTIFICATES)[certificate]
+        info["shield_certified"] = flag(certificate == CERTIFIED)
+        info["shield_certificate"] = style.certificates[certificate]
     return info
 
 
-def batch_info(batch: Batch, shielded: bool) -> dict[str, Any]:
+def single_info(simulation: Simulation, shielded: bool, numeric: bool) -> dict[str, Any]:
+    """The first copy's dictionary, as `copy_infos` gives it but several times faster."""
+    code, vectors = simulation.log_integers.item, simulation.first_vectors.copy()
+    codes = code(_OUTCOME), code(_STATUS), code(_CERTIFICATE)
+    figures, style = _figures_in(simulation.log_floats), _NUMBERS if numeric else _WORDS
+    return _step_info(figures, codes, vectors[STATE], vectors[APPLIED], shielded, style)
+
+
+def batch_info(batch: Batch, shielded: bool, numeric: bool = False) -> dict[str, Any]:
     """Every key as an array over the copies. Nothing in it is shared with the simulation."""
-    log = [batch.logs[name].copy() for name in batch.logs.dtype.names]
+    figures, codes = ([batch.logs[name].copy() for name in names] for names in (_FIGURES, _CODES))
     state, applied = batch.vectors[:, STATE].copy(), batch.vectors[:, APPLIED].copy()
-    return step_info(log, state, applied, shielded, batched=True)
+    style = _NUMBERS if numeric else _WORD_COLUMNS
+    return _step_info(figures, codes, state, applied, shielded, style)
 
 
-def copy_infos(batch: Batch, shielded: bool, indices: Any = slice(None)) -> list[dict[str, Any]]:
+def copy_infos(
+    batch: Batch, shielded: bool, indices: Any = slice(None), numeric: bool = False
+) -> list[dict[str, Any]]:
     """One dictionary for each of these copies."""
-    vectors = batch.vectors[indices].copy()
+    logs, vectors = batch.logs[indices], batch.vectors[indices].copy()
+    style = _NUMBERS if numeric else _WORDS
     return [
-        step_info(log, state, applied, shielded, False)
-        for log, state, applied in zip(
-            batch.logs[indices].tolist(), vectors[:, STATE], vectors[:, APPLIED], strict=True
+        _step_info(figures, codes, state, applied, shielded, style)
+        for figures, codes, state, applied in zip(
+            zip(*(logs[name] for name in _FIGURES), strict=True),
+            zip(*(logs[name].tolist() for name in _CODES), strict=True),
+            vectors[:, STATE],
+            vectors[:, APPLIED],
+            strict=True,
         )
     ]
 
 
-def reset_part(info: dict[str, Any]) -> dict[str, Any]:
-    return {key: info[key] for key in RESET_KEYS if key in info}
+def reset_part(info: dict[str, Any], numeric: bool = False) -> dict[str, Any]:
+    return info if numeric else {key: info[key] for key in RESET_KEYS if key in info}
 
 
-def shield_part(infos: Iterable[dict[str, Any]]) -> dict[str, Any]:
+def shield_part(steps: Sequence[dict[str, Any]]) -> dict[str, Any]:
     """The shield's report on several steps taken as one: the worst of each verdict."""
-    steps = list(infos)
+
+    def each(key: str) -> list[Any]:
+        return [step[key] for step in steps]
+
+    def worst(key: str, names: Sequence[str]) -> Any:
+        return max(each(key), key=lambda v: names.index(v) if isinstance(v, str) else v)
+
     return {
-        "shield_feasible": all(step["shield_feasible"] for step in steps),
-        "shield_status": max((step["shield_status"] for step in steps), key=STATUS_NAMES.index),
-        "shield_intervened": any(step["shield_intervened"] for step in steps),
-        "shield_correction": sum(step["shield_correction"] for step in steps) / len(steps),
-        "shield_required_thrust": max(step["shield_required_thrust"] for step in steps),
-        "shield_action": sum(step["shield_action"] for step in steps) / len(steps),
-        "shield_certified": all(step["shield_certified"] for step in steps),
-        "shield_certificate": max(
-            (step["shield_certificate"] for step in steps), key=CERTIFICATES.index
-        ),
+        "shield_feasible": min(each("shield_feasible")),
+        "shield_status": worst("shield_status", STATUS_NAMES),
+        "shield_intervened": max(each("shield_intervened")),
+        "shield_correction": sum(each("shield_correction")) / len(steps),
+        "shield_required_thrust": max(each("shield_required_thrust")),
+        "shield_action": sum(each("shield_action")) / len(steps),
+        "shield_certified": min(each("shield_certified")),
+        "shield_certificate": worst("shield_certificate", CERTIFICATES),
     }

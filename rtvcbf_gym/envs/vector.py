@@ -10,13 +10,14 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from rtvcbf_gym.envs import common
+from rtvcbf_gym.envs.assignment import Fixed, fixed_error, refuse_strays
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.envs.info import RESET_KEYS, batch_info, reset_part
-from rtvcbf_gym.scenario.model import Scenario
-from rtvcbf_gym.support.checks import InputError, check_count, check_name
+from rtvcbf_gym.envs.settings import BatchAttributes
+from rtvcbf_gym.support.checks import InputError, check_name
 
 
-class CubeSatDockVectorEnv(VectorEnv[Any, Any, Any]):
+class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
     """`num_envs` docking environments, stepped by one compiled call.
 
     It behaves as `SyncVectorEnv` over single environments does, in each `autoreset_mode`. The other
@@ -33,16 +34,14 @@ class CubeSatDockVectorEnv(VectorEnv[Any, Any, Any]):
         self,
         num_envs: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        max_episode_steps: int | None = None,
         **keywords: Any,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
             names = [mode.value for mode in AutoresetMode]
             autoreset_mode = AutoresetMode(check_name(autoreset_mode, names, "autoreset_mode"))
+        self._step_limit = common.take_step_limit(keywords)
         self._fleet = Fleet(num_envs, keywords)
-        self._step_limit = np.inf
-        if max_episode_steps is not None:
-            self._step_limit = check_count(max_episode_steps, "max_episode_steps")
+        self._simulation, self._shield = self._fleet.simulation, self._fleet.shield
         self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
         self.num_envs = num_envs
         self.render_mode = self._fleet.screen.mode
@@ -53,17 +52,31 @@ class CubeSatDockVectorEnv(VectorEnv[Any, Any, Any]):
         self._steps = np.zeros(num_envs, np.int64)
         self._ended = np.zeros(num_envs, bool)
 
-    @property
-    def scenario(self) -> Scenario:
-        return self._fleet.simulation.scenario
+    @Fixed
+    def autoreset_mode(self) -> AutoresetMode:
+        """Gymnasium's own batches have this beside the metadata, and TorchRL reads it."""
+        return self.metadata["autoreset_mode"]
 
-    @property
-    def policy_period(self) -> float:
-        return self._fleet.simulation.policy_period
+    def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
+        """As `SyncVectorEnv.call`, for `set_theta`, `render` and the settings."""
+        if name == "set_theta":
+            self.set_theta(*arguments, **keywords)
+            return (None,) * self.num_envs
+        if name == "render":
+            return self.render() or (None,) * self.num_envs
+        if callable(getattr(type(self), name, None)):
+            raise AttributeError(f"cannot call {name!r} on a copy: the copies are one simulation")
+        if name in ("action_space", "observation_space"):
+            name = f"single_{name}"
+        return tuple(self._of_each_copy(name))
 
-    @property
-    def shield_theta(self) -> Any:
-        return self._fleet.shield_theta
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        if name != "theta":
+            raise fixed_error(name)
+        self.set_theta(values)
 
     def reset(
         self,
@@ -72,6 +85,7 @@ class CubeSatDockVectorEnv(VectorEnv[Any, Any, Any]):
         options: dict[str, Any] | None = None,
     ) -> tuple[Any, dict[str, Any]]:
         """Copy i gets `seed + i`. Options: `reset_mask`, and `state` for all copies or for each."""
+        refuse_strays(self)
         count, options = self.num_envs, dict(options or {})
         mask = np.asarray(options.pop("reset_mask", np.ones(count, bool)))
         if mask.shape != (count,) or mask.dtype != bool:
@@ -85,12 +99,15 @@ class CubeSatDockVectorEnv(VectorEnv[Any, Any, Any]):
         self._restart(mask, seeds, states)
         if isinstance(seed, Integral):
             super().reset(seed=int(seed))
-        return self._observations(), _masked(reset_part(self._info()), mask, mask)
+        return self._observations(), _masked(
+            reset_part(self._info(), self._fleet.numeric), mask, mask
+        )
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        mode, stale = self.metadata["autoreset_mode"], self._ended.copy()
+        mode, stale = self.autoreset_mode, self._ended.copy()
         if mode is AutoresetMode.DISABLED and stale.any():
             raise ResetNeeded(f"copies {np.flatnonzero(stale).tolist()} have ended: reset them")
+        refuse_strays(self)
         terminated, truncated = self._fleet.step(actions)
         self._steps += 1
         truncated |= self._steps >= self._step_limit
@@ -101,13 +118,12 @@ class CubeSatDockVectorEnv(VectorEnv[Any, Any, Any]):
         self._ended = ended = terminated | truncated
         final = {}
         if mode is AutoresetMode.SAME_STEP and ended.any():
-            stale, last = ended.copy(), np.full(self.num_envs, None, object)
-            for i in np.flatnonzero(stale):
-                last[i] = self._fleet.simulation.batch.observations[i].copy()
+            stale, last = ended.copy(), self._final_observations(ended)
             final = {"final_obs": last, "final_info": _masked(self._info(), stale, stale)}
             final |= {"_final_obs": stale.copy(), "_final_info": stale.copy()}
             self._restart(stale)
-        info = _masked(self._info(), ~stale, np.ones(self.num_envs, bool)) | final
+        every = np.ones(self.num_envs, bool)
+        info = _masked(self._info(), every if self._fleet.numeric else ~stale, every) | final
         return self._observations(), rewards, terminated, truncated, info
 
     def render(self) -> Any:
@@ -122,7 +138,16 @@ class CubeSatDockVectorEnv(VectorEnv[Any, Any, Any]):
         self._steps[mask], self._ended[mask] = 0, False
 
     def _info(self) -> dict[str, Any]:
-        return batch_info(self._fleet.simulation.batch, self._fleet.shield.active)
+        return batch_info(self._simulation.batch, self._shield.active, self._fleet.numeric)
+
+    def _final_observations(self, ended: Any) -> Any:
+        observations = self._simulation.batch.observations
+        if self._fleet.numeric:
+            return np.where(ended[:, None], observations, 0)
+        last = np.full(self.num_envs, None, object)
+        for i in np.flatnonzero(ended):
+            last[i] = observations[i].copy()
+        return last
 
     def _observations(self) -> Any:
         if self.render_mode == "human":

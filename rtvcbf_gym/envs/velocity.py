@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
+from rtvcbf_gym.envs.assignment import Fixed
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.sim import observation as field
 from rtvcbf_gym.support.checks import Floats, InputError, check_array, check_name, check_positive
@@ -97,6 +98,14 @@ class VelocityAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstruct
         gym.utils.RecordConstructorArgs.__init__(self, top_speed=top_speed, gain=gain)
         gym.ActionWrapper.__init__(self, env)
         self.action_space = VelocityBox(self.loop)
+
+    @Fixed
+    def top_speed(self) -> float:
+        return self.loop.top_speed
+
+    @Fixed
+    def gain(self) -> float:
+        return self.loop.gain
 
     def action(self, action: Any) -> Floats:
         plant, checked = self._plant, check_array(action, (2,), "the action")

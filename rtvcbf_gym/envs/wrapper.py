@@ -1,17 +1,22 @@
 """The shield as a Gymnasium wrapper."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
 
+from rtvcbf_gym.envs.assignment import Fixed
 from rtvcbf_gym.envs.dock import CubeSatDockEnv
-from rtvcbf_gym.envs.info import shield_part
+from rtvcbf_gym.envs.info import SHIELD_KEYS, shield_part
+from rtvcbf_gym.envs.settings import ShieldAttributes
 from rtvcbf_gym.shield.settings import MODES, ShieldSettings
 from rtvcbf_gym.support.checks import InputError, check_name
 
 
-class RTVCBFShield(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+class RTVCBFShield(
+    ShieldAttributes, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs
+):
     """Project every command through the robust time-varying control barrier function program.
 
     The shield acts inside the simulation, at each 0.1 s tick, on the command that reaches the
@@ -24,7 +29,8 @@ class RTVCBFShield(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     Args:
         env: `CubeSatDock-v0`, under any wrappers.
         mode: `tvcbf` or `rtvcbf` (the paper's two filters), or `guarded` (`rtvcbf` and the guard).
-        theta: The thrust error that the shield assumes. By default, the plant's.
+        theta: The thrust error that the shield assumes. By default the plant's, also after
+            `set_theta`.
         alpha: The barriers' repeated pole is at -alpha, in 1/s.
         solver: `auto` (the compiled exact solver), `clarabel` or `cvxpy`.
         correction_penalty: Reward lost in a step for each newton of `shield_correction`.
@@ -45,16 +51,29 @@ class RTVCBFShield(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         gym.utils.RecordConstructorArgs.__init__(self, **vars(settings))
         self._plant = _unshielded_plant(env)
         gym.Wrapper.__init__(self, env)
-        self._armed = self._plant._simulation.arm(settings)
+        self._shield = self._plant.arm(settings)
 
-    @property
-    def shield_theta(self) -> float:
-        return float(self._armed.records["theta"][0])
+    @Fixed
+    def mode(self) -> str:
+        return self._shield.settings.mode
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if (
+            name == "theta"
+            and type(self) is RTVCBFShield
+            and self._shield.settings.theta is not None
+        ):
+            raise AttributeError(
+                "cannot set 'theta' on a shield that was given its own, which stays fixed; "
+                "env.unwrapped.set_theta changes the plant's"
+            )
+        super().__setattr__(name, value)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        (observation, info), report = self._shielded(self.env.reset, seed=seed, options=options)
+        reset = partial(self.env.reset, seed=seed, options=options)
+        (observation, info), report = self._shielded(reset)
         return observation, {**info, **report}
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
@@ -63,30 +82,21 @@ class RTVCBFShield(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         )
         return observation, reward, terminated, truncated, {**info, **report}
 
-    def _shielded(
-        self, call: Callable[..., Any], *arguments: Any, **keywords: Any
-    ) -> tuple[Any, dict[str, Any]]:
+    def _shielded(self, call: Callable[..., Any], *arguments: Any) -> tuple[Any, dict[str, Any]]:
         """Make the call with the shield in the plant, and return its result and the report."""
-        plant = self._plant
-        reports: list[dict[str, Any]] = []
-        if self.env.unwrapped is not plant:
+        if self.env.unwrapped is not self._plant:
             raise RuntimeError("a wrapper under RTVCBFShield replaced the environment it shields")
-        own = plant._shield
-        plant._shield, plant._reports = self._armed, reports
-        try:
-            result = call(*arguments, **keywords)
-        finally:
-            plant._shield, plant._reports = own, None
+        result, reports = self._plant.under_shield(self._shield, call, *arguments)
         if not reports:
             raise RuntimeError(
                 "a wrapper under RTVCBFShield answered without calling the environment, so the "
                 "shield cannot vouch for the result; put that wrapper outside the shield"
             )
-        steps = [report for report in reports if "shield_status" in report]
+        steps = [report for report in reports if report["time"] > 0.0]
         if len(steps) > 1:
             return result, shield_part(steps)
         report = steps[0] if steps else reports[-1]
-        return result, {key: value for key, value in report.items() if key.startswith("shield_")}
+        return result, {key: report[key] for key in SHIELD_KEYS if key in report}
 
 
 def _unshielded_plant(env: Any) -> CubeSatDockEnv:
@@ -99,6 +109,6 @@ def _unshielded_plant(env: Any) -> CubeSatDockEnv:
     layer = env
     while isinstance(layer, gym.Wrapper) and not isinstance(layer, RTVCBFShield):
         layer = layer.env
-    if layer is not plant or plant._shield.active:
+    if layer is not plant or plant.shield != "none":
         raise InputError(f"{env} is already shielded; wrap a plain CubeSatDock-v0 instead")
     return plant

@@ -28,7 +28,7 @@ class Task:
 
 
 class Log:
-    """What one step did. `envs/info.py` unpacks these fields in this order."""
+    """What one step did."""
 
     outcome: int
     reward: float

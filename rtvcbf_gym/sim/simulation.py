@@ -1,12 +1,14 @@
 """A batch of docking episodes. The single environment is a batch of one."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from rtvcbf_gym.physics.constants import TICKS_PER_SECOND, whole_ticks
 from rtvcbf_gym.physics.perturbations import NONE, PERTURBATIONS
+from rtvcbf_gym.physics.records import WALLS
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario, ScenarioSource
 from rtvcbf_gym.shield.arming import shield_records
@@ -16,7 +18,7 @@ from rtvcbf_gym.sim.episode import CLUSTER_VALUES, FIRST_CLUSTER, START
 from rtvcbf_gym.sim.hooks import Perturbation, step_with_hooks
 from rtvcbf_gym.sim.layout import Batch, new_batch, value_ranges, view
 from rtvcbf_gym.sim.observation import scales
-from rtvcbf_gym.sim.records import Task
+from rtvcbf_gym.sim.records import Log, Task
 from rtvcbf_gym.sim.reward import reward_weights as merged_weights
 from rtvcbf_gym.support.checks import (
     Floats,
@@ -33,9 +35,16 @@ from rtvcbf_gym.support.threads import run_split
 _GRAIN = 128
 
 
-class Armed(NamedTuple):
+def log_place(field: str) -> int:
+    """Where a field of the first copy's `Log` is in `log_floats` or `log_integers`."""
+    return records(Log, 0).dtype.fields[field][1] // 8
+
+
+@dataclass(eq=False)
+class Armed:
     """A shield, made ready for one simulation."""
 
+    settings: ShieldSettings
     records: Any
     active: bool
     solver: str
@@ -47,7 +56,7 @@ class Simulation:
     def __init__(
         self,
         count: int,
-        scenario: ScenarioSource = "random",
+        scenario: ScenarioSource | Mapping[str, Any] = "random",
         theta: float | Sequence[float] = 0.75,
         perturbation: str | Perturbation = "mixed",
         policy_period: float = 1.0,
@@ -55,7 +64,10 @@ class Simulation:
         reward_weights: Mapping[str, float] | None = None,
     ) -> None:
         self.count = count
+        if isinstance(scenario, Mapping):  # As a spec's JSON holds it.
+            scenario = Scenario(**scenario)
         self.scenario = load_scenario(scenario)
+        self.perturbation = perturbation
         self.phi = perturbation if callable(perturbation) else None
         kind = NONE
         if self.phi is None:
@@ -66,29 +78,64 @@ class Simulation:
             )
         ticks = whole_ticks(policy_period, "policy_period")
         self.policy_period = ticks / TICKS_PER_SECOND
+        self.reward_weights = merged_weights(reward_weights)
         task = fill(
             records(Task, 1),
             ticks_per_step=ticks,
             terminate_on_violation=terminate_on_violation,
             perturbation=kind,
-            **{f"{name}_weight": value for name, value in merged_weights(reward_weights).items()},
+            **{f"{name}_weight": value for name, value in self.reward_weights.items()},
             **{f"{name}_scale": value for name, value in scales(self.scenario)._asdict().items()},
         )
         self.batch = new_batch(self.scenario, task, _thetas(theta, count))
         self.low, self.high = value_ranges(self.scenario)
-        self._data = tuple(self.batch)
+        self._coming_thetas: Floats | None = None  # None until `set_theta` is used
+        self._has_started = False
+        self._shields: list[Armed] = []
+        self._make_views()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Arrays that were unpickled may be read-only views of the pickle's buffer.
         self.__dict__.update(state)
         self.batch = Batch(*(np.array(array) for array in self.batch))
+        for shield in self._shields:
+            shield.records = np.array(shield.records)
+        self._make_views()
+
+    def _make_views(self) -> None:
         self._data = tuple(self.batch)
+        # For a single environment, whose step is mostly Python. Every field of a log has 8 bytes,
+        # and a plain array is read faster than a record.
+        self.first_vectors, self.first_observation = (
+            self.batch.vectors[0],
+            self.batch.observations[0],
+        )
+        self.log_floats = self.batch.logs.view(np.float64)
+        self.log_integers = self.batch.logs.view(np.int64)
 
     def arm(self, settings: ShieldSettings) -> Armed:
-        world = view(self.batch.world)[0]
-        shields = shield_records(world, settings, self.batch.crafts["theta"])
+        """A shield for this simulation. If it has no theta of its own, it follows the plant's."""
+        shields = shield_records(view(self.batch.world)[0], settings, self.batch.crafts["theta"])
         active = settings.mode != "none"
-        return Armed(shields, active, settings.solver if active else "auto")
+        self._shields.append(
+            Armed(settings, shields, active, settings.solver if active else "auto")
+        )
+        return self._shields[-1]
+
+    @property
+    def coming_thetas(self) -> Floats:
+        """The theta of each copy's next episode."""
+        coming = self._coming_thetas
+        return np.array(self.batch.crafts["theta"] if coming is None else coming)
+
+    def set_theta(self, theta: Any, indices: Sequence[int] | None = None) -> None:
+        """Give the next episodes of these copies, or of all, one theta or one each."""
+        chosen = list(range(self.count) if indices is None else indices)
+        coming = self.coming_thetas
+        coming[chosen] = _thetas(theta, len(chosen))
+        self._coming_thetas = coming
+        if not self._has_started:  # There is no episode to keep its theta.
+            self._change_thetas(np.arange(self.count), coming)
 
     def draw(self, rng: np.random.Generator, state: Any = None) -> Floats:
         """The vector that fixes one episode, from `state` if given.
@@ -103,7 +150,28 @@ class Simulation:
 
     def start(self, indices: Any, values: Floats, shield: Armed) -> None:
         """Begin a new episode in each of these copies, from its row of `values`."""
-        kernels.start_copies(np.asarray(indices, np.int64), values, self._data, shield.records)
+        indices, self._has_started = np.asarray(indices, np.int64), True
+        if self._coming_thetas is not None:
+            self._change_thetas(indices, self._coming_thetas)
+        kernels.start_copies(indices, values, self._data, shield.records)
+
+    def _change_thetas(self, indices: Any, coming: Floats) -> None:
+        thetas = self.batch.crafts["theta"]
+        changed = indices[thetas[indices] != coming[indices]]
+        if not len(changed):
+            return
+        world = view(self.batch.world)[0]
+        for shield in self._shields:
+            shield.records[changed] = shield_records(world, shield.settings, coming[changed])
+        thetas[changed] = coming[changed]
+
+    def log_start(self, indices: Any) -> None:
+        """Make the whole log of these new episodes true: no reward yet, and their clearances."""
+        logs, clearances = self.batch.logs, self.batch.barriers["clearance"][indices]
+        for term in (*self.reward_weights, "correction"):
+            logs[f"reward_{term}"][indices] = 0.0
+        logs["clearance_los"][indices] = clearances[:, :WALLS].min(axis=1)
+        logs["clearance_debris"][indices] = clearances[:, WALLS:].min(axis=1, initial=np.inf)
 
     def step(self, actions: Floats, shield: Armed) -> None:
         """Advance each running copy by one policy period. `actions` is float64, (count, 2)."""
@@ -122,6 +190,8 @@ class Simulation:
 
 
 def _thetas(theta: Any, count: int) -> Floats:
+    if getattr(theta, "ndim", None) == 0:  # A schedule may give a tensor or a 0-d array.
+        theta = theta.item()
     if not isinstance(theta, list | tuple | np.ndarray):
         return np.full(count, check_theta(theta))
     return np.array(
