@@ -22,6 +22,25 @@ def test_debris_that_is_passed_through_between_two_ticks_is_a_violation():
     assert info["clearance_debris"] == pytest.approx(-0.015, abs=1e-5)
 
 
+def test_the_least_clearance_to_a_tiny_cluster_is_right_at_any_speed():
+    rng, count = np.random.default_rng(0), 600
+    # So far from the Earth, only the Coriolis term bends a coasting path.
+    scenario = Scenario(
+        debris=[{"x": -20, "y": 0, "radius": 1e-3}],
+        max_range=40,
+        orbit={"semi_major_axis": 1e9, "eccentricity": 0},
+    )
+    speed, side = 10 ** rng.uniform(0, 2, count), rng.uniform(0, 2e-3, count)
+    lead = speed * rng.uniform(0.02, 0.08, count)
+    fleet = started_fleet(range(count), scenario=scenario, policy_period=0.1)
+    fleet.restart(list(range(count)), states=np.column_stack([-20 - lead, side, speed, 0 * side]))
+    fleet.step(np.zeros((count, 2)))
+    coriolis = np.sqrt(3.986e14 / 1e27) * lead**2 / speed  # n v t², toward -y
+    np.testing.assert_allclose(
+        fleet.simulation.batch.logs["clearance_debris"], abs(side - coriolis) - 1e-3, atol=2e-9
+    )
+
+
 def test_a_wall_that_is_grazed_between_two_ticks_is_a_violation():
     still = Scenario(cone_half_angle_deg=0, port={"half_width": 1, "vy": 0})
     # Full thrust turns it back half way through the tick, after v² / 2a = 94 micrometres.

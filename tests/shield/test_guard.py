@@ -95,7 +95,8 @@ def test_an_uncertified_start_is_reported_and_then_recovered_from():
 
 
 def test_a_theta_that_cannot_beat_the_drift_is_reported():
-    env = shielded(theta=0.999)
+    with pytest.warns(UserWarning, match="no authority anywhere"):
+        env = shielded(theta=0.999)
     assert env.reset(seed=0)[1]["shield_certificate"] == "no_authority"
     assert env.step([0, 0])[4]["shield_certificate"] == "no_authority"
 

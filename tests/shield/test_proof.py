@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from experiments.missions import generate
+from rtvcbf_gym import Scenario
 from rtvcbf_gym.physics.dynamics import drift, frame_of
 from rtvcbf_gym.physics.orbit import start_orbit
 from rtvcbf_gym.shield import certificate
@@ -188,6 +189,18 @@ def test_lines_6_to_8_give_the_widest_clear_tube(case):
         least = np.min(gaps, axis=0)[p.real - reach <= 0].min()
         assert -1e-12 <= least < 2e-3 * r.shield.escape_speed / 0.045
     assert found >= 3
+
+
+def test_line_8_lets_the_tube_end_at_the_port_before_a_cluster_arrives():
+    sweep = {"x": 100, "y": 0, "vx": -0.5, "radius": 4}
+    wide = Scenario(debris=[sweep], start={"x": -7}, port={"half_width": 50, "vy": 0})
+    r = rig((wide, 0.0), "none", count=1)
+    at, backup = r.at(0), r.backup(0.04 + 0j)
+    # The cluster's edge, at 96 - 0.5 t, meets the front of the tube as its back leaves the port.
+    advance = 0.04 - backup.creep
+    time = (96 + 2 * 7) / (0.5 + 2 * 0.04)
+    room = certificate.room(r.world, at.craft, at.barriers, backup, 0.0)
+    assert room == pytest.approx(advance * time - 7 - certificate.KEEP_OFF, abs=1e-9)
 
 
 def check_induction(case, perturbation, weaken=None):
