@@ -33,12 +33,7 @@ class BatchAgent:
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[Any, Any]:
-        batch = as_floats(observation, "the observation")
-        if batch.ndim not in (1, 2) or batch.shape[-1] != OBSERVATION_SIZE:
-            raise InputError(
-                f"the observation must have shape ({OBSERVATION_SIZE},) or "
-                f"(n, {OBSERVATION_SIZE}), got shape {batch.shape}"
-            )
+        batch = as_batch(observation)
         actions = self.act(np.atleast_2d(batch)).astype(np.float32)
         return (actions if batch.ndim == 2 else actions[0]), None
 
@@ -59,6 +54,17 @@ class FunctionAgent:
         if np.ndim(observation) == 1:
             return check_array(self.function(observation), (2,), "the agent's action"), None
         return np.array([self.predict(row)[0] for row in observation]).reshape(-1, 2), None
+
+
+def as_batch(observation: Any) -> Floats:
+    """One observation or a batch of them, checked."""
+    batch = as_floats(observation, "the observation")
+    if batch.ndim not in (1, 2) or batch.shape[-1] != OBSERVATION_SIZE:
+        raise InputError(
+            f"the observation must have shape ({OBSERVATION_SIZE},) or "
+            f"(n, {OBSERVATION_SIZE}), got shape {batch.shape}"
+        )
+    return batch
 
 
 def into_unit_ball(actions: Floats) -> Floats:

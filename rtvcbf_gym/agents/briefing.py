@@ -1,10 +1,11 @@
 """What an agent may know of its environment, beyond the observation."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from rtvcbf_gym.envs.velocity import VelocityBox, VelocityLoop
 from rtvcbf_gym.support.checks import Floats, InputError
 
 
@@ -20,6 +21,29 @@ def assumed_thetas(env: Any, count: int) -> Floats:
     """
     thetas = np.ravel(_values(env, "shield_theta"))
     return thetas if len(thetas) == count else np.full(count, thetas.max())
+
+
+def layers(env: Any) -> Iterator[Any]:
+    """Each wrapper from the outside in, and the environment; of a list of copies, the first."""
+    while hasattr(env, "__dict__"):
+        yield env
+        inner = vars(env)  # Wrappers pass `getattr` on to what they wrap.
+        env = inner.get("env", inner.get("venv", next(iter(inner.get("envs", ())), None)))
+
+
+def space_of(env: Any, name: str) -> Any:
+    """The `action_space` or `observation_space` of one copy, or None if it states none."""
+    return getattr(env, f"single_{name}", None) or getattr(env, name, None)
+
+
+def velocity_loop(env: Any) -> VelocityLoop | None:
+    """The loop that follows the actions, if the environment takes velocities."""
+    for layer in layers(env):
+        space = space_of(layer, "action_space")
+        loop = space.loop if isinstance(space, VelocityBox) else vars(layer).get("loop")
+        if isinstance(loop, VelocityLoop):
+            return loop
+    return None
 
 
 def _values(env: Any, name: str) -> Sequence[Any]:

@@ -11,15 +11,21 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from rtvcbf_gym.agents import digests
+from rtvcbf_gym.agents.adapters import fitted, loop_of, needs_loop
 from rtvcbf_gym.agents.base import Agent, FunctionAgent
 from rtvcbf_gym.agents.briefing import attribute
 from rtvcbf_gym.agents.classical import LQR, ConstantAgent, FastLQR, RandomAgent
+from rtvcbf_gym.agents.models import sources
+from rtvcbf_gym.agents.models.flight_plan import FlightPlan, loop_line
+from rtvcbf_gym.agents.models.sources import Source, trained_period, trained_settings
 from rtvcbf_gym.agents.network import load_network
-from rtvcbf_gym.agents.sb3_zip import load_zip, normaliser_path
+from rtvcbf_gym.agents.sb3_zip import load_zip
+from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.support.checks import InputError
 
 WEIGHTS = Path(__file__).parent / "weights"
-POLICY_FILE = "policy.npz"  # in a run folder
+POLICY_FILE = sources.POLICY_FILE
 _IMPORT = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
 
 AgentSource = str | os.PathLike[str] | Agent | Callable[[Any], Any]
@@ -54,64 +60,105 @@ def make_agent(name_or_path: AgentSource, env: Any, seed: int = 0) -> Agent:
     """Return an object with Stable-Baselines3's `predict`.
 
     Args:
-        name_or_path: `lqr`, `lqr-fast`, `random`, `ppo`, `ppo-rtvcbf` or `ppo-unshielded`; a run
-            folder, a policy `.npz` or a Stable-Baselines3 `.zip`; `module:attribute`; or an agent
-            or a callable `observation -> action`.
+        name_or_path: A built-in agent's name, such as `lqr` or `ppo`; a run folder or a policy
+            `.npz`; a Stable-Baselines3 `.zip` or an RL Baselines3 Zoo folder, with any options as
+            in `model.zip@statistics=stats.pkl`; `module:attribute`; or an agent or a callable
+            `observation -> action`.
         env: The environment that it will fly, single or batched.
         seed: The seed of the `random` agent.
     """
     if not isinstance(name_or_path, str | os.PathLike):
-        return _adapt(name_or_path, env, repr(name_or_path))
+        return _users(name_or_path, env, repr(name_or_path))
+    name = str(name_or_path)
     if name_or_path in BUILT_IN:
-        return BUILT_IN[str(name_or_path)](env, seed)
-    path = _policy_file(name_or_path)
-    if path is None:
-        return _adapt(_import(str(name_or_path)), env, str(name_or_path))
-    return load_zip(path) if path.suffix == ".zip" else _network(path, env, str(name_or_path))
+        return _fitted(BUILT_IN[name](env, seed), env, name)
+    source = _source(name_or_path)
+    if source is None:
+        return _users(_import(name), env, name)
+    if source.path.suffix != ".zip":
+        return _fitted(_network(source.path, env, name), env, name)
+    agent = load_zip(FlightPlan(source, env), env)
+    _warn_of_period(name, trained_period(source), env)
+    return agent
+
+
+def _fitted(agent: Agent, env: Any, name: str) -> Agent:
+    """An agent gives thrusts, unless it has a `VelocityBox` as its `action_space`."""
+    return fitted(agent, loop_of(getattr(agent, "action_space", None)), env, name)
+
+
+def _users(thing: Any, env: Any, name: str) -> Agent:
+    """An agent that states no `action_space` is taken to give what the environment takes."""
+    agent = _adapt(thing, env, name)
+    return _fitted(agent, env, name) if hasattr(agent, "action_space") else agent
 
 
 def _network(path: Path, env: Any, name: str) -> Agent:
     agent = load_network(path)
-    if agent.policy_period != attribute(env, "policy_period"):
-        warnings.warn(
-            f"{name} was trained with a policy period of {agent.policy_period:g} s, and "
-            f"this environment has {attribute(env, 'policy_period'):g} s",
-            stacklevel=2,
-        )
+    _warn_of_period(name, agent.policy_period, env)
     return agent
+
+
+def _warn_of_period(name: str, trained: float | None, env: Any) -> None:
+    for line in _other_period(trained, env):
+        warnings.warn(f"{name} was {line}", stacklevel=3)
+
+
+def _other_period(trained: float | None, env: Any) -> list[str]:
+    if trained is None or trained == (period := attribute(env, "policy_period")):
+        return []
+    return [f"trained with a policy period of {trained:g} s, and this environment has {period:g} s"]
 
 
 def applied(source: str, env: Any) -> list[str]:
     """Short lines that say what stands between this agent and the environment; none if nothing."""
-    path = None if source in AGENTS else _policy_file(source)
-    statistics = normaliser_path(path) if path and path.suffix == ".zip" else None
-    return [f"observations are normalised with {statistics}"] if statistics else []
+    if source in AGENTS:
+        return []
+    found = _source(source)
+    if found is None:
+        loop = loop_of(getattr(_import(source), "action_space", None))
+        return [loop_line(loop)] if loop and needs_loop(loop, env, source) else []
+    if found.path.suffix == ".zip":
+        return FlightPlan(found, env).lines + _other_period(trained_period(found), env)
+    return _other_period(trained_with(source).get("policy_period"), env)
 
 
 def trained_with(source: str) -> dict[str, Any]:
     """The environment's settings that a user's model is known to have been trained with."""
-    path = None if source in AGENTS else _policy_file(source)
-    if path is None or path.suffix == ".zip":
+    found = None if source in AGENTS else _source(source)
+    if found is None:
         return {}
-    return {"policy_period": load_network(path).policy_period}
+    if found.path.suffix == ".zip":
+        return trained_settings(found)
+    return {"policy_period": load_network(found.path).policy_period}
 
 
 def locate(source: str) -> str:
     """The source in a form that does not depend on the working folder, for another machine."""
-    path = None if source in AGENTS else _policy_file(source)
-    return source if path is None else str(path.absolute())
+    found = None if source in AGENTS else _source(source)
+    return source if found is None else found.absolute()
 
 
 def fingerprint(source: str) -> str:
-    """A digest of what defines an agent, to tell whether it has changed."""
-    return released_fingerprint(source)
+    """A digest of all that defines an agent, to tell whether it has changed."""
+    if source in AGENTS and source not in SHIPPED:
+        return digests.digest(digests.built_in_parts(BUILT_IN[source](Fleet(1, {}), 0)))
+    found = _source(source)
+    if found is None:
+        _import(source)
+        module, _, name = source.partition(":")
+        return digests.digest([name, *digests.users_parts(module)])
+    if found.path.suffix != ".zip":
+        return released_fingerprint(source)
+    return digests.digest([*FlightPlan(found, None).parts(), trained_period(found)])
 
 
 def released_fingerprint(source: str) -> str:
     """The digest that version 1 comparisons store: of the agent's one file, or empty for none."""
     if source in AGENTS and source not in SHIPPED:
         return ""
-    path = _policy_file(source)
+    found = _source(source)
+    path = found.path if found else None
     if path is None:
         _import(source)
         module = getattr(sys.modules[source.partition(":")[0]], "__file__", None)
@@ -119,20 +166,13 @@ def released_fingerprint(source: str) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()[:16] if path else ""
 
 
-def _policy_file(source: str | os.PathLike[str]) -> Path | None:
+def _source(source: str | os.PathLike[str]) -> Source | None:
     """The file that a source stands for, or None if it is `module:attribute`."""
     if source in SHIPPED:
-        return WEIGHTS / f"{source}.npz"
-    path = Path(source).expanduser()
-    if path.is_dir():
-        if not (path / POLICY_FILE).is_file():
-            raise InputError(f"{path} has no {POLICY_FILE}: it is no run folder, or an empty one")
-        return path / POLICY_FILE
-    for candidate in (path, Path(f"{path}.zip")):
-        if candidate.is_file():
-            return candidate
-    if isinstance(source, str) and _IMPORT.fullmatch(source):
-        return None
+        return Source(WEIGHTS / f"{source}.npz")
+    found = sources.find_source(source)
+    if found or (isinstance(source, str) and _IMPORT.fullmatch(source)):
+        return found
     raise InputError(
         f"unknown agent {str(source)!r}; give one of {', '.join(AGENTS)}, or an existing run "
         "folder, .npz or .zip file, or module:attribute"

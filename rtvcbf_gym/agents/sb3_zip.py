@@ -1,66 +1,62 @@
 """Models that Stable-Baselines3 saved. Loading one runs pickle, so load only what you trust."""
 
-import json
+import importlib
 import pickle
-import zipfile
-from pathlib import Path
+import warnings
 from typing import Any
 
+from rtvcbf_gym.agents.adapters import ModelAgent, fitted
 from rtvcbf_gym.agents.base import Agent
-from rtvcbf_gym.sim.observation import OBSERVATION_SIZE
+from rtvcbf_gym.agents.models.flight_plan import FlightPlan
+from rtvcbf_gym.agents.models.saved import Saved
 from rtvcbf_gym.support.checks import InputError, require
 
-
-class NormalisedAgent:
-    """A model with the `VecNormalize` statistics that it was trained with."""
-
-    def __init__(self, model: Any, normaliser: Any) -> None:
-        self.model, self.normaliser = model, normaliser
-
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = False,
-    ) -> tuple[Any, Any]:
-        seen = self.normaliser.normalize_obs(observation)
-        return self.model.predict(seen, state, episode_start, deterministic)
+# A zip does not name its algorithm. It is the first here whose settings the zip has.
+ALGORITHMS = {
+    "sb3_contrib.RecurrentPPO": {"_last_lstm_states"},
+    "sb3_contrib.TQC": {"top_quantiles_to_drop_per_net"},
+    "sb3_contrib.TRPO": {"cg_max_steps"},
+    "sb3_contrib.ARS": {"n_delta"},
+    "sb3_contrib.CrossQ": {"target_entropy", "policy_delay"},
+    "stable_baselines3.PPO": {"clip_range"},
+    "stable_baselines3.SAC": {"target_entropy"},
+    "stable_baselines3.TD3": {"policy_delay"},  # and DDPG
+    "stable_baselines3.A2C": {"vf_coef"},
+}
 
 
-def load_zip(path: Path) -> Agent:
-    sb3 = require("stable_baselines3", "train", "loading a Stable-Baselines3 zip")
-    try:
-        with zipfile.ZipFile(path) as archive:
-            data = json.loads(archive.read("data"))
-        if "clip_range" in data:
-            algorithm = sb3.PPO
-        elif "target_entropy" in data:
-            algorithm = sb3.SAC
-        else:
-            algorithm = sb3.TD3 if "policy_delay" in data else sb3.A2C
-        model = algorithm.load(path, device="cpu", custom_objects={"buffer_size": 1})
-    except Exception as error:  # Unpickling can fail in any way.
+def load_zip(plan: FlightPlan, env: Any) -> Agent:
+    agent = model = _model(plan.saved)
+    normaliser = None
+    if plan.statistics is not None:
+        try:
+            normaliser = pickle.loads(plan.statistics.read_bytes())
+        except Exception as error:  # Unpickling can fail in any way.
+            raise InputError(f"{plan.statistics} is damaged: {error!r}") from error
+    recurrent = "_last_lstm_states" in plan.saved.data
+    if normaliser or plan.stack or plan.box or recurrent:
+        agent = ModelAgent(model, normaliser, plan.stack, plan.box)
+    for doubt in plan.doubts:
+        warnings.warn(f"{plan.path}: {doubt}", stacklevel=3)
+    return agent if plan.acts_as_is else fitted(agent, plan.loop, env, str(plan.path))
+
+
+def _model(saved: Saved) -> Any:
+    require("stable_baselines3", "train", "loading a Stable-Baselines3 zip")
+    found = next((name for name, keys in ALGORITHMS.items() if keys <= saved.data.keys()), None)
+    if found is None:
         raise InputError(
-            f"{path} is damaged, or is no PPO, A2C, SAC or TD3 model: {error!r}"
-        ) from error
-    shapes = (model.observation_space.shape, model.action_space.shape)
-    if shapes != ((OBSERVATION_SIZE,), (2,)):
-        raise InputError(
-            f"{path} maps observations of shape {shapes[0]} to actions of shape {shapes[1]}, but "
-            f"this environment needs ({OBSERVATION_SIZE},) and (2,)"
+            f"{saved.path} is from an algorithm that is not known here; load it yourself, and "
+            "name it as module:attribute"
         )
-    statistics = normaliser_path(path)
-    if statistics is None:
-        return model
+    package, _, name = found.partition(".")
     try:
-        return NormalisedAgent(model, pickle.loads(statistics.read_bytes()))
+        algorithm = getattr(importlib.import_module(package), name)
+    except ImportError as error:
+        raise InputError(
+            f"{saved.path} is a {name} model, which needs: pip install sb3-contrib"
+        ) from error
+    try:
+        return algorithm.load(saved.path, device="cpu", custom_objects={"buffer_size": 1})
     except Exception as error:
-        raise InputError(f"{statistics} is damaged: {error!r}") from error
-
-
-def normaliser_path(path: Path) -> Path | None:
-    """`vecnormalize.pkl` beside the zip or, as RL Baselines3 Zoo leaves it, a folder down."""
-    places = [path.with_name("vecnormalize.pkl"), path.with_suffix("") / "vecnormalize.pkl"]
-    places += path.parent.glob("CubeSatDock*/vecnormalize.pkl")
-    return next((place for place in places if place.is_file()), None)
+        raise InputError(f"{saved.path} is damaged, or is no {name} model: {error!r}") from error
