@@ -13,7 +13,6 @@ from rtvcbf_gym.support.checks import InputError, require
 
 # A zip does not name its algorithm. It is the first here whose settings the zip has.
 ALGORITHMS = {
-    "sb3_contrib.RecurrentPPO": {"_last_lstm_states"},
     "sb3_contrib.TQC": {"top_quantiles_to_drop_per_net"},
     "sb3_contrib.TRPO": {"cg_max_steps"},
     "sb3_contrib.ARS": {"n_delta"},
@@ -33,7 +32,7 @@ def load_zip(plan: FlightPlan, env: Any) -> Agent:
             normaliser = pickle.loads(plan.statistics.read_bytes())
         except Exception as error:  # Unpickling can fail in any way.
             raise InputError(f"{plan.statistics} is damaged: {error!r}") from error
-    recurrent = "_last_lstm_states" in plan.saved.data
+    recurrent = hasattr(model.policy, "lstm_actor")
     if normaliser or plan.stack or plan.box or recurrent:
         agent = ModelAgent(model, normaliser, plan.stack, plan.box)
     for doubt in plan.doubts:
@@ -49,6 +48,8 @@ def _model(saved: Saved) -> Any:
             f"{saved.path} is from an algorithm that is not known here; load it yourself, and "
             "name it as module:attribute"
         )
+    if "sb3_contrib.common.recurrent" in str(saved.data["policy_class"]):  # It has PPO's settings.
+        found = "sb3_contrib.RecurrentPPO"
     package, _, name = found.partition(".")
     try:
         algorithm = getattr(importlib.import_module(package), name)

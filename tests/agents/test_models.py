@@ -269,7 +269,9 @@ def test_other_actions_and_algorithms_are_refused(monkeypatch):
         data = json.loads(archive.read("data"))
     del data["vf_coef"]
     monkeypatch.setitem(sys.modules, "sb3_contrib", None)
-    for more, message in [({}, "not known here"), ({"_last_lstm_states": None}, "sb3-contrib")]:
+    policy = {"__module__": "sb3_contrib.common.recurrent.policies"}
+    recurrent = {"clip_range": 0.2, "policy_class": policy}
+    for more, message in [({}, "not known here"), (recurrent, "RecurrentPPO .* sb3-contrib")]:
         with zipfile.ZipFile("other.zip", "w") as archive:
             archive.writestr("data", json.dumps(data | more))
         refused("other.zip", message)
@@ -393,9 +395,10 @@ def test_a_modules_digest_follows_its_own_imports_and_data_but_not_its_output(mo
 
 
 def test_a_built_in_agents_digest_follows_its_settings(monkeypatch):
-    digests = [fingerprint(name) for name in loading.AGENTS]
+    names = [name for name in loading.AGENTS if name not in loading.SHIPPED]
+    digests = [fingerprint(name) for name in names]
     assert len(set(digests)) == len(digests)
-    assert [fingerprint(name) for name in loading.AGENTS] == digests
+    assert [fingerprint(name) for name in names] == digests
 
     def slower(env, seed):
         return classical.FastLQR(env.scenario, classical.Profile(cruise=0.1))

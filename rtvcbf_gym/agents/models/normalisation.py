@@ -91,7 +91,7 @@ class Statistics:
 
     def could_follow(self, model: Saved) -> bool:
         """Whether they may be from later in the model's run, or from a test flight after it."""
-        if not self.state.training:
+        if not self.state.training or "n_delta" in model.data:  # ARS counts its steps otherwise.
             return True
         copies, steps = model.data["n_envs"], model.data["num_timesteps"]
         rollout = copies * model.data.get("n_steps", 1)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from rtvcbf_gym.scenario.loading import BUILT_IN
+from rtvcbf_gym.scenario.sources import BUILT_IN
 from rtvcbf_gym.support.checks import InputError, require
 
 FILES = ("config.yml", "args.yml")
@@ -127,7 +127,7 @@ def _normalised(config: dict[str, Any]) -> bool:
 
 
 def _add_wrapper(run: ZooRun, entry: Any) -> None:
-    ((path, keywords),) = entry.items() if isinstance(entry, dict) else [(entry, {})]
+    ((path, keywords),) = entry.items() if isinstance(entry, dict) else [(entry, None)]
     parts = str(path).split(".")
     if parts[-1] in KNOWN_WRAPPERS.get(parts[0], ()):
         run.wrappers[parts[-1]] = dict(keywords or {})
