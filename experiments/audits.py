@@ -1,4 +1,7 @@
-"""The full audit of each shield, and of the shipped examples: `python -m experiments.audits`."""
+"""The full audit of each shield, and of the shipped examples: `python -m experiments.audits`.
+
+A row holds the counts, the depths of the violations in metres, and the share deeper than 1 mm.
+"""
 
 from experiments.scoring import RESULTS
 from rtvcbf_gym import Scenario

@@ -89,32 +89,53 @@ def evaluate(
     perturbation: _Perturbation = None,
     policy_period: _Period = None,
     out: Annotated[Path | None, Option(help="Also write what compare writes, here.")] = None,
+    resume: o.ResumeOption = False,
+    refly: o.ReflyOption = False,
     workers: o.WorkersOption = 0,
 ) -> None:
-    """Score one agent. A run folder is scored as it was trained, unless options say otherwise."""
+    """Score one agent. A model is scored as it was trained, unless options say otherwise."""
+    from rtvcbf_gym.cli.summary import print_summary
     from rtvcbf_gym.scenario.loading import load_scenario
     from rtvcbf_gym.studies.compare import PAPER_THETA, CompareSettings, compare
     from rtvcbf_gym.studies.parallel import Workers
-    from rtvcbf_gym.training import run
-    from rtvcbf_gym.training.settings import TrainSettings
 
     source = agent or agent_option
     if source is None or (agent and agent_option):
         raise InputError("name one agent, as in: rtvcbf evaluate runs/ppo")
-    is_run = run.manifest(Path(source)).path.exists()
-    trained = run.stored_settings(Path(source)) if is_run else TrainSettings()
-    low, high = trained.theta
+    o.check_refly(refly, resume)
+    chosen = _trained_with(source) | o.given(
+        shield=shield,
+        theta=theta,
+        scenario=scenario,
+        perturbation=perturbation,
+        policy_period=policy_period,
+    )
+    span = chosen.get("theta", PAPER_THETA)
+    span = span if isinstance(span, list | tuple) else [span]
     settings = CompareSettings(
         agents=(source,),
-        shields=(trained.shield if shield is None else shield,),
-        thetas=(min(high, max(low, PAPER_THETA)) if theta is None else theta,),
+        shields=(chosen.get("shield", "guarded"),),
+        thetas=(span[0] if len(span) == 1 else min(max(span), max(min(span), PAPER_THETA)),),
         episodes=episodes,
         seed=seed,
-        scenario=trained.scenario if scenario is None else load_scenario(scenario),
-        perturbation=trained.perturbation if perturbation is None else perturbation,
-        policy_period=trained.policy_period if policy_period is None else policy_period,
+        scenario=load_scenario(chosen.get("scenario", "random")),
+        **{key: chosen[key] for key in ("perturbation", "policy_period") if key in chosen},
     )
-    o.print_summaries(compare(settings, out, Workers(workers)))
+    folder = o.out_folder(out, "evaluate", resume) if out or resume else None
+    print_summary(settings, compare(settings, folder, Workers(workers), resume, refly))
+    if folder is not None:
+        print(f"Report: {folder / 'report.html'}")
+
+
+def _trained_with(source: str) -> dict[str, Any]:
+    from rtvcbf_gym.agents.loading import trained_with
+    from rtvcbf_gym.training import run
+
+    if not run.manifest(Path(source)).path.exists():
+        return trained_with(source)
+    settings = run.stored_settings(Path(source))
+    names = ("shield", "theta", "scenario", "perturbation", "policy_period")
+    return {name: getattr(settings, name) for name in names}
 
 
 def _theta_range(text: str) -> tuple[float, float]:

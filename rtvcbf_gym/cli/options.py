@@ -1,23 +1,16 @@
 """Options and output that several commands share."""
 
 import contextlib
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 from typer import Option
 
+from rtvcbf_gym.agents.loading import AGENTS
 from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.locks import new_folder
 
-AGENT_HELP = (
-    "lqr, lqr-fast, random, ppo, ppo-rtvcbf, ppo-unshielded, a run folder, a .npz or .zip policy, "
-    "or module:attribute."
-)
+AGENT_HELP = f"{', '.join(AGENTS)}, a run folder, a .npz or .zip policy, or module:attribute."
 SCENARIO_HELP = "random, paper, paper-text, a shipped example, or a scenario file."
 SHIELD_HELP = "none, tvcbf, rtvcbf or guarded."
 THETA_HELP = "The bound on the thrust error, from 0 to below 1."
@@ -36,6 +29,10 @@ ThetasOption = Annotated[str, Option(help="Bounds on the thrust error, with comm
 SeedOption = Annotated[int, Option(help="The first seed.")]
 OutOption = Annotated[
     Path | None, Option(help="A new or empty folder.", show_default="a new one in runs/")
+]
+ResumeOption = Annotated[bool, Option("--resume", help="Go on with the same command's --out.")]
+ReflyOption = Annotated[
+    bool, Option("--refly", help="With --resume: fly again each agent that has changed.")
 ]
 WorkersOption = Annotated[int, Option(help="Worker processes; 0 for one on each core.")]
 SchedulerOption = Annotated[
@@ -66,19 +63,6 @@ def out_folder(out: Path | None, name: str, resume: bool = False) -> Path:
     return out or reservations.enter_context(new_folder(RUNS / name))
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int) -> None:
-    """The first `left` columns are aligned left. No cell is cut short or read as markup."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for place, heading in enumerate(headings):
-        table.add_column(heading, justify="left" if place < left else "right")
-    for row in rows:
-        table.add_row(*map(Text, row))
-    Console(width=10_000).print(table)
-
-
-def print_summaries(results: Iterable[Any]) -> None:
-    from rtvcbf_gym.studies import tables
-
-    rows = [tables.summary_cells(result.summary) for result in results if result.matched]
-    print_table(tables.HEADINGS, rows, left=2)
-    Console().print(Text(tables.NOTE))
+def check_refly(refly: bool, resume: bool) -> None:
+    if refly and not resume:
+        raise InputError("--refly needs --resume")

@@ -7,6 +7,7 @@ import typer
 from typer import Option
 
 from rtvcbf_gym.cli import options as o
+from rtvcbf_gym.cli.terminal import print_table, say
 from rtvcbf_gym.support.folders import empty_folder
 
 FAILURES = ("debris", "los", "hard_contact")
@@ -39,7 +40,7 @@ def audit(
 
     if replay is not None:
         case = study.describe(load_case(replay))
-        print(_case_text(case))
+        say(_case_text(case))
         raise typer.Exit(int(case["outcome"] in FAILURES))
     settings = study.AuditSettings(
         shield=shield,
@@ -67,40 +68,61 @@ def audit(
 
 
 def _print_report(report: dict[str, Any], guarded: bool) -> None:
+    from rtvcbf_gym.studies.tables import NOTHING, millimetres, rate_text
+
     groups = {f"θ = {theta}": row for theta, row in report["by_theta"].items()}
     groups |= report["by_policy"] | {"all": report["total"]}
-    counts = ["episodes", "violations", "hard_contacts"] + ["uncertified_episodes"] * guarded
-    o.print_table(
-        ["", *(name.replace("_", " ") for name in counts), "least clearance mm"],
+    counts = {
+        "episodes": "episodes",
+        "hard_contacts": "hard\ncontacts",
+        **({"uncertified_episodes": "not\ncertified"} if guarded else {}),
+        "violations": "violations",
+        "deep_violations": "over\n1 mm",
+    }
+    depths = {"median_depth": "median\ndepth mm", "deepest": "deepest\nmm"}
+    print_table(
+        ["", *counts.values(), *depths.values(), "least\nclearance mm"],
         [
-            [label, *(f"{row[name]:,}" for name in counts), f"{1e3 * row['least_clearance']:+.4f}"]
+            [
+                label,
+                *(f"{row[name]:,}" for name in counts),
+                *(millimetres(row[name]) if row["violations"] else NOTHING for name in depths),
+                f"{1e3 * row['least_clearance']:+.4f}",
+            ]
             for label, row in groups.items()
         ],
         left=1,
     )
     sampled, again = report["sampled"], report["recheck"]
-    print(
-        f"Under the hostile policies {sampled['violations'] + sampled['hard_contacts']:,} of "
-        f"{sampled['episodes']:,} episodes failed: a rate below "
-        f"{100 * sampled['failure_rate_bound']:.3g}% with 95% confidence."
+    say(
+        "Depth: how far a violation goes if the craft flies on. Clearance: until it first violates."
+    )
+    say(
+        f"Under the hostile policies, without the search, "
+        f"{sampled['violations'] + sampled['hard_contacts']:,} of {sampled['episodes']:,} episodes "
+        f"failed: a rate below {100 * sampled['failure_rate_bound']:.3g}% with 95% confidence. "
+        f"Deeper than 1 mm, with its 95% interval: {rate_text(sampled, 'deep')}%."
     )
     if guarded and report["total"]["uncertified_starts"]:
-        print(
+        say(
             f"{report['total']['uncertified_starts']:,} starts were not certified. The guard's "
             "promise does not cover them."
         )
     if again is not None:
-        print(
+        say(
             f"The {again['episodes']} worst, flown again in an inertial frame at 0.01 s: least "
             f"clearance {1e3 * again['least_clearance']:+.4f} mm, positions within "
             f"{again['largest_gap']:.1e} m."
         )
-    print("Worst case:", _case_text(report["worst"]))
+    say(f"Worst case: {_case_text(report['worst'])}")
 
 
 def _case_text(case: dict[str, Any]) -> str:
+    from rtvcbf_gym.studies.tables import millimetres
+
+    depth = f"{millimetres(case['depth'])} mm" if "depth" in case else "unknown"
     return (
         f"{case['policy']} with {case['perturbation']} at θ = {case['theta']:g} ended as "
         f"{case['outcome']} at {case['time']:.1f} s, least clearance "
         f"{1e3 * case['clearance']:+.4f} mm."
-    )
+    ) + (f" Depth: {depth}." if case["clearance"] < 0.0 else "")

@@ -1,16 +1,24 @@
 """`rtvcbf compare`, `reproduce` and `record`."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from rtvcbf_gym.cli import options as o
+from rtvcbf_gym.cli.terminal import print_table, say
 from rtvcbf_gym.support.locks import file_lock, new_file
 
 
 def compare(
-    agents: Annotated[str, Option(help=f"With commas between: {o.AGENT_HELP}")] = "lqr,ppo",
+    agents: Annotated[
+        str | None,
+        Option(
+            help=f"With commas between: {o.AGENT_HELP}",
+            show_default="constant,lqr,lqr-fast,ppo; with --resume, the folder's",
+        ),
+    ] = None,
     shields: Annotated[
         str, Option(help=f"With commas between: {o.SHIELD_HELP}")
     ] = "none,tvcbf,rtvcbf,guarded",
@@ -22,19 +30,23 @@ def compare(
     policy_period: o.PeriodOption = 1.0,
     mismatch: Annotated[bool, Option(help="Also map the assumed against the true theta.")] = True,
     out: o.OutOption = None,
-    resume: Annotated[
-        bool, Option("--resume", help="Go on with the same command's --out.")
-    ] = False,
+    resume: o.ResumeOption = False,
+    refly: o.ReflyOption = False,
     workers: o.WorkersOption = 0,
     scheduler: o.SchedulerOption = None,
 ) -> None:
     """Fly agents x shields x theta on paired seeds, and write CSV files and a report."""
+    from rtvcbf_gym.cli.summary import print_summary
     from rtvcbf_gym.scenario.loading import load_scenario
     from rtvcbf_gym.studies import compare as study
     from rtvcbf_gym.studies.parallel import Workers
+    from rtvcbf_gym.studies.plan import DEFAULT_AGENTS
+    from rtvcbf_gym.studies.store import stored_agents
 
+    o.check_refly(refly, resume)
+    stored = stored_agents(out) if resume and out is not None else None
     settings = study.CompareSettings(
-        agents=o.names(agents),
+        agents=stored or DEFAULT_AGENTS if agents is None else o.names(agents),
         shields=o.names(shields),
         thetas=o.numbers(thetas, "--thetas"),
         episodes=episodes,
@@ -45,8 +57,9 @@ def compare(
         mismatch=mismatch,
     )
     folder = o.out_folder(out, "compare", resume)
-    o.print_summaries(study.compare(settings, folder, Workers(workers, scheduler), resume))
-    print(f"\nReport: {folder / 'report.html'}")
+    results = study.compare(settings, folder, Workers(workers, scheduler), resume, refly)
+    print_summary(settings, results)
+    print(f"Report: {folder / 'report.html'}")
 
 
 def reproduce(scenario: o.ScenarioOption = "paper", out: o.OutOption = None) -> None:
@@ -56,7 +69,7 @@ def reproduce(scenario: o.ScenarioOption = "paper", out: o.OutOption = None) -> 
 
     folder = o.out_folder(out, "reproduce")
     claims = study.reproduce(load_scenario(scenario), folder)
-    o.print_table(list(claims[0]), [list(claim.values()) for claim in claims], left=4)
+    print_table(list(claims[0]), [list(claim.values()) for claim in claims], left=4)
     print(f"Figures and values: {folder}")
 
 
@@ -76,22 +89,19 @@ def record(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace --out.")] = False,
 ) -> None:
     """Film an episode, with the desired and the applied thrust."""
-    from rtvcbf_gym.agents.loading import make_agent
+    from rtvcbf_gym.agents.loading import applied
+    from rtvcbf_gym.scenario.loading import load_scenario
     from rtvcbf_gym.studies import record as study
     from rtvcbf_gym.studies.cases import load_case
-    from rtvcbf_gym.studies.rollout import agent_policy, started_fleet
+    from rtvcbf_gym.studies.cells import Cell
+    from rtvcbf_gym.studies.rollout import Setup
 
+    policy: Callable[[Any], Any]
     if case is None:
-        fleet = started_fleet(
-            [seed],
-            scenario=scenario,
-            shield=shield,
-            theta=theta,
-            perturbation=perturbation,
-            policy_period=policy_period,
-            render_mode="rgb_array",
-        )
-        policy = agent_policy(fleet, make_agent(agent, fleet, seed))
+        setup = Setup(load_scenario(scenario), shield, theta, None, perturbation, policy_period)
+        fleet, policy = Cell(agent, agent, setup, range(seed, seed + 1)).start("rgb_array")
+        for line in applied(agent, fleet):
+            say(f"{agent}: {line}")
     else:
         saved = load_case(case)
         fleet, policy = saved.setup.start(saved.values[None], "rgb_array"), saved.policy_function()

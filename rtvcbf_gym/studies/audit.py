@@ -11,24 +11,29 @@ import numpy as np
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario, plain_settings
+from rtvcbf_gym.shield.settings import CERTIFIED
 from rtvcbf_gym.sim.layout import value_ranges
 from rtvcbf_gym.studies import hostile
-from rtvcbf_gym.studies.cases import Case, Setup, recheck
+from rtvcbf_gym.studies.cases import Case, recheck
 from rtvcbf_gym.studies.cells import BLOCK
-from rtvcbf_gym.studies.compare import THETAS
+from rtvcbf_gym.studies.depth import DEEP, fly_on
 from rtvcbf_gym.studies.parallel import Workers
-from rtvcbf_gym.studies.rollout import clearance_of, fly, violated
-from rtvcbf_gym.studies.statistics import rate_bound
+from rtvcbf_gym.studies.plan import THETAS
+from rtvcbf_gym.studies.rollout import Setup, clearance_of, violated
+from rtvcbf_gym.studies.statistics import rate_bound, rate_interval
 from rtvcbf_gym.support.checks import check_count, check_distinct, check_theta
 from rtvcbf_gym.support.files import format_header, write_json
 from rtvcbf_gym.support.folders import versions
 from rtvcbf_gym.support.progress import progress_bar
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SEARCH = "search"
 SEARCHED_PERTURBATIONS = hostile.PERTURBATIONS[:3]
 POPULATION, ELITE, LEAST_SPREAD = 100, 12, 0.02
-COUNTS = ("episodes", "violations", "hard_contacts", "uncertified_starts", "uncertified_episodes")
+COUNTS = (
+    "episodes", "violations", "hard_contacts", "uncertified_starts", "uncertified_episodes",
+    "deep_violations",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,7 @@ class Finding(NamedTuple):
     severity: tuple[int, float]  # of the worst case; the lower, the worse
     least_clearance: float
     worst: Case
+    depths: Any  # of its violations
 
 
 class Verdict(NamedTuple):
@@ -122,14 +128,14 @@ def _flight(
     attack: Attack, fleet: Fleet, values: Any, policy: hostile.Policy
 ) -> tuple[Finding, Any]:
     """What one batch found, and its episodes from worst to best."""
-    actions = []
+    steps = []
 
     def recorded(running: Any) -> Any:
-        actions.append(policy(running))
-        return actions[-1]
+        steps.append((policy(running), running))
+        return steps[-1][0]
 
-    tally = fly(fleet, recorded)
-    columns = tally.columns()
+    uncertified = fleet.simulation.batch.logs["certificate"] != CERTIFIED
+    columns = fly_on(fleet, recorded)
     clearance = clearance_of(columns)
     hard = columns["outcome"] == "hard_contact"
     rank = np.where(violated(columns), 0, np.where(hard, 1, 2))
@@ -139,20 +145,23 @@ def _flight(
         episodes=len(values),
         violations=int(violated(columns).sum()),
         hard_contacts=int(hard.sum()),
-        uncertified_starts=int((~tally.certified_start).sum()),
+        uncertified_starts=int(uncertified.sum()),
         uncertified_episodes=int((columns["uncertified_steps"] > 0).sum()),
+        deep_violations=int((columns["depth"] > DEEP).sum()),
     )
-    taken = np.array([step[worst] for step in actions[: columns["steps"][worst]]])
-    case = Case(attack.setup, attack.policy, values[worst].copy(), taken)
+    taken = np.array([actions[worst] for actions, flying in steps if flying[worst]])
+    case = Case(attack.setup, attack.policy, values[worst].copy(), taken, flies_on=True)
     severity = (int(rank[worst]), float(clearance[worst]))
-    return Finding(counts, severity, float(clearance.min()), case), order
+    depths = columns["depth"][violated(columns)]
+    return Finding(counts, severity, float(clearance.min()), case, depths), order
 
 
 def merge(findings: list[Finding]) -> Finding:
     counts = Counter({name: sum(finding.counts[name] for finding in findings) for name in COUNTS})
     least = min(finding.least_clearance for finding in findings)
     worst = min(findings, key=lambda finding: finding.severity)
-    return worst._replace(counts=counts, least_clearance=least)
+    depths = np.concatenate([finding.depths for finding in findings])
+    return worst._replace(counts=counts, least_clearance=least, depths=depths)
 
 
 def audit(settings: AuditSettings, workers: Workers) -> Verdict:
@@ -166,27 +175,35 @@ def audit(settings: AuditSettings, workers: Workers) -> Verdict:
             update(len(found))
     findings = [found[i] for i in range(len(plan))]
 
-    def row(chosen: list[Finding]) -> dict[str, Any]:
-        merged = merge(chosen)
-        return {**merged.counts, "least_clearance": merged.least_clearance}
-
     def grouped(key: Any) -> dict[str, Any]:
         names = dict.fromkeys(key(finding.worst) for finding in findings)
-        return {name: row([f for f in findings if key(f.worst) == name]) for name in names}
+        return {name: _row([f for f in findings if key(f.worst) == name]) for name in names}
 
     # The optimiser's episodes depend on each other, so they stay out of the bound.
-    sampled = row([finding for finding in findings if finding.worst.policy != SEARCH])
+    sampled = _row([finding for finding in findings if finding.worst.policy != SEARCH])
     failures = sampled["violations"] + sampled["hard_contacts"]
+    deep, count = sampled["deep_violations"], sampled["episodes"]
+    low, high = rate_interval(deep, count)
+    sampled |= {"deep_rate": deep / count, "deep_low": low, "deep_high": high}
     ranked = [finding.worst for finding in sorted(findings, key=lambda f: f.severity)]
     report = {
-        "total": row(findings),
-        "sampled": sampled | {"failure_rate_bound": rate_bound(failures, sampled["episodes"])},
+        "total": _row(findings),
+        "sampled": sampled | {"failure_rate_bound": rate_bound(failures, count)},
         "by_theta": grouped(lambda case: f"{case.setup.theta:g}"),
         "by_policy": grouped(lambda case: case.policy),
         "worst": describe(ranked[0]),
         "recheck": recheck(ranked[: settings.rechecked]) if settings.rechecked else None,
     }
     return Verdict(report, ranked[0])
+
+
+def _row(findings: list[Finding]) -> dict[str, Any]:
+    merged = merge(findings)
+    return dict(merged.counts) | {
+        "least_clearance": merged.least_clearance,
+        "deepest": float(merged.depths.max(initial=0.0)),
+        "median_depth": float(np.median(merged.depths)) if len(merged.depths) else None,
+    }
 
 
 def save_audit(settings: AuditSettings, verdict: Verdict, folder: Path) -> Path:
@@ -200,8 +217,9 @@ def save_audit(settings: AuditSettings, verdict: Verdict, folder: Path) -> Path:
 
 
 def describe(case: Case) -> dict[str, Any]:
-    """Fly the case, and say what came of it."""
+    """Fly the case, and say what came of it. One that does not fly on has no `depth`."""
     columns = case.replay()
+    depth = {"depth": float(columns["depth"][0])} if case.flies_on else {}
     return {
         "policy": case.policy,
         "perturbation": case.setup.perturbation,
@@ -209,4 +227,4 @@ def describe(case: Case) -> dict[str, Any]:
         "outcome": str(columns["outcome"][0]),
         "time": float(columns["time"][0]),
         "clearance": float(clearance_of(columns)[0]),
-    }
+    } | depth

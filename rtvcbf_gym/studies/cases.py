@@ -8,33 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.scenario.model import Scenario, plain_settings
 from rtvcbf_gym.sim.episode import CLUSTER_VALUES, FIRST_CLUSTER, MEAN_ANOMALY, START
+from rtvcbf_gym.studies.depth import fly_on
 from rtvcbf_gym.studies.inertial import fly_inertial
-from rtvcbf_gym.studies.rollout import Columns, fly
+from rtvcbf_gym.studies.rollout import Columns, Setup, fly
 from rtvcbf_gym.support.checks import InputError, check_array
 from rtvcbf_gym.support.files import format_header, read_versioned, write_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SUBSTEPS = 10
-
-
-@dataclass(frozen=True)
-class Setup:
-    scenario: Scenario
-    shield: str
-    theta: float
-    shield_theta: float | None
-    perturbation: str
-    policy_period: float
-
-    def start(self, values: Any, render_mode: str | None = None) -> Fleet:
-        """A fleet with a copy for each row of `values`, the vectors that fix episodes."""
-        fleet = Fleet(len(values), vars(self) | {"render_mode": render_mode})
-        fleet.start_from(check_array(values, (len(values), len(fleet.simulation.low)), "values"))
-        return fleet
 
 
 @dataclass(frozen=True)
@@ -43,19 +27,22 @@ class Case:
     policy: str  # where the actions came from
     values: Any
     actions: Any  # (steps, 2). If the episode outlasts them, the craft coasts.
+    flies_on: bool = False  # whether the actions go on past a violation, and so give its depth
 
     def policy_function(self) -> Callable[[Any], Any]:
         rows = iter(self.actions)
         return lambda _: next(rows, np.zeros(2))[None]
 
     def replay(self) -> Columns:
-        return fly(self.setup.start(self.values[None]), self.policy_function()).columns()
+        fleet, policy = self.setup.start(self.values[None]), self.policy_function()
+        return fly_on(fleet, policy) if self.flies_on else fly(fleet, policy).columns()
 
     def save(self, path: Path) -> None:
         setup = plain_settings(self.setup)
         episode = {"values": self.values.tolist(), "actions": self.actions.tolist()}
+        origin = {"policy": self.policy, "flies_on": self.flies_on}
         header = format_header("case", FORMAT_VERSION)
-        write_json(path, header | {"setup": setup, "policy": self.policy} | episode)
+        write_json(path, header | {"setup": setup} | origin | episode)
 
 
 def load_case(path: Path) -> Case:
@@ -63,7 +50,8 @@ def load_case(path: Path) -> Case:
     try:
         setup = Setup(**data["setup"] | {"scenario": Scenario(**data["setup"]["scenario"])})
         actions = check_array(data["actions"], (len(data["actions"]), 2), "actions")
-        case = Case(setup, str(data["policy"]), np.array(data["values"], float), actions)
+        flies_on = data["format_version"] > 1 and bool(data["flies_on"])
+        case = Case(setup, str(data["policy"]), np.array(data["values"], float), actions, flies_on)
         setup.start(case.values[None])
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: {error}") from error

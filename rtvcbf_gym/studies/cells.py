@@ -4,14 +4,14 @@ import zipfile
 import zlib
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from rtvcbf_gym.agents.loading import make_agent
-from rtvcbf_gym.scenario.model import Scenario
-from rtvcbf_gym.studies.depth import depth_of, fly_on
-from rtvcbf_gym.studies.rollout import Columns, agent_policy, debris_of, flight_cost, started_fleet
+from rtvcbf_gym.envs.fleet import Fleet
+from rtvcbf_gym.studies.depth import fly_on
+from rtvcbf_gym.studies.failures import CheckedPolicy, loading
+from rtvcbf_gym.studies.rollout import Columns, Setup, debris_of, started_fleet
 from rtvcbf_gym.support.files import atomic_path
 
 # Episodes flown together. It is fixed, so that no result depends on the number of workers.
@@ -23,14 +23,26 @@ DRAWN = "drawn_"  # starts the keys that hold trajectories rather than columns
 class Cell:
     agent: str  # as the user named it
     source: str  # as a worker finds it
-    shield: str
-    theta: float
-    assumed_theta: float
+    setup: Setup
     seeds: range
-    scenario: Scenario
-    perturbation: str
-    policy_period: float
     drawn: int = 0  # how many of its first episodes keep their trajectory
+    notes: tuple[str, ...] = ()  # what a reader must know about its agent
+
+    @property
+    def shield(self) -> str:
+        return self.setup.shield
+
+    @property
+    def theta(self) -> float:
+        return self.setup.theta
+
+    @property
+    def assumed_theta(self) -> float:
+        return self.theta if self.setup.shield_theta is None else self.setup.shield_theta
+
+    def __str__(self) -> str:
+        assumed = "" if self.assumed_theta == self.theta else f" ({self.assumed_theta:g} assumed)"
+        return f"the agent {self.agent!r} under {self.shield} at θ = {self.theta:g}{assumed}"
 
     def blocks(self) -> list["Cell"]:
         return [
@@ -38,40 +50,26 @@ class Cell:
             for i in range(0, len(self.seeds), BLOCK)
         ]
 
-    def start(self) -> tuple[Any, Any]:
-        """Its fleet, started, and its agent."""
-        fleet = started_fleet(
-            self.seeds,
-            scenario=self.scenario,
-            theta=self.theta,
-            perturbation=self.perturbation,
-            policy_period=self.policy_period,
-            shield=self.shield,
-            shield_theta=self.assumed_theta,
-        )
-        return fleet, make_agent(self.source, fleet, seed=self.seeds[0])
+    def start(self, render_mode: str | None = None) -> tuple[Fleet, CheckedPolicy]:
+        """Its fleet, started, and its agent's policy."""
+        fleet = started_fleet(self.seeds, **vars(self.setup), render_mode=render_mode)
+        with loading(self.agent):
+            agent = make_agent(self.source, fleet, seed=self.seeds[0])
+        return fleet, CheckedPolicy(fleet, agent, str(self), self.seeds)
 
 
 def fly_cell(cell: Cell) -> Columns:
-    fleet, agent = cell.start()
-    batch, path = fleet.simulation.batch, []
+    fleet, policy = cell.start()
+    batch, path, shown = fleet.simulation.batch, [], slice(cell.drawn)
 
     def watch() -> None:
-        path.append(
-            np.column_stack([batch.logs["time"], batch.vectors[:, :2]])[: cell.drawn].copy()
-        )
+        path.append(np.column_stack([batch.logs["time"][shown], batch.vectors[shown, :2]]))
 
-    columns = fly_on(fleet, agent_policy(fleet, agent), watch if cell.drawn else None)
+    columns = fly_on(fleet, policy, watch if cell.drawn else None)
     if cell.drawn:
         columns[DRAWN + "paths"] = np.stack(path, axis=1)  # episode, step, (t, px, py)
-        columns[DRAWN + "debris"] = debris_of(batch.barriers[: cell.drawn])
+        columns[DRAWN + "debris"] = debris_of(batch.barriers[shown])
     return columns
-
-
-def completed(block: Columns, scenario: Scenario) -> Columns:
-    """A block of version 1 lacks these columns. The depth of its violations stays unknown."""
-    cost = flight_cost(scenario, block["time"], block["delta_v"])
-    return block | {"flight_cost": block.get("flight_cost", cost), "depth": depth_of(block)}
 
 
 def join(blocks: list[Columns]) -> Columns:

@@ -5,8 +5,9 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -18,6 +19,11 @@ R = TypeVar("R")
 
 CONNECT_SECONDS = 15
 _THREAD_VARIABLES = (THREADS_VARIABLE, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+# In a worker: memory shared with the parent, where each task has its process, item and time.
+_TRACE = 3
+_traces: Any = None
+_slot = 0
 
 
 @dataclass(frozen=True)
@@ -40,17 +46,72 @@ class Workers:
         return enumerate(map(function, tasks))
 
 
+class WorkerDiedError(InputError):
+    """A worker ended with no answer. Its `task`, and its last trace, are None if unknown."""
+
+    def __init__(
+        self, how: str, task: int | None = None, item: int | None = None, time: float | None = None
+    ) -> None:
+        super().__init__(f"a worker process died ({how})")
+        self.task, self.item, self.time = task, item, time
+
+
+def leave_trace(item: int, time: float) -> None:
+    """Note where a task is, in case its process dies. `item` is -1 for none in particular."""
+    if _traces is not None:
+        _traces[_slot + 1], _traces[_slot + 2] = item, time
+
+
 def _in_processes(
     count: int, function: Callable[[T], R], tasks: Sequence[T]
 ) -> Iterator[tuple[int, R]]:
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
+    """After a failure, the tasks that have started still finish and are yielded."""
+    context = multiprocessing.get_context("spawn")
+    traces = context.RawArray("d", _TRACE * len(tasks))
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(count, context, _start_worker, (traces,))
+    errors: dict[int, BaseException] = {}
     try:
         with _one_thread_each():
-            futures = {pool.submit(function, task): i for i, task in enumerate(tasks)}
-        for future in as_completed(futures):
-            yield futures.pop(future), future.result()
+            futures = {pool.submit(_traced, function, i, task): i for i, task in enumerate(tasks)}
+        processes = set(multiprocessing.active_children()) - others
+        while futures:
+            for future in wait(futures, return_when=FIRST_COMPLETED).done:
+                index, error = futures.pop(future), future.exception()
+                if error is None:
+                    yield index, future.result()
+                else:
+                    errors[index] = error
+            if errors and not any(isinstance(e, BrokenProcessPool) for e in errors.values()):
+                futures = {future: i for future, i in futures.items() if not future.cancel()}
     finally:
         pool.shutdown(cancel_futures=True)
+    if errors:
+        first = errors[min(errors)]  # which one worker would have met too
+        raise _death(processes, traces) if isinstance(first, BrokenProcessPool) else first
+
+
+def _traced(function: Callable[[T], R], index: int, task: T) -> R:
+    global _slot
+    _slot = _TRACE * index
+    _traces[_slot : _slot + _TRACE] = os.getpid(), -1, -1
+    try:
+        return function(task)
+    finally:
+        _traces[_slot] = 0
+
+
+def _death(processes: Iterable[Any], traces: Any) -> WorkerDiedError:
+    """The pool ends the other workers with SIGTERM, so the one that ended otherwise was first."""
+    codes = {p.pid: p.exitcode for p in processes if p.exitcode not in (None, -signal.SIGTERM)}
+    for task in range(len(traces) // _TRACE):
+        pid, item, time = traces[_TRACE * task : _TRACE * (task + 1)]
+        if pid in codes:
+            code = codes[pid]
+            how = f"exit status {code}" if code >= 0 else f"signal: {signal.strsignal(-code)}"
+            place = None if item < 0 else int(item), None if time < 0 else time
+            return WorkerDiedError(how, task, *place)
+    return WorkerDiedError("it was killed, or could not start")
 
 
 @contextlib.contextmanager
@@ -65,8 +126,10 @@ def _one_thread_each() -> Iterator[None]:
             del os.environ[name]
 
 
-def _start_worker() -> None:
+def _start_worker(traces: Any) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+    global _traces
+    _traces = traces
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent: Any = multiprocessing.parent_process()
 
@@ -88,4 +151,9 @@ def _on_cluster(
     with client:  # The scheduler gives a lost worker's tasks to another.
         futures = {client.submit(function, task, pure=False): i for i, task in enumerate(tasks)}
         for future in distributed.as_completed(futures, loop=client.loop):
-            yield futures.pop(future), future.result()
+            index = futures.pop(future)
+            try:
+                result = future.result()
+            except distributed.KilledWorker as error:
+                raise WorkerDiedError("each that was given this task", index) from error
+            yield index, result

@@ -1,6 +1,7 @@
 """Flies an agent through a batch of seeded episodes and measures each."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,27 @@ from rtvcbf_gym.shield.settings import CERTIFIED
 from rtvcbf_gym.sim.records import OUTCOMES, RUNNING
 from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS, FUEL_UNIT
 from rtvcbf_gym.socp import status
+from rtvcbf_gym.support.checks import check_array
 
 Columns = dict[str, Any]  # arrays of one length, an episode a row
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The environment's keywords that a study varies."""
+
+    scenario: Scenario
+    shield: str
+    theta: float
+    shield_theta: float | None
+    perturbation: str
+    policy_period: float
+
+    def start(self, values: Any, render_mode: str | None = None) -> Fleet:
+        """A fleet with a copy for each row of `values`, the vectors that fix episodes."""
+        fleet = Fleet(len(values), vars(self) | {"render_mode": render_mode})
+        fleet.start_from(check_array(values, (len(values), len(fleet.simulation.low)), "values"))
+        return fleet
 
 
 class Tally:

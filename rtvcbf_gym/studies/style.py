@@ -1,5 +1,7 @@
 """The look that every figure shares."""
 
+import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,13 @@ SHIELD_STYLE: dict[str, dict[str, Any]] = {
     "guarded": {"color": "#0072B2", "marker": "o"},
 }
 LABEL_LENGTH = 36
+SAVED_AS: dict[str, dict[str, Any]] = {
+    "pdf": {"metadata": {"CreationDate": None}},
+    "png": {"dpi": 110},
+}
+# In inches: a sheet's usual width, and the room around and between its panels.
+PAGE, LEFT, RIGHT, BELOW, LEGEND, TITLE_LINE, GAP = 9.6, 0.85, 0.15, 0.55, 0.45, 0.17, 0.2
+LETTERS_AN_INCH = 11
 
 
 def grid(
@@ -34,6 +43,38 @@ def grid(
     return figure, axes
 
 
+def sheet(
+    rows: int, titles: Sequence[str], height: float, least_width: float = 1.7, **sharing: Any
+) -> tuple[Figure, Any]:
+    """Like `grid`, with a column for each title, for panels that share their axes.
+
+    The margins are fixed, because finding them takes Matplotlib longer than the drawing.
+    """
+    count = len(titles)
+    width = min(4.5, max(least_width, (PAGE - LEFT - RIGHT + GAP) / count - GAP))
+    letters = int(LETTERS_AN_INCH * width)
+    heads = [textwrap.wrap(_shortened(title, 3 * letters), letters) for title in titles]
+    above = LEGEND + TITLE_LINE * max(map(len, heads))
+    wide = LEFT + count * (width + GAP) - GAP + RIGHT
+    tall = BELOW + rows * (height + GAP) - GAP + above
+    figure = Figure((wide, tall))
+    margins = {"left": LEFT / wide, "right": 1 - RIGHT / wide, "wspace": GAP / width}
+    margins |= {"bottom": BELOW / tall, "top": 1 - above / tall, "hspace": GAP / height}
+    axes = figure.subplots(rows, count, squeeze=False, gridspec_kw=margins, **sharing)
+    for panel in axes.flat:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(alpha=0.25)
+        panel.tick_params(labelsize=9, bottom=False, left=False, pad=1)
+        # Left to itself, Matplotlib measures every tick to place these.
+        panel.set_title("", y=1.0)
+        panel.xaxis.set_label_coords(0.5, -0.28 / height)
+        panel.yaxis.set_label_coords(-0.6 / width, 0.5)
+    for panel, lines in zip(axes[0], heads, strict=True):
+        title = "\n".join(lines)
+        panel.set_title(title, loc="left", y=1.0, size=10, weight="bold", parse_math=False)
+    return figure, axes
+
+
 def shield_legend(figure: Figure, shields: Any) -> None:
     handles = [Line2D([], [], label=shield, **SHIELD_STYLE[shield]) for shield in shields]
     figure.legend(handles=handles, loc="outside upper center", ncols=len(handles), frameon=False)
@@ -41,8 +82,11 @@ def shield_legend(figure: Figure, shields: Any) -> None:
 
 def plain(text: str) -> str:
     """A user's text as a label: short, and not read as mathematics."""
-    short = text if len(text) <= LABEL_LENGTH else "…" + text[-LABEL_LENGTH:]
-    return short.replace("$", r"\$")
+    return _shortened(text, LABEL_LENGTH).replace("$", r"\$")
+
+
+def _shortened(text: str, length: int) -> str:
+    return text if len(text) <= length else "…" + text[1 - length :]
 
 
 def draw_scene(
@@ -66,8 +110,7 @@ def draw_scene(
 
 def save_figure(figure: Figure, stem: Path) -> Path:
     """Write the figure as PDF and PNG, and return the PNG's path."""
-    with atomic_path(stem.with_suffix(".pdf")) as scratch:
-        figure.savefig(scratch, metadata={"CreationDate": None})
-    with atomic_path(stem.with_suffix(".png")) as scratch:
-        figure.savefig(scratch, dpi=110)
+    for kind, options in SAVED_AS.items():
+        with atomic_path(stem.with_suffix(f".{kind}")) as scratch:
+            figure.savefig(scratch, **options)
     return stem.with_suffix(".png")

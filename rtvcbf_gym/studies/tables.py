@@ -1,51 +1,144 @@
-"""A comparison's summary as text, for the terminal and the report alike."""
+"""A comparison's numbers as text, for the terminal and the report alike."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
-HEADINGS = (
-    "agent", "shield", "θ", "docked %", "violated %", "hard %", "gap mm", "time s", "Δv m/s",
-    "infeas. %",
-)  # fmt: skip
-NOTE = (
-    "Brackets and ± are 95% intervals. hard: hard contacts. gap: the least clearance in any "
-    "episode. Time and Δv are means over the episodes that docked. infeas.: steps with a tick at "
-    "which the cone program had no solution."
-)
+import numpy as np
 
+from rtvcbf_gym.studies.cells import DRAWN, join
+from rtvcbf_gym.studies.plan import Result
+from rtvcbf_gym.studies.statistics import summarise
 
-def summary_cells(row: dict[str, Any]) -> list[str]:
-    gap = min(row["least_clearance_debris"], row["least_clearance_los"])
-    infeasible = row["infeasible_joint_share"] + row["infeasible_thrust_share"]
-    return [
-        row["agent"],
-        row["shield"],
-        f"{row['theta']:g}",
-        rate_text(row, "docking"),
-        rate_text(row, "violation"),
-        percent(row["hard_contact_rate"]),
-        f"{1e3 * gap:+.2g}" if abs(gap) < 1e-4 else f"{1e3 * gap:+.1f}",
-        mean_text(row, "time", 0),
-        mean_text(row, "delta_v", 3),
-        "" if row["shield"] == "none" else percent(infeasible),
-    ]
+UNKNOWN, NOTHING = "?", "-"
+Row = dict[str, Any]
 
 
 def percent(share: float) -> str:
     """One decimal, or as many as it takes not to round to none or to all."""
+    if math.isnan(share):
+        return UNKNOWN
     if share in (0.0, 1.0):
         return f"{100 * share:.0f}"
     digits = max(1, math.ceil(round(-math.log10(100 * min(share, 1.0 - share)), 6)))
     return f"{100 * share:.{digits}f}"
 
 
-def rate_text(row: dict[str, Any], name: str) -> str:
-    rate, low, high = (percent(row[f"{name}_{part}"]) for part in ("rate", "low", "high"))
-    return f"{rate} [{low}, {high}]"
+def millimetres(length: float) -> str:
+    """Two digits or more, so that no violation rounds to 0."""
+    if math.isnan(length):
+        return UNKNOWN
+    size = abs(1e3 * length)
+    return (
+        f"{1e3 * length:,.0f}" if size >= 10 else f"{1e3 * length:{'.1f' if size >= 1 else '.2g'}}"
+    )
 
 
-def mean_text(row: dict[str, Any], name: str, digits: int) -> str:
+def rate_text(row: Row, name: str, middle: str = "rate") -> str:
+    rate, low, high = (percent(row[f"{name}_{part}"]) for part in (middle, "low", "high"))
+    return rate if low == UNKNOWN else f"{rate} [{low}, {high}]"
+
+
+def brief_rate_text(row: Row, name: str) -> str:
+    """With the interval rounded outward, to whole points unless there are many episodes."""
+    rate, scale = row[f"{name}_rate"], 1 if row["episodes"] < 1000 else 10
+    if math.isnan(rate):
+        return UNKNOWN
+    low = math.floor(100 * scale * row[f"{name}_low"]) / scale
+    high = math.ceil(100 * scale * row[f"{name}_high"]) / scale
+    return f"{percent(rate)} [{low:g}, {high:g}]"
+
+
+def mean_text(row: Row, name: str, digits: int, interval: bool = True) -> str:
     mean, high = row[f"{name}_mean"], row[f"{name}_high"]
     if math.isnan(mean):
-        return ""
-    return f"{mean:.{digits}f}" + ("" if math.isnan(high) else f" ± {high - mean:.{digits}f}")
+        return NOTHING
+    spread = f" ± {high - mean:.{digits}f}" if interval and not math.isnan(high) else ""
+    return f"{mean:.{digits}f}{spread}"
+
+
+def _of_violations(key: str) -> Callable[[Row], str]:
+    return lambda row: millimetres(row[key]) if row["violation_rate"] else NOTHING
+
+
+def _of_shields(text: Callable[[Row], str]) -> Callable[[Row], str]:
+    return lambda row: NOTHING if row["shield"] == "none" else text(row)
+
+
+def _gap(row: Row) -> str:
+    return millimetres(min(row["least_clearance_debris"], row["least_clearance_los"]))
+
+
+# Each heading, with its text for one cell's summary.
+SAFETY: dict[str, Callable[[Row], str]] = {
+    "docked %": lambda row: rate_text(row, "docking"),
+    "violated %": lambda row: rate_text(row, "violation"),
+    "over 1 mm %": lambda row: rate_text(row, "deep"),
+    "median depth mm": _of_violations("median_depth"),
+    "deepest mm": _of_violations("deepest"),
+    "hard contact %": lambda row: rate_text(row, "hard_contact"),
+    "least clearance mm": _gap,
+}
+EFFORT: dict[str, Callable[[Row], str]] = {
+    "return": lambda row: mean_text(row, "return", 2),
+    "cost": lambda row: mean_text(row, "flight_cost", 2),
+    "time s": lambda row: mean_text(row, "time", 0),
+    "Δv m/s": lambda row: mean_text(row, "delta_v", 3),
+    "corrected %": _of_shields(lambda row: rate_text(row, "intervened", "share")),
+    "infeasible %": _of_shields(
+        lambda row: percent(row["infeasible_joint_share"] + row["infeasible_thrust_share"])
+    ),
+}
+# With no intervals, for rows that pool cells: those share their seeds, so they are no sample.
+PLAIN: dict[str, Callable[[Row], str]] = {
+    "docked %": lambda row: percent(row["docking_rate"]),
+    "hard %": lambda row: percent(row["hard_contact_rate"]),
+    "violated %": lambda row: percent(row["violation_rate"]),
+    "over 1 mm %": lambda row: percent(row["deep_rate"]),
+    "deepest mm": _of_violations("deepest"),
+    "corrected %": _of_shields(lambda row: percent(row["intervened_share"])),
+    "return": lambda row: mean_text(row, "return", 2, interval=False),
+    "cost": lambda row: mean_text(row, "flight_cost", 2, interval=False),
+}
+WORST = "over 1 mm % at the worst θ"
+LEGEND = (
+    "hard: reached the port too fast. over 1 mm, deepest: how far a violation goes if the craft "
+    "flies on. corrected: steps that the shield changed. cost: the reward's charge for time and "
+    "fuel, over docked episodes only; lower is better. [ ] and ±: 95% intervals."
+)
+
+
+def pooled(results: list[Result]) -> dict[tuple[str, str], dict[str, str]]:
+    """For each agent and shield, the texts of all its thetas together."""
+    groups: dict[tuple[str, str], list[Result]] = {}
+    for result in results:
+        if result.matched:
+            groups.setdefault((result.cell.agent, result.cell.shield), []).append(result)
+    return {key: _pooled_texts(group) for key, group in groups.items()}
+
+
+def _pooled_texts(group: list[Result]) -> dict[str, str]:
+    tables = [{k: v for k, v in r.columns.items() if not k.startswith(DRAWN)} for r in group]
+    row = summarise(join(tables)) | {"shield": group[0].cell.shield}
+    texts = {heading: text(row) for heading, text in PLAIN.items()}
+    if math.isnan(row["deep_rate"]):
+        return texts | {WORST: UNKNOWN}
+    worst = max((r.summary for r in group), key=lambda row: (row["deep_rate"], row["theta"]))
+    same = all(r.summary["deep_rate"] == worst["deep_rate"] for r in group)
+    where = "each" if same else f"{worst['theta']:g}"
+    return texts | {WORST: f"{brief_rate_text(worst, 'deep')} at {where:<4}"}
+
+
+def caveats(results: list[Result]) -> list[str]:
+    """What a reader must know about episodes that are not as this release would measure them."""
+    lines, total = [], sum(len(result.cell.seeds) for result in results)
+    if earlier := sum(result.earlier for result in results):
+        share = "All" if earlier == total else f"{earlier:,} of the {total:,}"
+        lines.append(
+            f"{share} episodes are kept from an earlier release, whose guard corrected "
+            "differently and which measured no depth. A new --out flies them all afresh."
+        )
+    if unknown := sum(int(np.isnan(result.columns["depth"]).sum()) for result in results):
+        cause = "" if earlier else ", as the agent failed when the craft flew on"
+        lines.append(f"{UNKNOWN}: the depth of {unknown:,} violations is unknown{cause}.")
+    return lines

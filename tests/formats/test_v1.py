@@ -49,8 +49,7 @@ def test_a_comparison_opens_with_its_cells(cli, stored):
     line = "compare --scenario mission.toml --agents lqr-fast --shields guarded --thetas 0.5"
     assert cli(f"{line} --episodes 3 --out comparison --resume")[0] == 0
     name = "comparison/episodes.csv"
-    old, new = ((root / name).read_text().splitlines() for root in (SAMPLES, stored))
-    assert all(now.startswith(was) for was, now in zip(old, new, strict=True))
+    assert (stored / name).read_text() == (SAMPLES / name).read_text()
 
 
 def test_a_case_replays_as_its_audit_described_it():

@@ -1,0 +1,144 @@
+"""Says which agent failed, where and when, in one line."""
+
+import contextlib
+import inspect
+import sysconfig
+import traceback
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtvcbf_gym.agents.base import Agent, FunctionAgent
+from rtvcbf_gym.envs.fleet import Fleet
+from rtvcbf_gym.studies.parallel import leave_trace
+from rtvcbf_gym.studies.rollout import agent_policy
+from rtvcbf_gym.support.checks import InputError, MissingExtraError, as_floats
+
+_PACKAGE = str(Path(__file__).parent.parent / "_")[:-1]  # with its last separator
+_LIBRARIES = (*(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")), "<frozen")
+_FAILURES = (Exception, SystemExit)
+LONGEST_CAUSE = 300
+
+
+class AgentError(InputError):
+    """An agent raised, or gave an action that cannot be flown."""
+
+
+def failure(who: str, seeds: Sequence[int], time: float | None, cause: str) -> AgentError:
+    """`seeds` are those that may be to blame."""
+    place = f"seed {seeds[0]}" if len(seeds) == 1 else f"seeds {seeds[0]} to {seeds[-1]}"
+    when = "" if time is None else f" at t = {time:g} s"
+    return AgentError(f"{who} failed on {place}{when}: {cause}")
+
+
+@contextlib.contextmanager
+def loading(agent: str) -> Iterator[None]:
+    """Around the import or the construction of an agent, which runs a user's code."""
+    try:
+        yield
+    except (InputError, MissingExtraError, Warning):
+        raise
+    except _FAILURES as error:
+        cause = _cause(error) + _place(error)
+        raise AgentError(f"cannot load the agent {agent!r}: {cause}") from error
+
+
+class CheckedPolicy:
+    """`agent_policy`, which raises `AgentError`. `who` names the agent and its cell.
+
+    Past a violation the episode is over, and an agent need not expect what it sees there. If it
+    fails for such a craft alone, that action is NaN, which `fly_on` takes for an unknown depth.
+    """
+
+    def __init__(self, fleet: Fleet, agent: Agent, who: str, seeds: Sequence[int]) -> None:
+        self.agent, self.who, self.seeds = agent, who, np.array(seeds, object)
+        self.logs = fleet.simulation.batch.logs
+        self.observations = fleet.simulation.batch.observations
+        self.policy, self.shape = agent_policy(fleet, agent), fleet.actions.shape
+        self.excused = np.zeros(len(seeds), bool)
+        self.time = 0.0
+
+    def __call__(self, running: Any) -> Any:
+        self.excused |= self.logs["cost"] > 0.0
+        self.time = float(self.logs["time"][running.argmax()])
+        if isinstance(self.agent, FunctionAgent):
+            return self._one_by_one(running)
+        leave_trace(-1, self.time)
+        try:
+            actions = as_floats(self.policy(running), "the agent's action")
+        except _FAILURES as error:
+            suspects = self._suspects(running, error)
+            raise self._failure(suspects, _cause(error), _place(error)) from error
+        if actions.shape != self.shape:
+            cause = f"the agent's actions must have shape {self.shape}, got shape {actions.shape}"
+            raise self._failure(np.flatnonzero(running), cause)
+        if np.isfinite(actions).all():
+            return actions
+        bad = np.flatnonzero(running & ~self.excused & ~np.isfinite(actions).all(axis=1))
+        if len(bad):
+            cause = f"the agent's action must be finite, got {actions[bad[0]].tolist()}"
+            raise self._failure(bad[:1], cause)
+        return np.where(running[:, None], actions, 0.0)
+
+    def _one_by_one(self, running: Any) -> Any:
+        actions, seen = np.zeros(self.shape), self.observations.copy()
+        for i in np.flatnonzero(running).tolist():
+            leave_trace(i, self.time)
+            try:
+                actions[i] = self.agent.predict(seen[i])[0]
+            except _FAILURES as error:
+                if not self.excused[i]:
+                    raise self._failure([i], _cause(error), _place(error)) from error
+                actions[i] = np.nan
+        leave_trace(-1, self.time)
+        return actions
+
+    def _suspects(self, running: Any, error: BaseException) -> Any:
+        """The first copy whose observation alone raises the same, or else all that are running."""
+
+        def raises(i: int) -> bool:
+            try:
+                self.agent.predict(
+                    self.observations[[i]],
+                    state=None,
+                    episode_start=np.ones(1, bool),
+                    deterministic=True,
+                )
+            except _FAILURES as again:
+                return (type(again), _place(again)) == (type(error), _place(error))
+            return False
+
+        copies = np.flatnonzero(running)
+        return next(([i] for i in copies if raises(i)), copies)
+
+    def _failure(self, copies: Any, cause: str, place: str = "") -> AgentError:
+        """With no `place` from a traceback, it names the function that gave the action."""
+        agent: Any = self.agent
+        code = getattr(inspect.unwrap(getattr(agent, "function", agent.predict)), "__code__", None)
+        if not place and code and not code.co_filename.startswith((_PACKAGE, *_LIBRARIES)):
+            place = _line(code.co_filename, code.co_firstlineno, code.co_name)
+        return failure(self.who, self.seeds[copies].tolist(), self.time, cause + place)
+
+
+def _cause(error: BaseException) -> str:
+    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return f"{kind}{' '.join(str(error).split())[:LONGEST_CAUSE]}"
+
+
+def _place(error: BaseException) -> str:
+    """The innermost line of the user's own code, or else the outermost that is not ours."""
+    frames = traceback.extract_tb(error.__traceback__)
+    ours = (_PACKAGE, contextlib.__file__)
+    foreign = [frame for frame in frames if not frame.filename.startswith(ours)]
+    own = [frame for frame in foreign if not frame.filename.startswith(_LIBRARIES)]
+    for frame in own[-1:] or foreign[:1]:
+        return _line(frame.filename, frame.lineno, frame.name)
+    return ""
+
+
+def _line(filename: str, number: int | None, function: str) -> str:
+    path = Path(filename)
+    short = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+    return f" ({short}, line {number}, in {function})"

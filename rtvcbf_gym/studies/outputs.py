@@ -1,0 +1,62 @@
+"""The files that follow from a comparison's episodes: tables, figures and the report."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from rtvcbf_gym.studies.cells import DRAWN
+from rtvcbf_gym.studies.plan import ROBUST_SHIELDS, VERSION, CompareSettings, Result, label
+from rtvcbf_gym.support.files import write_csv
+
+FIGURES = (
+    "rates", "clearance", "shield", "effort", "trajectories", "time-against-delta-v", "mismatch",
+)  # fmt: skip
+SINCE_VERSION_2 = {
+    "flight_cost", "depth", "intervened_low", "intervened_high", "flight_cost_mean",
+    "flight_cost_low", "flight_cost_high", "deep_rate", "deep_low", "deep_high", "deepest",
+    "median_depth",
+}  # fmt: skip
+
+
+def write_outputs(
+    settings: CompareSettings, results: list[Result], folder: Path, manifest: dict[str, Any]
+) -> None:
+    """Write those that are missing. A folder of version 1 gets that version's columns."""
+    matched = [result for result in results if result.matched]
+    tables: dict[str, Iterable[dict[str, Any]]] = {
+        "episodes.csv": (row for result in matched for row in _episode_rows(result)),
+        "summary.csv": (result.summary for result in matched),
+    }
+    if len(matched) < len(results):
+        tables["mismatch.csv"] = _mismatch_rows(results)
+    left_out = SINCE_VERSION_2 if manifest["format_version"] == 1 else set()
+    if left_out or not any(result.earlier for result in results):
+        left_out = left_out | {VERSION}  # It is shown only where there are two.
+    for name, rows in tables.items():
+        if not (folder / name).exists():
+            kept = ({key: v for key, v in row.items() if key not in left_out} for row in rows)
+            write_csv(folder / name, kept)
+
+    from rtvcbf_gym.studies.report import write_report  # Workers need no Matplotlib.
+
+    write_report(settings, results, folder, manifest.get("versions", {}))
+
+
+def remove_outputs(folder: Path) -> None:
+    """Before the episodes change. Files that a user has put there stay."""
+    names = ["report.html", "episodes.csv", "summary.csv", "mismatch.csv"]
+    names += [f"figures/{name}.{suffix}" for name in FIGURES for suffix in ("pdf", "png")]
+    for name in names:
+        (folder / name).unlink(missing_ok=True)
+
+
+def _episode_rows(result: Result) -> Iterator[dict[str, Any]]:
+    table = {key: v.tolist() for key, v in result.columns.items() if not key.startswith(DRAWN)}
+    for i, seed in enumerate(result.cell.seeds):
+        yield label(result.cell) | {"seed": seed} | {key: v[i] for key, v in table.items()}
+
+
+def _mismatch_rows(results: list[Result]) -> Iterator[dict[str, Any]]:
+    for cell, _, summary in results:
+        if cell.shield in ROBUST_SHIELDS:
+            yield label(cell) | {"assumed_theta": cell.assumed_theta} | summary
