@@ -1,3 +1,4 @@
+import csv
 import subprocess
 import sys
 import time
@@ -51,3 +52,7 @@ def wait_for(condition, process, seconds=240):
         assert process.poll() is None, process.communicate()
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+def table(path):
+    return list(csv.DictReader(path.read_text("utf-8").splitlines()))

@@ -93,13 +93,13 @@ def record(
     from rtvcbf_gym.scenario.loading import load_scenario
     from rtvcbf_gym.studies import record as study
     from rtvcbf_gym.studies.cases import load_case
-    from rtvcbf_gym.studies.cells import Cell
+    from rtvcbf_gym.studies.cells import Cell, start
     from rtvcbf_gym.studies.rollout import Setup
 
     policy: Callable[[Any], Any]
     if case is None:
         setup = Setup(load_scenario(scenario), shield, theta, None, perturbation, policy_period)
-        fleet, policy = Cell(agent, agent, setup, range(seed, seed + 1)).start("rgb_array")
+        fleet, policy = start([Cell(agent, agent, setup, range(seed, seed + 1))], "rgb_array")
         for line in applied(agent, fleet):
             say(f"{agent}: {line}")
     else:

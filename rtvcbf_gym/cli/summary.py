@@ -26,8 +26,8 @@ def print_summary(settings: CompareSettings, results: list[Result]) -> None:
         _print_rows([(agent, {"shield": shield} | row) for (agent, shield), row in pooled], matched)
     else:
         _print_rows(_cell_rows(matched), matched)
-    left_out = " The report has each θ, and shields that assume a wrong θ, left out here."
-    say(tables.LEGEND + (left_out if len(matched) < len(results) else ""))
+    left_out = ["each θ"] * pool + ["shields that assume a wrong θ"] * (len(matched) < len(results))
+    say(tables.LEGEND + (f" Only in the report: {', and '.join(left_out)}." if left_out else ""))
     for line in tables.caveats(results):
         say(line)
 

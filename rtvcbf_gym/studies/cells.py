@@ -2,12 +2,14 @@
 
 import zipfile
 import zlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 
-from rtvcbf_gym.agents.loading import make_agent
+from rtvcbf_gym.agents.loading import SHIPPED, make_agent
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.studies.depth import fly_on
 from rtvcbf_gym.studies.failures import CheckedPolicy, loading
@@ -17,6 +19,9 @@ from rtvcbf_gym.support.files import atomic_path
 # Episodes flown together. It is fixed, so that no result depends on the number of workers.
 BLOCK = 250
 DRAWN = "drawn_"  # starts the keys that hold trajectories rather than columns
+MEMORYLESS = ("constant", "lqr", "lqr-fast", *SHIPPED)
+
+K = TypeVar("K")
 
 
 @dataclass(frozen=True)
@@ -40,36 +45,66 @@ class Cell:
     def assumed_theta(self) -> float:
         return self.theta if self.setup.shield_theta is None else self.setup.shield_theta
 
-    def __str__(self) -> str:
-        assumed = "" if self.assumed_theta == self.theta else f" ({self.assumed_theta:g} assumed)"
-        return f"the agent {self.agent!r} under {self.shield} at θ = {self.theta:g}{assumed}"
-
     def blocks(self) -> list["Cell"]:
         return [
             replace(self, seeds=self.seeds[i : i + BLOCK], drawn=0 if i else self.drawn)
             for i in range(0, len(self.seeds), BLOCK)
         ]
 
-    def start(self, render_mode: str | None = None) -> tuple[Fleet, CheckedPolicy]:
-        """Its fleet, started, and its agent's policy."""
-        fleet = started_fleet(self.seeds, **vars(self.setup), render_mode=render_mode)
-        with loading(self.agent):
-            agent = make_agent(self.source, fleet, seed=self.seeds[0])
-        return fleet, CheckedPolicy(fleet, agent, str(self), self.seeds)
+    @property
+    def memoryless(self) -> bool:
+        """Whether its agent is known to act on each observation alone."""
+        return self.source in MEMORYLESS or self.source.endswith(".npz")
 
 
-def fly_cell(cell: Cell) -> Columns:
-    fleet, policy = cell.start()
-    batch, path, shown = fleet.simulation.batch, [], slice(cell.drawn)
+def sharing(blocks: Mapping[K, Cell]) -> list[list[K]]:
+    """The blocks that fly in one batch, which spreads the fixed cost of a step.
+
+    They differ only in the plant's theta, which no agent may read. A user's code flies alone.
+    """
+    groups: dict[Any, list[K]] = {}
+    for key, block in blocks.items():
+        common = (block.agent, block.shield, block.assumed_theta, block.seeds)
+        groups.setdefault(common if block.memoryless else key, []).append(key)
+    return list(groups.values())
+
+
+def describe(cells: Sequence[Cell]) -> str:
+    first, thetas = cells[0], ", ".join(f"{cell.theta:g}" for cell in cells)
+    matched = all(cell.theta == cell.assumed_theta for cell in cells)
+    assumed = "" if matched else f" ({first.assumed_theta:g} assumed)"
+    return f"the agent {first.agent!r} under {first.shield} at θ = {thetas}{assumed}"
+
+
+def start(cells: Sequence[Cell], render_mode: str | None = None) -> tuple[Fleet, CheckedPolicy]:
+    """The fleet of cells that share a batch, started, and their agent's policy."""
+    first, seeds = cells[0], [*cells[0].seeds] * len(cells)
+    keywords = vars(first.setup) | {"render_mode": render_mode}
+    if len(cells) > 1:
+        thetas = np.repeat([cell.theta for cell in cells], len(first.seeds))
+        keywords |= {"theta": thetas, "shield_theta": first.assumed_theta}
+    fleet = started_fleet(seeds, **keywords)
+    with loading(first.agent):
+        agent = make_agent(first.source, fleet, seed=seeds[0])
+    return fleet, CheckedPolicy(fleet, agent, describe(cells), seeds, first.memoryless)
+
+
+def fly_cells(cells: Sequence[Cell]) -> list[Columns]:
+    fleet, policy = start(cells)
+    batch, size, path = fleet.simulation.batch, len(cells[0].seeds), []
+    copies = np.arange(len(cells) * size).reshape(len(cells), size)
+    shown = np.concatenate([own[: cell.drawn] for own, cell in zip(copies, cells, strict=True)])
 
     def watch() -> None:
         path.append(np.column_stack([batch.logs["time"][shown], batch.vectors[shown, :2]]))
 
-    columns = fly_on(fleet, policy, watch if cell.drawn else None)
-    if cell.drawn:
-        columns[DRAWN + "paths"] = np.stack(path, axis=1)  # episode, step, (t, px, py)
-        columns[DRAWN + "debris"] = debris_of(batch.barriers[shown])
-    return columns
+    whole = fly_on(fleet, policy, watch if len(shown) else None)
+    parts = [{key: values[own] for key, values in whole.items()} for own in copies]
+    for cell, own, part in zip(cells, copies, parts, strict=True):
+        if cell.drawn:  # episode, step, (t, px, py)
+            part[DRAWN + "paths"] = np.stack(path, axis=1)[np.isin(shown, own)]
+            part[DRAWN + "debris"] = debris_of(batch.barriers[own[: cell.drawn]])
+    return parts
 
 
 def join(blocks: list[Columns]) -> Columns:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rtvcbf_gym.agents.loading import applied
-from rtvcbf_gym.studies.cells import Cell, fly_cell, join
+from rtvcbf_gym.studies.cells import Cell, describe, fly_cells, join, sharing, start
 from rtvcbf_gym.studies.depth import depth_of
 from rtvcbf_gym.studies.failures import AgentError, failure
 from rtvcbf_gym.studies.parallel import WorkerDiedError, Workers
@@ -59,7 +59,7 @@ def _tried(cells: list[Cell]) -> list[Cell]:
     notes: dict[str, tuple[str, ...]] = {}
     for cell in cells:
         if cell.agent not in notes:
-            fleet, policy = replace(cell, seeds=cell.seeds[:2]).start()
+            fleet, policy = start([replace(cell, seeds=cell.seeds[:2])])
             fleet.step(policy(np.ones(fleet.simulation.count, bool)))
             notes[cell.agent] = tuple(applied(cell.source, fleet))
     return [replace(cell, notes=notes[cell.agent]) for cell in cells]
@@ -73,22 +73,25 @@ def _fly(
     keep: Callable[[Key, Columns], None],
 ) -> dict[Key, Columns]:
     blocks = blocks_of(cells)
-    missing = [key for key in blocks if key not in done]
-    tasks = [blocks[key] for key in missing]
+    # Batches are always whole, so that a resumed comparison rounds as an unbroken one does.
+    missing = [keys for keys in sharing(blocks) if not done.keys() >= set(keys)]
+    tasks = [[blocks[key] for key in keys] for keys in missing]
     try:
         with progress_bar("flying", len(blocks), len(done)) as update:
-            for task, columns in workers.run(fly_cell, tasks):
-                keep(missing[task], columns)
-                done[missing[task]] = columns
+            for task, parts in workers.run(fly_cells, tasks):
+                for key, columns in zip(missing[task], parts, strict=True):
+                    if key not in done:
+                        keep(key, columns)
+                        done[key] = columns
                 update(len(done))
     except WorkerDiedError as death:
         if death.task is None:
             raise
-        block = tasks[death.task]
-        seeds = block.seeds if death.item is None else [block.seeds[death.item]]
-        raise failure(str(block), seeds, death.time, str(death)) from death
-    if len(blocks) > 1:  # Each block loads its agent anew.
-        for agent, digest in digests_of(tasks).items():
+        seeds = tasks[death.task][0].seeds
+        suspects = seeds if death.item is None else [seeds[death.item]]
+        raise failure(describe(tasks[death.task]), suspects, death.time, str(death)) from death
+    if len(blocks) > 1:  # Each batch loads its agent anew.
+        for agent, digest in digests_of(task[0] for task in tasks).items():
             if digest != digests[agent]:
                 raise AgentError(f"the agent {agent!r} changed while it was being flown")
     return done

@@ -15,6 +15,7 @@ from rtvcbf_gym.sim.records import RUNNING, TIMEOUT
 from rtvcbf_gym.studies.rollout import Columns, Tally, violated
 
 DEEP = 1e-3  # m. A violation that goes no deeper is a graze.
+_MARK_EVERY = 16  # steps. Copying the state at each would cost a tenth as much as flying.
 
 
 def fly_on(
@@ -22,8 +23,8 @@ def fly_on(
 ) -> Columns:
     """The columns that `fly` gives, and `depth`, from one flight of a freshly started fleet.
 
-    The fleet flies with violations allowed. A copy's state before its first violating step is put
-    aside, and at the end that one step is taken again with violations ending the episode.
+    The fleet flies with violations allowed. A copy's state shortly before its first violation is
+    put aside, and at the end those steps are taken again with violations ending the episode.
 
     If the policy has no finite action for a craft that is past its violation, the depth is NaN.
     """
@@ -36,17 +37,15 @@ def fly_on(
             watch()
         if not flying.any():
             break
-        actions, within_episode = policy(flying), tally.running.any()
+        actions = policy(flying)
         if not np.isfinite(actions).all():
             lost = flying & rewind.kept & ~np.isfinite(actions).all(axis=1)
             least[lost], logs["outcome"][lost] = np.nan, TIMEOUT
             actions = np.where(lost[:, None], 0.0, actions)
-        if within_episode:
-            rewind.mark()
-        fleet.step(actions)
+        rewind.step(actions)
         clearance = np.minimum(logs["clearance_debris"], logs["clearance_los"])
         np.minimum(least, clearance, out=least)  # An ended copy repeats its last log.
-        if within_episode:
+        if tally.running.any():
             first = tally.running & (clearance < 0.0)
             if first.any():
                 rewind.keep(first)
@@ -63,7 +62,7 @@ def fly_on(
 
 
 class _Rewind:
-    """Lets each copy of a fleet take one of its steps again, later."""
+    """Lets each copy of a fleet go back and take its last few steps again, later."""
 
     def __init__(self, fleet: Fleet) -> None:
         self.fleet, count = fleet, fleet.simulation.count
@@ -75,26 +74,32 @@ class _Rewind:
         ]
         self.marked = [array.copy() for array in self.state]
         self.saved = [array.copy() for array in self.state]
-        self.actions = np.zeros_like(fleet.actions)
+        self.recent, self.actions = np.zeros((2, _MARK_EVERY, *fleet.actions.shape))
         self.kept = np.zeros(count, bool)
+        self.steps = 0
 
-    def mark(self) -> None:
-        """Before a step."""
-        for marked, now in zip(self.marked, self.state, strict=True):
-            marked[...] = now
+    def step(self, actions: Any) -> None:
+        since_mark = self.steps % _MARK_EVERY
+        if since_mark == 0:
+            for marked, now in zip(self.marked, self.state, strict=True):
+                marked[...] = now
+        self.fleet.step(actions)
+        self.recent[since_mark] = self.fleet.actions
+        self.steps += 1
 
     def keep(self, copies: Any) -> None:
-        """After it: these copies will take it again."""
+        """These copies have just violated, and will go back to the last mark."""
         for saved, marked in zip(self.saved, self.marked, strict=True):
             saved[copies] = marked[copies]
-        self.actions[copies] = self.fleet.actions[copies]
+        self.actions[:, copies] = self.recent[:, copies]
         self.kept |= copies
 
     def repeat(self) -> None:
-        """Once every copy has ended, so that no other moves."""
+        """Once every copy has ended, so that no other moves. Each stops at its violation."""
         for now, saved in zip(self.state, self.saved, strict=True):
             now[self.kept] = saved[self.kept]
-        self.fleet.step(self.actions)
+        for actions in self.actions:
+            self.fleet.step(actions)
 
 
 def depth_of(columns: Columns) -> Any:

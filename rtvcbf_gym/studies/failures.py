@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rtvcbf_gym.agents.base import Agent, FunctionAgent
+from rtvcbf_gym.agents.base import Agent, BatchAgent, FunctionAgent
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.studies.parallel import leave_trace
 from rtvcbf_gym.studies.rollout import agent_policy
@@ -52,11 +52,15 @@ class CheckedPolicy:
     fails for such a craft alone, that action is NaN, which `fly_on` takes for an unknown depth.
     """
 
-    def __init__(self, fleet: Fleet, agent: Agent, who: str, seeds: Sequence[int]) -> None:
+    def __init__(
+        self, fleet: Fleet, agent: Agent, who: str, seeds: Sequence[int], memoryless: bool
+    ) -> None:
         self.agent, self.who, self.seeds = agent, who, np.array(seeds, object)
         self.logs = fleet.simulation.batch.logs
         self.observations = fleet.simulation.batch.observations
         self.policy, self.shape = agent_policy(fleet, agent), fleet.actions.shape
+        if memoryless and type(agent).predict is BatchAgent.predict:
+            self.policy = self._running_only
         self.excused = np.zeros(len(seeds), bool)
         self.time = 0.0
 
@@ -81,6 +85,11 @@ class CheckedPolicy:
             cause = f"the agent's action must be finite, got {actions[bad[0]].tolist()}"
             raise self._failure(bad[:1], cause)
         return np.where(running[:, None], actions, 0.0)
+
+    def _running_only(self, running: Any) -> Any:
+        actions = np.zeros(self.shape)
+        actions[running] = self.agent.predict(self.observations[running])[0]
+        return actions
 
     def _one_by_one(self, running: Any) -> Any:
         actions, seen = np.zeros(self.shape), self.observations.copy()

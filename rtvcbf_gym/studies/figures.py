@@ -114,7 +114,7 @@ def plates(settings: CompareSettings, results: list[Result]) -> Iterator[Plate]:
 def _trajectories(settings: CompareSettings, shown: list[Result]) -> Figure:
     episodes, port = len(shown[0].columns[DRAWN + "paths"]), settings.scenario.port
     seeds = [f"seed {settings.seed + episode}" for episode in range(episodes)]
-    figure, axes = sheet(len(settings.agents), seeds, 2.1, sharex=True, sharey=True)
+    figure, axes = sheet(len(settings.agents), seeds, 1.7, sharex=True, sharey=True)
     for row, agent in zip(axes, settings.agents, strict=True):
         results = [result for result in shown if result.cell.agent == agent]
         for episode, panel in enumerate(row):

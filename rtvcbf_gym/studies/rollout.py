@@ -50,6 +50,7 @@ class Tally:
         }
         self.peak_thrust = np.zeros(count)
         self.statuses = np.zeros((count, len(status.STATUS_NAMES)), np.int64)
+        self.first_status = np.arange(count) * len(status.STATUS_NAMES)
         self.intervened = np.zeros(count, np.int64)
         self.uncertified = np.zeros(count, np.int64)
         self.certified_start = logs["certificate"] == CERTIFIED
@@ -61,7 +62,7 @@ class Tally:
         for name, least in self.least.items():
             np.minimum(least, logs[name], out=least, where=running)
         np.maximum(self.peak_thrust, logs["peak_thrust"], out=self.peak_thrust, where=running)
-        self.statuses[running, logs["status"][running]] += 1
+        self.statuses.ravel()[self.first_status + logs["status"]] += running
         self.intervened += running & (logs["correction"] > 0.0)
         self.uncertified += running & (logs["certificate"] != CERTIFIED)
         self.running = running & (logs["outcome"] == RUNNING)

@@ -9,7 +9,7 @@ import numpy as np
 
 from rtvcbf_gym.agents.loading import AGENTS, fingerprint, released_fingerprint
 from rtvcbf_gym.scenario.model import plain_settings
-from rtvcbf_gym.studies.cells import Cell, fly_cell, load_block, save_block
+from rtvcbf_gym.studies.cells import Cell, fly_cells, load_block, save_block
 from rtvcbf_gym.studies.failures import loading
 from rtvcbf_gym.studies.outputs import remove_outputs, write_outputs
 from rtvcbf_gym.studies.plan import CompareSettings, Result
@@ -152,7 +152,7 @@ def _is_same(stored: dict[str, Any], own: dict[Key, Cell], done: dict[Key, Colum
         return True
     # Version 1's digest left out what is applied to a model, so only a flight can tell.
     key = min(kept, key=lambda key: own[key].shield == "guarded")
-    again = fly_cell(replace(own[key], seeds=own[key].seeds[:PROBED], drawn=0))
+    (again,) = fly_cells([replace(own[key], seeds=own[key].seeds[:PROBED], drawn=0)])
     share = SAME_GUARDED_FLIGHT if own[key].shield == "guarded" else SAME_FLIGHT
     agree = [np.isclose(again[k], done[key][k][:PROBED], rtol=share) for k in ("time", "delta_v")]
     return bool(np.all(agree, axis=0).mean() >= 0.5)

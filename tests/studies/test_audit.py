@@ -1,10 +1,13 @@
 import json
 
 import pytest
+from scipy import stats
 
+from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.scenario.loading import EXAMPLES
-from rtvcbf_gym.studies.audit import SEARCH, Attack, AuditSettings, audit, run_attack
+from rtvcbf_gym.studies.audit import SEARCH, Attack, AuditSettings, audit, describe, run_attack
 from rtvcbf_gym.studies.parallel import Workers
+from rtvcbf_gym.studies.rollout import clearance_of, fly
 
 
 def report(folder):
@@ -35,9 +38,27 @@ def test_the_papers_shields_break_and_the_worst_case_replays(cli, tmp_path, shie
     found = report(tmp_path / "a")
     assert status == 1 and "BROKEN" in out
     assert found["sampled"]["violations"] > 35 and found["recheck"]["least_clearance"] < 0
+    assert max(map(len, out.splitlines())) <= 100 and len(out.splitlines()) <= 30
+    total, sampled = found["total"], found["sampled"]
+    assert 0 < total["deep_violations"] < total["violations"]
+    assert total["deepest"] >= found["worst"]["depth"] >= -total["least_clearance"]
+    interval = stats.binomtest(sampled["deep_violations"], 350).proportion_ci()
+    assert (sampled["deep_low"], sampled["deep_high"]) == pytest.approx(interval)
     status, out, _ = cli("audit --replay a/worst-case.json")
+    out = " ".join(out.split())
     assert status == 1 and f"{1e3 * found['total']['least_clearance']:+.4f} mm" in out
     assert found["worst"]["outcome"] in cli("record --case a/worst-case.json --speed 200")[1]
+
+
+def test_a_cases_depth_is_what_the_audit_measured_and_what_flying_its_actions_on_gives():
+    setup = AuditSettings(shield="rtvcbf").setup(0.75, "anti-brake")
+    finding = run_attack(Attack(setup, "ram-debris", 1, (0, 3)))
+    case = finding.worst
+    fleet = Fleet(1, vars(setup) | {"terminate_on_violation": False})
+    fleet.start_from(case.values[None])
+    depth = -clearance_of(fly(fleet, case.policy_function()).columns())[0]
+    assert finding.depths.tolist() == [depth] == [describe(case)["depth"]]
+    assert depth > -finding.least_clearance > 0
 
 
 def test_a_guard_that_assumes_too_little_is_caught(cli):

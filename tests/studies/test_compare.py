@@ -1,6 +1,6 @@
-import csv
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -17,14 +17,10 @@ from rtvcbf_gym.studies.cells import load_block
 from rtvcbf_gym.studies.parallel import Workers
 from rtvcbf_gym.studies.statistics import mean_interval, rate_interval
 from rtvcbf_gym.studies.tables import percent
-from tests.helpers import acting, column, episode, start_command, wait_for
+from tests.helpers import acting, column, episode, start_command, table, wait_for
 
-LINE = "compare --agents lqr,ppo,random --shields none,guarded --thetas 0.3,0.75"
+LINE = "compare --agents lqr,ppo-leaning,random --shields none,guarded --thetas 0.3,0.75"
 LINE += " --episodes 300 --seed 5"
-
-
-def table(path):
-    return list(csv.DictReader(path.read_text("utf-8").splitlines()))
 
 
 def cells(folder):
@@ -42,6 +38,7 @@ def alone(tmp_path_factory):
 def test_an_episodes_row_is_what_the_single_environment_flies(alone):
     rows = table(alone / "episodes.csv")
     assert len(rows) == 3 * 2 * 2 * 300
+    assert "format_version" not in rows[0]
     for row in rows[:2400:131]:
         env = gym.make("CubeSatDockShielded-v0", shield=row["shield"], theta=float(row["theta"]))
         infos = episode(env, acting(make_agent(row["agent"], env)), int(row["seed"]))
@@ -50,6 +47,10 @@ def test_an_episodes_row_is_what_the_single_environment_flies(alone):
         assert float(row["delta_v"]) == pytest.approx(column(infos, "delta_v").sum())
         for key in ("clearance_debris", "clearance_los"):
             assert float(row[key]) == pytest.approx(column(infos, key).min())
+        env = gym.make(env.spec, terminate_on_violation=False)
+        infos = episode(env, acting(make_agent(row["agent"], env)), int(row["seed"]))
+        least = min(column(infos, key).min() for key in ("clearance_debris", "clearance_los"))
+        assert float(row["depth"]) == pytest.approx(max(0.0, -least))
 
 
 def test_the_summary_and_its_intervals_follow_from_the_episodes(alone):
@@ -79,6 +80,17 @@ def test_the_report_needs_no_other_file_and_has_each_figure_twice(alone):
     assert page.count("<img") == len(list(alone.glob("figures/*.pdf"))) == 7
     assert len(list(alone.glob("figures/*.png"))) == 7
     assert len(table(alone / "mismatch.csv")) == 3 * 4
+
+
+def test_resuming_a_finished_comparison_writes_what_is_missing_and_no_more(alone, cli, tmp_path):
+    folder = shutil.copytree(alone, tmp_path / "c")
+    lost = ["summary.csv", "mismatch.csv", "figures/time-against-delta-v.pdf"]
+    for name in lost:
+        (folder / name).unlink()
+    stamps = {path: path.stat().st_mtime_ns for path in folder.rglob("*.*")}
+    assert cli(f"{LINE} --out c --resume")[0] == 0
+    assert all((folder / name).read_bytes() == (alone / name).read_bytes() for name in lost)
+    assert all(path.stat().st_mtime_ns == stamp for path, stamp in stamps.items())
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
