@@ -103,8 +103,8 @@ PLAIN: dict[str, Callable[[Row], str]] = {
 WORST = "over 1 mm % at the worst θ"
 LEGEND = (
     "hard: hit the port too fast. over 1 mm, deepest: how far into debris or out of the cone the "
-    "craft goes if it flies on. corrected: steps that the shield changed. cost: the reward's charge for time and "
-    "fuel, over docked episodes only; lower is better. [ ] and ±: 95% intervals."
+    "craft goes if it flies on. corrected: steps that the shield changed. cost: the reward's "
+    "charge for time and fuel, over docked episodes only; lower is better. [ ], ±: 95% intervals."
 )
 
 

@@ -14,7 +14,9 @@ from rtvcbf_gym import make_agent
 from rtvcbf_gym.agents.loading import WEIGHTS
 from rtvcbf_gym.studies.audit import AuditSettings, audit
 from rtvcbf_gym.studies.cells import load_block
+from rtvcbf_gym.studies.compare import CompareSettings, compare
 from rtvcbf_gym.studies.parallel import Workers
+from rtvcbf_gym.studies.rollout import agent_policy, fly, started_fleet
 from rtvcbf_gym.studies.statistics import mean_interval, rate_interval
 from rtvcbf_gym.studies.tables import percent
 from tests.helpers import acting, column, episode, start_command, table, wait_for
@@ -51,6 +53,17 @@ def test_an_episodes_row_is_what_the_single_environment_flies(alone):
         infos = episode(env, acting(make_agent(row["agent"], env)), int(row["seed"]))
         least = min(column(infos, key).min() for key in ("clearance_debris", "clearance_los"))
         assert float(row["depth"]) == pytest.approx(max(0.0, -least))
+
+
+def test_cells_that_share_a_batch_fly_as_they_would_alone():
+    settings = CompareSettings(("ppo",), ("none", "rtvcbf"), (0.3, 0.9), episodes=4)
+    for cell, columns, _ in compare(settings, None, Workers(1)):
+        fleet = started_fleet(
+            range(4), shield=cell.shield, theta=cell.theta, shield_theta=cell.assumed_theta
+        )
+        alone = fly(fleet, agent_policy(fleet, make_agent("ppo", fleet))).columns()
+        for key in ("time", "return", "intervened_steps"):
+            assert columns[key] == pytest.approx(alone[key])
 
 
 def test_the_summary_and_its_intervals_follow_from_the_episodes(alone):
