@@ -120,7 +120,7 @@ class CheckedPolicy:
             return False
 
         copies = np.flatnonzero(running)
-        return next(([i] for i in copies if raises(i)), copies)
+        return next(([i] for i in copies.tolist() if raises(i)), copies)
 
     def _failure(self, copies: Any, cause: str, place: str = "") -> AgentError:
         """With no `place` from a traceback, it names the function that gave the action."""

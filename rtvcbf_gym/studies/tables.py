@@ -119,7 +119,7 @@ def pooled(results: list[Result]) -> dict[tuple[str, str], dict[str, str]]:
 
 def _pooled_texts(group: list[Result]) -> dict[str, str]:
     tables = [{k: v for k, v in r.columns.items() if not k.startswith(DRAWN)} for r in group]
-    row = summarise(join(tables)) | {"shield": group[0].cell.shield}
+    row: Row = summarise(join(tables)) | {"shield": group[0].cell.shield}
     texts = {heading: text(row) for heading, text in PLAIN.items()}
     if math.isnan(row["deep_rate"]):
         return texts | {WORST: UNKNOWN}
