@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rtvcbf_gym.agents.loading import applied
+from rtvcbf_gym.agents.loading import SHIPPED, applied
 from rtvcbf_gym.studies.cells import Cell, describe, fly_cells, join, sharing, start
 from rtvcbf_gym.studies.depth import depth_of
 from rtvcbf_gym.studies.failures import AgentError, failure
@@ -90,8 +90,9 @@ def _fly(
         seeds = tasks[death.task][0].seeds
         suspects = seeds if death.item is None else [seeds[death.item]]
         raise failure(describe(tasks[death.task]), suspects, death.time, str(death)) from death
-    if len(blocks) > 1:  # Each batch loads its agent anew.
-        for agent, digest in digests_of(task[0] for task in tasks).items():
+    if len(blocks) > 1:  # Code is imported once, but each batch reads a policy's file anew.
+        read = (c for c, *_ in tasks if c.source in SHIPPED or Path(c.source).is_absolute())
+        for agent, digest in digests_of(read).items():
             if digest != digests[agent]:
                 raise AgentError(f"the agent {agent!r} changed while it was being flown")
     return done
