@@ -1,3 +1,4 @@
+import json
 import math
 from dataclasses import replace
 
@@ -10,8 +11,10 @@ from experiments.optimum import optimum, true_problem
 from experiments.scoring import RESULTS, TEST_SEED, read_rows
 from rtvcbf_gym import Scenario, make_agent
 from rtvcbf_gym.agents import planner
+from rtvcbf_gym.agents.mpc_settings import SCHEDULE
 from rtvcbf_gym.agents.planner_problem import Clusters, Cone, Problem, hill_drift
 from rtvcbf_gym.studies.rollout import agent_policy, fly, started_fleet, violated
+from tests.helpers import ROOT
 
 FINE = planner.Effort(intervals=30, rounds=10, settled=1e-4)
 
@@ -138,6 +141,12 @@ def test_the_published_optimum_flown_in_the_simulator_has_its_cost_and_grazes_at
     crafts = fleet.simulation.batch.crafts
     assert (crafts["position"].real == 0.0).all()
     np.testing.assert_allclose(abs(crafts["velocity"]), 0.05, rtol=0.01)
+
+
+def test_mpc_ships_with_its_tuned_settings():
+    recipe = json.loads((ROOT / "agents/mpc/recipe.json").read_text())["schedule"]
+    shipped = {theta: settings._asdict() for theta, settings in SCHEDULE.items()}
+    assert shipped == {row["theta"]: row["settings"] for row in recipe}
 
 
 def test_with_true_thrust_mpc_is_near_the_optimum_and_never_below_it():
