@@ -13,6 +13,7 @@ SOONEST_SHARE = 0.1  # and this much in any case
 RETRY_SHARE = 0.01  # of the horizon passes between tries, while there is no route
 STRAY = 0.1  # a sideways velocity error, in docking speeds, that calls for a new plan
 LAST_STEPS = 4  # are flown with no new plan
+LAST_CHANCE = 1.2  # steps before contact
 RETURN_SHARE = 0.4  # of the time to go is taken to return to the route
 FORESIGHT = 0.15  # of the time to go: a gain of speed that is planned within it is made at once
 ALONG_BAND = 3.0  # deadbands of error are let be along the route, where they cost only time
@@ -55,6 +56,7 @@ class Pilot(NamedTuple):
         wanted = self._velocity_change(now) / self.period
         wanted = _limited(wanted, self.settings.thrust * self.mission.acceleration)
         command = command_for(now.fit, self.theta, self.settings.trust, view, wanted)
+        command = self._sure_to_slow(view, command)
         return now._replace(command=_limited(command, self.mission.acceleration))
 
     def _progress(self, view: View, last: Memory) -> float:
@@ -179,6 +181,22 @@ class Pilot(NamedTuple):
         room = max(0.0, -view.position.real - 2.0 * self.period * view.velocity.real)
         arrival = settings.arrival * mission.docking_speed
         return math.sqrt(arrival**2 + 2.0 * settings.braking * mission.acceleration * room)
+
+    def _sure_to_slow(self, view: View, command: complex) -> complex:
+        """Too fast just before contact, it brakes enough even for the weakest thrusters."""
+        speed, heading = abs(view.velocity), direction(view.velocity)
+        excess, steps = speed - self.mission.docking_speed, _steps_left(view, self.period)
+        if excess <= 0.0 or steps > LAST_CHANCE:
+            return command
+        excess += 0.01 * speed  # for the drift
+        needed = excess / ((1.0 - self.theta) * min(1.0, steps) * self.period)
+        needed = min(needed, 0.5 * speed / self.period)  # The strongest must not turn it back.
+        return command - heading * max(0.0, needed + (command / heading).real)
+
+
+def _steps_left(view: View, period: float) -> float:
+    ahead = view.position.real < 0.0 < view.velocity.real
+    return -view.position.real / (view.velocity.real * period) if ahead else math.inf
 
 
 def _nothing_ahead(view: View) -> bool:

@@ -177,6 +177,11 @@ def test_mpc_docks_by_itself_in_other_missions(keywords):
     assert (flown(range(2), theta=0.5, **keywords)["outcome"] == "docked").all()
 
 
+def test_a_dead_zone_does_not_swallow_the_last_braking():
+    columns = flown(range(12), theta=np.resize([0.3, 0.5, 0.75], 12), perturbation="deadzone")
+    assert (columns["outcome"] == "docked").all()
+
+
 def test_with_no_way_through_mpc_waits_and_it_goes_on_once_there_is_one():
     plug = {"x": -2.0, "y": 0.0, "radius": 1.0}
     shut = flown([0], scenario=Scenario(debris=[plug], horizon=120.0), theta=0.5)
