@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from rtvcbf_gym.scenario.fields import ends
 from rtvcbf_gym.studies.cells import DRAWN
 from rtvcbf_gym.studies.curves import Measure, against_theta
 from rtvcbf_gym.studies.plan import ROBUST_SHIELDS, CompareSettings, Result
@@ -114,7 +115,13 @@ def plates(settings: CompareSettings, results: list[Result]) -> Iterator[Plate]:
 def _trajectories(settings: CompareSettings, shown: list[Result]) -> Figure:
     episodes, port = len(shown[0].columns[DRAWN + "paths"]), settings.scenario.port
     seeds = [f"seed {settings.seed + episode}" for episode in range(episodes)]
-    figure, axes = sheet(len(settings.agents), seeds, 1.7, sharex=True, sharey=True)
+    # The panels take the cone's shape and scale, however far a craft strays.
+    length = -ends(settings.scenario.start.x)[0]
+    reach = 1.15 * (
+        port.half_width + length * np.tan(np.radians(settings.scenario.cone_half_angle_deg))
+    )
+    height = float(np.clip(8.0 * reach / length, 1.4, 4.0))
+    figure, axes = sheet(len(settings.agents), seeds, height, sharex=True, sharey=True)
     for row, agent in zip(axes, settings.agents, strict=True):
         results = [result for result in shown if result.cell.agent == agent]
         for episode, panel in enumerate(row):
@@ -129,11 +136,9 @@ def _trajectories(settings: CompareSettings, shown: list[Result]) -> Figure:
             nearest = _nearest_step(clusters, time, x + 1j * y)
             panel.plot(x[nearest], y[nearest], "*", ms=8, color=style["color"])
             draw_scene(panel, settings.scenario, clusters, time[nearest], 0.0)
-            title = f"{plain(agent)}, t = {time[nearest]:.0f} s"
-            panel.text(0.99, 0.98, title, transform=panel.transAxes, ha="right", va="top")
+            title = f"{plain(agent)}\nt = {time[nearest]:.0f} s"
+            panel.text(0.99, 0.98, title, transform=panel.transAxes, ha="right", va="top", size=9)
         row[0].set_ylabel("across the cone (m)")
-    # The scale is the cone's, however far a craft strays.
-    reach = 1.1 * np.ptp(axes[0, 0].patches[0].get_xy()[:, 1]) / 2
     axes[0, 0].set_ylim(port.y - reach, port.y + reach)
     for panel in axes[-1]:
         panel.set_xlabel("radial (m)")
