@@ -10,21 +10,26 @@ from typing import Any
 import numpy as np
 
 from rtvcbf_gym.agents.base import BatchAgent
+from rtvcbf_gym.agents.cockpit import Instruments
 from rtvcbf_gym.sim.observation import OBSERVATION_SIZE
 from rtvcbf_gym.support.checks import Floats, InputError
 from rtvcbf_gym.support.files import atomic_path, check_format, format_header
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ACTIVATIONS: dict[str, Any] = {
     "tanh": np.tanh,
     "relu": lambda x: np.maximum(x, 0.0),
     "clip": lambda x: np.clip(x, -1.0, 1.0),
+    "linear": lambda x: x,
 }
 
 
 @dataclass(frozen=True, eq=False)
 class NetworkAgent(BatchAgent):
-    """A multilayer perceptron. It always gives the policy's most likely action."""
+    """A multilayer perceptron. It always gives the policy's most likely action.
+
+    Without `instruments` it maps observations to thrust. With them, it is a `Pilot`'s network.
+    """
 
     weights: list[Any]  # each (outputs, inputs)
     biases: list[Any]
@@ -32,6 +37,7 @@ class NetworkAgent(BatchAgent):
     output: str  # of the last
     action_scale: float
     policy_period: float  # that it was trained with
+    instruments: Instruments | None = None
 
     def act(self, observations: Floats) -> Floats:
         # In float64, so that the float32 action all but never depends on the size of the batch.
@@ -48,6 +54,7 @@ class NetworkAgent(BatchAgent):
             "output": self.output,
             "action_scale": self.action_scale,
             "policy_period": self.policy_period,
+            "instruments": self.instruments and vars(self.instruments),
         }
         arrays: dict[str, Any] = {"header": np.array(json.dumps(header))}
         for i, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
@@ -68,6 +75,7 @@ def load_network(path: Path) -> NetworkAgent:
                 header["output"],
                 float(header["action_scale"]),
                 float(header["policy_period"]),
+                Instruments(**header["instruments"]) if header.get("instruments") else None,
             )
     except InputError:
         raise
@@ -86,13 +94,13 @@ def load_network(path: Path) -> NetworkAgent:
 
 
 def _check(agent: NetworkAgent, path: Path) -> None:
-    size = OBSERVATION_SIZE
+    size = inputs = agent.instruments.size if agent.instruments else OBSERVATION_SIZE
     for weight, bias in zip(agent.weights, agent.biases, strict=True):
         size = len(bias) if bias.ndim == 1 and weight.shape == (len(bias), size) else -1
     if size != 2:
         raise InputError(
             f"{path} has layers of the shapes {[weight.shape for weight in agent.weights]}, but a "
-            f"policy must map {OBSERVATION_SIZE} observations to 2 actions"
+            f"policy must map {inputs} observations to 2 actions"
         )
     if not all(np.isfinite(array).all() for array in (*agent.weights, *agent.biases)):
         raise InputError(f"{path} has weights that are not finite")

@@ -21,12 +21,16 @@ def train(
     algorithm: Annotated[
         str | None, Option("--algorithm", "--algo", help="ppo or sac.", show_default="ppo")
     ] = None,
+    action: Annotated[
+        str | None,
+        Option(help="What the policy names: velocity or thrust.", show_default="velocity; SAC thrust"),
+    ] = None,
     shield: _Shield = None,
     theta: Annotated[
         str | None, Option(help=f"{o.THETA_HELP} Or a range, as 0:0.9.", show_default="0.75")
     ] = None,
     steps: Annotated[
-        int | None, Option(help="Environment steps.", show_default="2,000,000; SAC 500,000")
+        int | None, Option(help="The learner's decisions.", show_default="2,000,000; SAC 500,000")
     ] = None,
     seed: Annotated[int | None, Option(help="The run's seed.", show_default="0")] = None,
     scenario: _Scenario = None,
@@ -45,17 +49,21 @@ def train(
     from rtvcbf_gym.training.settings import DEFAULT_STEPS, TrainSettings
 
     folder = o.out_folder(out, algorithm or "ppo", resume)
+    changes = dict(map(_assignment, overrides or []))
     if resume and run.manifest(folder).path.exists():
         base = run.stored_settings(folder)
     else:
-        base = TrainSettings(algorithm or "ppo")
+        base = TrainSettings(algorithm or "ppo", overrides=changes, action=action or "")
         base = replace(base, steps=DEFAULT_STEPS[base.algorithm])
-    kept = base.overrides if algorithm in (None, base.algorithm) else {}
+    if algorithm not in (None, base.algorithm) or action not in (None, base.action):
+        raise InputError(
+            f"cannot resume {folder} with other settings: its algorithm was {base.algorithm!r} "
+            f"and its action {base.action!r}"
+        )
     settings = replace(
         base,
-        overrides={**kept, **dict(map(_assignment, overrides or []))},
+        overrides={**base.overrides, **changes},
         **o.given(
-            algorithm=algorithm,
             shield=shield,
             theta=None if theta is None else _theta_range(theta),
             steps=steps,
@@ -75,6 +83,11 @@ def train(
             f"{last['seconds']:.0f} s, with {last['violations']:,} violations and "
             f"{last['hard_contacts']:,} hard contacts."
         )
+        if "unshielded_docking_rate" in last:
+            print(
+                f"With the shield off it docks in {last['unshielded_docking_rate']:.0%} of a few "
+                f"trial flights, and violates in {last['unshielded_violation_rate']:.0%}."
+            )
     print(f"Next: rtvcbf evaluate {folder}")
 
 

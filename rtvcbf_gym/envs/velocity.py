@@ -36,11 +36,14 @@ class VelocityLoop:
         """The velocities, in m/s, that these actions name."""
         return self.top_speed * scenario.docking_speed * np.clip(actions, -1.0, 1.0)
 
+    def strength(self, scenario: Scenario, period: float) -> float:
+        """The thrust action for a velocity error of 1 m/s."""
+        return -math.expm1(-self.gain * period) * scenario.mass / (period * scenario.max_thrust)
+
     def thrust(self, scenario: Scenario, period: float, wanted: Floats, seen: Any) -> Floats:
         """The thrust actions toward the `wanted` velocities, from the observations `seen`."""
         velocity = seen[..., field.VX : field.VY + 1].astype(float) * field.scales(scenario).speed
-        share = -math.expm1(-self.gain * period)
-        thrust = (wanted - velocity) * (share * scenario.mass / (period * scenario.max_thrust))
+        thrust = (wanted - velocity) * self.strength(scenario, period)
         # Into the ball, since clipping to the box would turn it.
         return thrust / np.maximum(1.0, np.hypot(thrust[..., :1], thrust[..., 1:]))
 

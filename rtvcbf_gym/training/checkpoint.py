@@ -11,7 +11,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.files import atomic_path, check_format, format_header
-from rtvcbf_gym.training.learner import ALGORITHMS, model_bytes
+from rtvcbf_gym.training.export import model_bytes
+from rtvcbf_gym.training.learner import ALGORITHMS
 
 FORMAT_VERSION = 1
 _REPLAY_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")

@@ -1,12 +1,17 @@
-"""Counts what happens during training, for TensorBoard, `progress.csv` and the progress bar."""
+"""Logs what happens during training, for TensorBoard, `progress.csv` and the progress bar."""
 
 import math
 import time
-from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
+
+from rtvcbf_gym.agents.pilot import seated
+from rtvcbf_gym.sim.records import DOCKED, RUNNING
+from rtvcbf_gym.training.environment import TrainingEnv, fleet_for
+from rtvcbf_gym.training.export import network_of
+from rtvcbf_gym.training.settings import FIRST_SEED, TrainSettings
 
 # Counted from the start of the run, across resumptions.
 TOTALS = (
@@ -17,62 +22,71 @@ TOTALS = (
     "interventions",
     "uncertified_steps",
 )
+MEANS = ("docking_rate", "mean_return", "mean_time")  # over the episodes since the last row
+SOLO = ("unshielded_docking_rate", "unshielded_violation_rate")
 ROW_STEPS = 16_384  # between two rows of the history
+SOLO_ROWS, SOLO_EPISODES = 12, 100  # Every twelfth row, and the last, has a flight with no shield.
+
+
+def solo_flight(model: Any, settings: TrainSettings) -> dict[str, float]:
+    """How the present policy does with the shield off. The learner never sees these episodes."""
+    fleet = fleet_for(settings, SOLO_EPISODES, "none")
+    fleet.restart(list(range(SOLO_EPISODES)), range(FIRST_SEED - SOLO_EPISODES, FIRST_SEED))
+    agent, batch = seated(network_of(model, settings), fleet), fleet.simulation.batch
+    while (batch.logs["outcome"] == RUNNING).any():
+        fleet.step(agent.predict(batch.observations)[0])
+    rates = (batch.logs["outcome"] == DOCKED).mean(), batch.logs["cost"].mean()
+    return dict(zip(SOLO, map(float, rates), strict=True))
 
 
 class SafetyMonitor(BaseCallback):
     """Appends a row to `history` at regular steps, and then calls `on_row`."""
 
-    def __init__(self, history: list[dict[str, Any]], on_row: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        settings: TrainSettings,
+        env: TrainingEnv,
+        history: list[dict[str, Any]],
+        on_row: Callable[[], None],
+    ) -> None:
         super().__init__()
-        self.history, self.on_row = history, on_row
+        self.settings, self.env, self.history, self.on_row = settings, env, history, on_row
         last = history[-1] if history else {}
-        self.totals = Counter({name: last.get(name, 0) for name in TOTALS})
+        env.totals.update({name: last.get(name, 0) for name in TOTALS})
         self.started = time.monotonic() - last.get("seconds", 0.0)
-        self.endings: list[dict[str, Any]] = []
+        self.flies_solo = not history or SOLO[0] in last  # A stored run keeps its columns.
 
     def _on_step(self) -> bool:
-        infos, totals = self.locals["infos"], self.totals
-        if "shield_status" in infos[0]:
-            totals["infeasible_steps"] += sum(not info["shield_feasible"] for info in infos)
-            totals["interventions"] += sum(info["shield_intervened"] for info in infos)
-            totals["uncertified_steps"] += sum(not info["shield_certified"] for info in infos)
-        for i in self.locals["dones"].nonzero()[0]:  # In training, a violation ends the episode.
-            info = infos[i]
-            totals["episodes"] += 1
-            totals["violations"] += int(info["cost"])
-            totals["hard_contacts"] += info["outcome"] == "hard_contact"
-            self.endings.append(info)
         return True
 
     def _on_rollout_start(self) -> None:
         """The model has just been updated, so this is the moment for a checkpoint too."""
         if self.model.num_timesteps - self._logged_steps() >= ROW_STEPS:
-            self._add_row()
+            self._add_row(solo=(len(self.history) + 1) % SOLO_ROWS == 0)
 
     def _on_training_end(self) -> None:
         if self.model.num_timesteps > self._logged_steps():
-            self._add_row()
+            self._add_row(solo=True)
 
     def _logged_steps(self) -> int:
         return self.history[-1]["steps"] if self.history else 0
 
-    def _add_row(self) -> None:
-        def mean(value: Callable[[dict[str, Any]], float]) -> float:
-            values = [value(info) for info in self.endings]
-            return sum(values) / len(values) if values else math.nan
-
+    def _add_row(self, solo: bool) -> None:
+        endings, self.env.endings = self.env.endings, []
         recent = {
-            "docking_rate": mean(lambda info: info["is_success"]),
-            "mean_return": mean(lambda info: info["episode"]["r"]),
-            "mean_time": mean(lambda info: info["time"]),
+            name: sum(end[name] for end in endings) / len(endings) if endings else math.nan
+            for name in MEANS
         }
-        self.endings = []
+        totals, alone = {name: self.env.totals[name] for name in TOTALS}, {}
+        if self.flies_solo:
+            alone = (
+                solo_flight(self.model, self.settings) if solo else dict.fromkeys(SOLO, math.nan)
+            )
         steps, seconds = self.model.num_timesteps, round(time.monotonic() - self.started, 1)
-        self.history.append({"steps": steps, "seconds": seconds, **recent, **self.totals})
-        for name, count in self.totals.items():
+        self.history.append({"steps": steps, "seconds": seconds, **recent, **totals, **alone})
+        for name, count in totals.items():
             self.logger.record(f"safety/{name}", count)
-        for name, value in recent.items():
+        for name, value in (recent | alone).items():
             if not math.isnan(value):
                 self.logger.record(f"task/{name}", value)
         self.logger.dump(steps)

@@ -11,7 +11,7 @@ from rtvcbf_gym.support.folders import Manifest
 from rtvcbf_gym.support.progress import progress_bar
 from rtvcbf_gym.training.settings import TrainSettings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CHECKPOINT_STEPS = 100_000
 
 
@@ -19,9 +19,14 @@ def manifest(folder: Path) -> Manifest:
     return Manifest(folder, "run", FORMAT_VERSION)
 
 
+def _migrated(stored: dict[str, Any]) -> dict[str, Any]:
+    """A stored run's settings. Every run of version 1 names thrust."""
+    return stored["settings"] | ({"action": "thrust"} if stored["format_version"] == 1 else {})
+
+
 def stored_settings(folder: Path) -> TrainSettings:
     try:
-        return TrainSettings.from_json(manifest(folder).read()["settings"])
+        return TrainSettings.from_json(_migrated(manifest(folder).read()))
     except (KeyError, TypeError) as error:
         raise InputError(f"{manifest(folder).path} is damaged: {error!r}") from error
 
@@ -41,7 +46,7 @@ def train(
 
     env = make_env(settings)  # It checks the settings, so it comes before the folder is touched.
     with manifest(folder) as run:
-        if run.open(settings.as_json(), resume):
+        if run.open(settings.as_json(), resume, _migrated):
             return None
         threads = torch.get_num_threads()
         torch.set_num_threads(1)  # The networks are too small to gain from more.
@@ -58,7 +63,7 @@ def _learn(
 ) -> list[dict[str, Any]]:
     from stable_baselines3.common.logger import configure
 
-    from rtvcbf_gym.training import learner
+    from rtvcbf_gym.training import export, learner
     from rtvcbf_gym.training.checkpoint import load_checkpoint, save_checkpoint
     from rtvcbf_gym.training.monitor import SafetyMonitor
 
@@ -74,31 +79,36 @@ def _learn(
     def save() -> None:
         nonlocal saved_at
         save_checkpoint(checkpoint, model, history)
-        learner.network_of(model, settings).save(folder / POLICY_FILE)
+        export.network_of(model, settings).save(folder / POLICY_FILE)
         write_csv(folder / "progress.csv", history)
         saved_at = model.num_timesteps
 
     with progress_bar("training", settings.steps, model.num_timesteps) as update:
 
         def on_row() -> None:
-            row = history[-1]
-            docked = (
-                "" if math.isnan(row["docking_rate"]) else f"docked {row['docking_rate']:.0%}, "
-            )
-            update(row["steps"], f"{docked}violations {row['violations']}")
+            update(history[-1]["steps"], _note(history))
             if model.num_timesteps - saved_at >= checkpoint_every:
                 save()
 
+        callbacks: list[Any] = [SafetyMonitor(settings, env.unwrapped, history, on_row)]
+        if settings.action == "velocity":
+            callbacks.append(learner.NoiseSchedule(settings))
         try:
             if model.num_timesteps < settings.steps:
-                model.learn(
-                    settings.steps - model.num_timesteps,
-                    SafetyMonitor(history, on_row),
-                    reset_num_timesteps=False,
-                )
+                left = settings.steps - model.num_timesteps
+                model.learn(left, callbacks, reset_num_timesteps=False)
         finally:
             model.logger.close()
     save()
     with atomic_path(folder / "model.zip") as scratch:
-        scratch.write_bytes(learner.model_bytes(learner.plain_model(model, settings)))
+        scratch.write_bytes(export.model_bytes(export.plain_model(model, settings)))
     return history
+
+
+def _note(history: list[dict[str, Any]]) -> str:
+    """The latest docking rates, and the violations so far."""
+    parts = []
+    for label, key in (("docked", "docking_rate"), ("unshielded", "unshielded_docking_rate")):
+        known = [row[key] for row in history if not math.isnan(row.get(key, math.nan))]
+        parts += [f"{label} {known[-1]:.0%}"] if known else []
+    return ", ".join([*parts, f"violations {history[-1]['violations']}"])

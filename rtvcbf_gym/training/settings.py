@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from rtvcbf_gym.agents.cockpit import Instruments
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario, plain_settings
+from rtvcbf_gym.sim.observation import DEBRIS_SLOTS
 from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS
 from rtvcbf_gym.support.checks import (
     InputError,
@@ -17,6 +19,7 @@ from rtvcbf_gym.support.checks import (
     is_number,
 )
 
+PAPER_THETA = 0.75
 _COMMON: dict[str, Any] = {
     "action_scale": 0.1,
     "correction_penalty": 0.0,
@@ -24,7 +27,7 @@ _COMMON: dict[str, Any] = {
 }
 # `action_scale` is the action that a network output of 1 stands for. A good docking uses a few
 # hundredths of the full thrust, which an unscaled network would step over at every update.
-HYPERPARAMETERS: dict[str, dict[str, Any]] = {
+_ON_THRUST: dict[str, dict[str, Any]] = {
     "ppo": _COMMON
     | {
         "n_envs": 64,
@@ -53,24 +56,60 @@ HYPERPARAMETERS: dict[str, dict[str, Any]] = {
         "width": 64,
     },
 }
+# With no discount and no prize for docking, a pilot's return is the flight's cost, but for what
+# keeps it clear of the shield. The progress term only levels the value along the way.
+_PILOT: dict[str, Any] = {
+    "correction_penalty": 2.0,
+    "corrected_step_penalty": 0.02,
+    "arrival_penalty": 0.4,
+    **{f"reward_{name}": weight for name, weight in DEFAULT_WEIGHTS.items()},
+    "reward_progress": 2.0,
+    "reward_docking": 0.0,
+    "reward_failure": 3.0,
+    "hold": 0.05,
+    "n_envs": 512,
+    "n_steps": 16,
+    "batch_size": 2048,
+    "n_epochs": 4,
+    "learning_rate": 2e-3,
+    "gamma": 1.0,
+    "gae_lambda": 0.98,
+    "clip_range": 0.2,
+    "ent_coef": 0.0,
+    "log_std_init": -1.0,
+    "log_std_final": -2.0,
+    "width": 64,
+}
+# By algorithm, and then by what its action names. The first is the default.
+HYPERPARAMETERS = {
+    "ppo": {"velocity": _PILOT, "thrust": _ON_THRUST["ppo"]},
+    "sac": {"thrust": _ON_THRUST["sac"]},
+}
 DEFAULT_STEPS = {"ppo": 2_000_000, "sac": 500_000}
+_SHARES = ("action_scale", "hold", "gamma", "gae_lambda", "tau", "learning_rate", "clip_range")
 MAX_SEED = 2**32 - 1  # NumPy's global generator, which Stable-Baselines3 seeds, takes no more.
+FIRST_SEED = 2**62  # of training's episodes, where no evaluation seed will meet them
 
 
 @dataclass(frozen=True)
 class TrainSettings:
     algorithm: str = "ppo"
     shield: str = "guarded"
-    theta: tuple[float, float] = (0.75, 0.75)  # The copies are spread evenly over this range.
+    theta: tuple[float, float] = (PAPER_THETA, PAPER_THETA)  # The copies are spread over it.
     steps: int = DEFAULT_STEPS["ppo"]
     seed: int = 0
     scenario: Scenario = field(default_factory=lambda: load_scenario("random"))
     perturbation: str = "mixed"
     policy_period: float = 1.0
     overrides: Mapping[str, Any] = field(default_factory=dict)  # of `HYPERPARAMETERS`
+    action: str = ""  # `velocity` or `thrust`. Left empty, it is the algorithm's default.
 
     def __post_init__(self) -> None:
-        check_name(self.algorithm, HYPERPARAMETERS, "algorithm")
+        actions = HYPERPARAMETERS[check_name(self.algorithm, HYPERPARAMETERS, "algorithm")]
+        if not self.action:  # Only a learner on thrust has an `action_scale`.
+            usual = "thrust" if "action_scale" in self.overrides else next(iter(actions))
+            object.__setattr__(self, "action", usual)
+        check_name(self.action, actions, f"action for {self.algorithm}")
         low, high = (check_theta(value) for value in self.theta)
         if low > high:
             raise InputError(f"the range of theta must go from low to high, got {low}:{high}")
@@ -78,11 +117,20 @@ class TrainSettings:
         if check_count(self.seed, "seed", 0) > MAX_SEED:
             raise InputError(f"seed must be at most {MAX_SEED}, got {self.seed}")
         for name, value in self.overrides.items():
-            _check_hyperparameter(HYPERPARAMETERS[self.algorithm], name, value)
+            _check_hyperparameter(actions[self.action], name, value)
 
     @property
     def hyperparameters(self) -> dict[str, Any]:
-        return HYPERPARAMETERS[self.algorithm] | dict(self.overrides)
+        return HYPERPARAMETERS[self.algorithm][self.action] | dict(self.overrides)
+
+    @property
+    def usual_theta(self) -> float:
+        """The one theta that stands for the run: the paper's, or the nearest that it trains on."""
+        return min(self.theta[1], max(self.theta[0], PAPER_THETA))
+
+    @property
+    def instruments(self) -> Instruments:
+        return Instruments(min(DEBRIS_SLOTS, len(self.scenario.debris)), self.theta)
 
     def as_json(self) -> dict[str, Any]:
         plain = plain_settings(self)
@@ -100,10 +148,10 @@ def _check_hyperparameter(defaults: dict[str, Any], name: str, value: Any) -> No
     check_name(name, defaults, "hyperparameter")
     if isinstance(defaults[name], int):
         check_count(value, name, 2 if name in ("n_steps", "batch_size") else 1)
-    elif name == "log_std_init":
+    elif name.startswith("log_std"):
         if not (is_number(value) and -20 <= value <= 5):
-            raise InputError(f"log_std_init must be a number in [-20, 5], got {value!r}")
-    elif name in ("action_scale", "gamma", "gae_lambda", "tau", "learning_rate", "clip_range"):
+            raise InputError(f"{name} must be a number in [-20, 5], got {value!r}")
+    elif name in _SHARES:
         if check_positive(value, name) > 1:
             raise InputError(f"{name} must be in (0, 1], got {value!r}")
     else:

@@ -1,0 +1,31 @@
+"""A learned pilot: a network names a change of velocity, and a linear loop turns it into thrust."""
+
+from typing import Any
+
+from rtvcbf_gym.agents.base import BatchAgent
+from rtvcbf_gym.agents.briefing import assumed_thetas, attribute
+from rtvcbf_gym.agents.cockpit import Cockpit
+from rtvcbf_gym.agents.network import NetworkAgent
+from rtvcbf_gym.support.checks import Floats
+
+
+class Pilot(BatchAgent):
+    """It has no memory. At each step it reads the theta that `env` assumes on board."""
+
+    def __init__(self, network: NetworkAgent, cockpit: Cockpit, env: Any) -> None:
+        self.network, self.cockpit, self.env = network, cockpit, env
+        self.policy_period = network.policy_period
+        assumed_thetas(env, 1)  # An environment that cannot tell is refused now.
+
+    def act(self, observations: Floats) -> Floats:
+        cockpit, thetas = self.cockpit, assumed_thetas(self.env, len(observations))
+        outputs = self.network.act(cockpit.features(observations, thetas))
+        return cockpit.thrust(observations, cockpit.velocity(observations, outputs))
+
+
+def seated(network: NetworkAgent, env: Any) -> BatchAgent:
+    """The agent that flies `env` with this network."""
+    if network.instruments is None:
+        return network
+    scenario, period = attribute(env, "scenario"), attribute(env, "policy_period")
+    return Pilot(network, Cockpit(network.instruments, scenario, period), env)

@@ -1,0 +1,175 @@
+"""The batch that a run learns on. It builds no `info` for a running copy, which saves much time."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.vec_env import VecEnv
+
+from rtvcbf_gym.agents.cockpit import LIMIT, Cockpit
+from rtvcbf_gym.envs import common
+from rtvcbf_gym.envs.fleet import Fleet
+from rtvcbf_gym.shield.settings import CERTIFIED
+from rtvcbf_gym.sim.records import DOCKED, HARD_CONTACT, RUNNING, TIMEOUT, VX, VY
+from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS
+from rtvcbf_gym.socp.status import GUARDED
+from rtvcbf_gym.training.settings import TrainSettings
+
+# The charge for a brisk arrival starts at this share of the docking speed.
+GENTLE_SHARE = 0.86
+
+
+def fleet_for(settings: TrainSettings, count: int, shield: str) -> Fleet:
+    """Copies of the run's task, spread evenly over its range of theta."""
+    hyper = settings.hyperparameters
+    keywords = {
+        "shield": shield,
+        "scenario": settings.scenario,
+        "theta": np.linspace(*settings.theta, count),
+        "perturbation": settings.perturbation,
+        "policy_period": settings.policy_period,
+        "correction_penalty": hyper["correction_penalty"],
+        "reward_weights": {name: hyper[f"reward_{name}"] for name in DEFAULT_WEIGHTS},
+    }
+    return Fleet(count, keywords)
+
+
+class TrainingEnv(VecEnv):
+    """Counts what happens in `totals`, and keeps each episode's end in `endings`."""
+
+    render_mode = None
+
+    def __init__(self, fleet: Fleet, seen: spaces.Box, limit: float) -> None:
+        super().__init__(fleet.simulation.count, seen, spaces.Box(-limit, limit, (2,), np.float32))
+        self.fleet, self.batch = fleet, fleet.simulation.batch
+        self.totals: Counter[str] = Counter()
+        self.endings: list[dict[str, Any]] = []
+        self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
+        self._actions: Any = None
+
+    def observe(self) -> Any:
+        raise NotImplementedError
+
+    def act(self, actions: Any) -> Any:
+        """Carry out the learner's actions, and return their rewards."""
+        raise NotImplementedError
+
+    def last_info(self, i: int) -> dict[str, Any]:
+        """What the learner must know of a copy's end, beside that it ended."""
+        return {}
+
+    def reset(self) -> Any:
+        self.fleet.restart(list(range(self.num_envs)), self._seeds)
+        self._reset_seeds()
+        self._returns[:], self._lengths[:] = 0.0, 0
+        return self.observe()
+
+    def step_async(self, actions: Any) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> Any:
+        rewards, logs = self.act(self._actions), self.batch.logs
+        self._returns += rewards
+        self._lengths += 1
+        done = logs["outcome"] != RUNNING
+        infos, ended = [{}] * self.num_envs, np.flatnonzero(done).tolist()
+        for i in ended:
+            episode = {"r": float(self._returns[i]), "l": int(self._lengths[i])}
+            infos[i] = {"episode": episode} | self.last_info(i)
+        if ended:  # In training, a violation ends the episode.
+            last = logs[ended]
+            self.totals["episodes"] += len(ended)
+            self.totals["violations"] += int(last["cost"].sum())
+            self.totals["hard_contacts"] += int((last["outcome"] == HARD_CONTACT).sum())
+            self.endings += [
+                {"docking_rate": outcome == DOCKED, "mean_return": total, "mean_time": time}
+                for outcome, total, time in zip(
+                    last["outcome"].tolist(),
+                    self._returns[ended].tolist(),
+                    last["time"].tolist(),
+                    strict=True,
+                )
+            ]
+            self.fleet.restart(ended)
+            self._returns[ended], self._lengths[ended] = 0.0, 0
+        return self.observe(), rewards.astype(np.float32), done, infos
+
+    def fly(self, thrust: Any) -> tuple[Any, Any]:
+        """One step of the environment: each copy's reward, and whether it was corrected."""
+        logs = self.batch.logs
+        running = logs["outcome"] == RUNNING
+        self.fleet.step(thrust)
+        corrected = running & (logs["correction"] > 0.0)
+        if self.fleet.shield.active:
+            for name, flags in (
+                ("infeasible_steps", running & (logs["status"] > GUARDED)),
+                ("interventions", corrected),
+                ("uncertified_steps", running & (logs["certificate"] != CERTIFIED)),
+            ):
+                self.totals[name] += int(np.count_nonzero(flags))
+        return running * logs["reward"], corrected
+
+    def close(self) -> None:
+        pass
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        raise AttributeError("a run's settings are fixed")
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
+        raise AttributeError("a run's copies have no methods of their own")
+
+    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+
+class ThrustEnv(TrainingEnv):
+    """The learner sees the observation. Its action, in a box of `limit`, is thrust over `factor`."""
+
+    def __init__(self, fleet: Fleet, limit: float, factor: float) -> None:
+        super().__init__(fleet, common.observation_space(), limit)
+        self.factor = factor
+
+    def observe(self) -> Any:
+        return self.batch.observations.copy()
+
+    def act(self, actions: Any) -> Any:
+        return self.fly(self.factor * actions)[0]
+
+    def last_info(self, i: int) -> dict[str, Any]:
+        return {
+            "TimeLimit.truncated": self.batch.logs["outcome"][i] == TIMEOUT,
+            "terminal_observation": self.batch.observations[i].copy(),
+        }
+
+
+class PilotEnv(TrainingEnv):
+    """The learner sits in a cockpit, and the velocity that it names is held for several steps."""
+
+    def __init__(self, fleet: Fleet, cockpit: Cockpit, hyper: dict[str, Any]) -> None:
+        seen = spaces.Box(-LIMIT, LIMIT, (cockpit.instruments.size,), np.float32)
+        super().__init__(fleet, seen, LIMIT)
+        self.cockpit, self.hyper = cockpit, hyper
+        self.held_steps = max(1, round(hyper["hold"] * cockpit.crossing_time / fleet.policy_period))
+
+    def observe(self) -> Any:
+        seen = self.batch.observations.astype(float)
+        return self.cockpit.features(seen, self.fleet.shield_theta).astype(np.float32, order="C")
+
+    def act(self, actions: Any) -> Any:
+        hyper, seen = self.hyper, self.batch.observations
+        wanted = self.cockpit.velocity(seen.astype(float), actions)
+        rewards = np.zeros(self.num_envs)
+        for _ in range(self.held_steps):
+            reward, corrected = self.fly(self.cockpit.thrust(seen, wanted))
+            rewards += reward - hyper["corrected_step_penalty"] * corrected
+
+        # The guard trims a fast arrival with a tiny correction, so that charge teaches no margin.
+        outcome, state = self.batch.logs["outcome"], self.batch.vectors
+        share = np.hypot(state[:, VX], state[:, VY]) / self.fleet.scenario.docking_speed
+        brisk = np.clip((share - GENTLE_SHARE) / (1.0 - GENTLE_SHARE), 0.0, 1.0)
+        rewards -= hyper["arrival_penalty"] * brisk**2 * (outcome == DOCKED)
+        return rewards - hyper["reward_failure"] * (outcome == TIMEOUT)
