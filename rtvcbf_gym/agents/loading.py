@@ -20,6 +20,7 @@ from rtvcbf_gym.agents.models import sources
 from rtvcbf_gym.agents.models.flight_plan import FlightPlan, loop_line
 from rtvcbf_gym.agents.models.sources import Source, trained_period, trained_settings
 from rtvcbf_gym.agents.network import load_network
+from rtvcbf_gym.agents.pilot import seated
 from rtvcbf_gym.agents.sb3_zip import load_zip
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.support.checks import InputError
@@ -96,7 +97,7 @@ def _users(thing: Any, env: Any, name: str) -> Agent:
 def _network(path: Path, env: Any, name: str) -> Agent:
     agent = load_network(path)
     _warn_of_period(name, agent.policy_period, env)
-    return agent
+    return seated(agent, env)
 
 
 def _warn_of_period(name: str, trained: float | None, env: Any) -> None:

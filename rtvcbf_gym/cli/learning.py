@@ -23,7 +23,9 @@ def train(
     ] = None,
     action: Annotated[
         str | None,
-        Option(help="What the policy names: velocity or thrust.", show_default="velocity; SAC thrust"),
+        Option(
+            help="What the policy names: velocity or thrust.", show_default="velocity; SAC thrust"
+        ),
     ] = None,
     shield: _Shield = None,
     theta: Annotated[

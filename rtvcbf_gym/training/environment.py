@@ -127,7 +127,7 @@ class TrainingEnv(VecEnv):
 
 
 class ThrustEnv(TrainingEnv):
-    """The learner sees the observation. Its action, in a box of `limit`, is thrust over `factor`."""
+    """The learner sees the observation. Its action, within `limit`, times `factor` is thrust."""
 
     def __init__(self, fleet: Fleet, limit: float, factor: float) -> None:
         super().__init__(fleet, common.observation_space(), limit)
