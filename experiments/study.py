@@ -1,7 +1,7 @@
 """PPO trained under each shield setting: `python -m experiments.study`.
 
-It trains three seeds at each shield's best settings from `tuning.csv`, and scores each policy with
-its shield and without. `--ship` also replaces the shipped policies with the best seeds, as judged
+It trains three seeds under each, all from one recipe, and scores each policy with its shield and
+without. `--ship` also replaces the shipped policies with the best seeds, as judged
 on the tuning seeds. Finished runs are kept, so it can be stopped and started again.
 """
 
@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from experiments.scoring import RESULTS, ROOT, RUNS, TEST_SEED, read_rows, tuning_score
-from experiments.tune_ppo import settings_for
 from rtvcbf_gym.agents.loading import POLICY_FILE, WEIGHTS
 from rtvcbf_gym.shield.settings import SHIELDS
 from rtvcbf_gym.studies.compare import CompareSettings, compare
@@ -24,16 +23,10 @@ from rtvcbf_gym.support.files import atomic_path, write_csv, write_text
 from rtvcbf_gym.training.run import train
 from rtvcbf_gym.training.settings import TrainSettings
 
+THETAS = (0.0, 0.95)
 STEPS, SEEDS, EPISODES = 3_000_000, (0, 1, 2), 1000
 SHIPPED = {"guarded": "ppo", "rtvcbf": "ppo-rtvcbf", "none": "ppo-unshielded"}
 CURVE_POINTS = 30
-
-
-def best_settings(shield: str, seed: int) -> TrainSettings:
-    tried = [row for row in read_rows(RESULTS / "tuning.csv") if row["shield"] == shield]
-    return settings_for(
-        shield, max(tried, key=lambda r: float(r["score"]))["candidate"], STEPS, seed
-    )
 
 
 def folder_of(shield: str, seed: int) -> Path:
@@ -43,13 +36,13 @@ def folder_of(shield: str, seed: int) -> Path:
 def train_and_score(task: tuple[str, int]) -> list[dict[str, Any]]:
     shield, seed = task
     folder = folder_of(shield, seed)
-    train(best_settings(shield, seed), folder, resume=True)
+    train(TrainSettings("ppo", shield, THETAS, STEPS, seed), folder, resume=True)
     last = read_rows(folder / "progress.csv")[-1]
     run = {"trained_under": shield, "training_seed": seed}
     run |= {
         f"training_{key}": int(last[key]) for key in ("episodes", "violations", "hard_contacts")
     }
-    run["tuning_score"] = tuning_score(folder, shield)
+    run["tuning_score"] = (tuning_score(folder, shield) + tuning_score(folder, "none")) / 2
     shields = tuple(dict.fromkeys([shield, "none", "guarded"]))
     results = compare(
         CompareSettings((str(folder),), shields, (0.75,), EPISODES, TEST_SEED), None, Workers(1)
@@ -99,13 +92,8 @@ def ship(scores: list[dict[str, Any]]) -> None:
         seed = max(rows, key=lambda row: row["tuning_score"])["training_seed"]
         with atomic_path(WEIGHTS / f"{name}.npz") as scratch:
             shutil.copyfile(folder_of(shield, seed) / POLICY_FILE, scratch)
-        settings = best_settings(shield, seed)
-        low, high = settings.theta
-        lines = [
-            f"rtvcbf train --shield {shield} --theta {low}:{high} --steps {STEPS} --seed {seed}"
-        ]
-        lines += [f"--set {key}={value}" for key, value in settings.overrides.items()]
-        command = " \\\n    ".join([*lines, f"--out runs/{name}"])
+        command = f"rtvcbf train --shield {shield} --theta {THETAS[0]:g}:{THETAS[1]:g}"
+        command += f" --steps {STEPS} --seed {seed} --out runs/{name}"
         write_text(ROOT / "agents" / name / "recipe.sh", f"#!/bin/sh\n{command}\n")
 
 

@@ -17,7 +17,7 @@ from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.sim import observation as field
 from rtvcbf_gym.support.checks import Floats
 
-CRAFT_FEATURES, CLUSTER_FEATURES = 16, 9
+CRAFT_FEATURES, CLUSTER_FEATURES = 16, 12
 LIMIT = 5.0  # of each feature and each output
 # The line of sight ends this far behind the port, so that it has no singularity.
 LEAD = 0.01
@@ -103,17 +103,27 @@ class Cockpit:
         spread = math.tan(math.radians(scenario.cone_half_angle_deg))
         half_width = scenario.port.half_width / self.width
         half_width += spread * np.maximum(distance * widths - ahead, 0.0)
-        run, side = np.maximum(ahead, 0.0) + 1.0, np.tanh(10.0 * miss)
+        off_axis, run = beside + seen[:, field.OFFSET], np.maximum(ahead, 0.0) + 1.0
+        # It can pass on the side that it is heading for, or on the side with more room.
+        headed, roomy = np.tanh(10.0 * miss), np.tanh(10.0 * off_axis)
+        tight = np.exp(-3.0 * np.maximum(0.0, half_width - radius + headed * off_axis))
+
+        def turn(side: Floats) -> Floats:
+            return 10.0 * side * np.maximum(0.0, radius + 0.4 - side * miss) / run
+
         return [
             np.ones(len(seen)),
             np.tanh(ahead),
             2.0 * cluster[field.NEARNESS],
-            side,
             10.0 * off_line / run,
             10.0 * radius / run,
-            10.0 * side * np.maximum(0.0, radius + 0.4 - np.abs(miss)) / run,  # It is in the way.
-            3.0 * (beside + seen[:, field.OFFSET]),
+            3.0 * off_axis,
             3.0 * (half_width - radius) - 1.5,
+            headed,
+            turn(headed),
+            turn(roomy),
+            3.0 * tight,
+            6.0 * tight * headed,
         ]
 
     def _line_of_sight(self, seen: Floats) -> tuple[Floats, Floats]:

@@ -59,25 +59,25 @@ _ON_THRUST: dict[str, dict[str, Any]] = {
 # With no discount and no prize for docking, a pilot's return is the flight's cost, but for what
 # keeps it clear of the shield. The progress term only levels the value along the way.
 _PILOT: dict[str, Any] = {
-    "correction_penalty": 2.0,
-    "corrected_step_penalty": 0.02,
+    "correction_penalty": 1.0,
+    "corrected_step_penalty": 0.005,
     "arrival_penalty": 0.4,
     **{f"reward_{name}": weight for name, weight in DEFAULT_WEIGHTS.items()},
     "reward_progress": 2.0,
     "reward_docking": 0.0,
     "reward_failure": 3.0,
-    "hold": 0.05,
+    "hold": 0.06,
     "n_envs": 512,
-    "n_steps": 16,
-    "batch_size": 2048,
+    "n_steps": 32,
+    "batch_size": 4096,
     "n_epochs": 4,
-    "learning_rate": 2e-3,
+    "learning_rate": 3e-3,
     "gamma": 1.0,
     "gae_lambda": 0.98,
     "clip_range": 0.2,
     "ent_coef": 0.0,
     "log_std_init": -1.0,
-    "log_std_final": -2.0,
+    "log_std_final": -1.7,
     "width": 64,
 }
 # By algorithm, and then by what its action names. The first is the default.

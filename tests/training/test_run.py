@@ -15,7 +15,8 @@ from rtvcbf_gym.training.run import stored_settings
 from tests.helpers import start_command, wait_for
 
 QUICK = {
-    "ppo": "train --steps 33000 --set n_epochs=1",
+    "pilot": "train --steps 17000 --set n_epochs=1",
+    "ppo": "train --action thrust --steps 33000 --set n_epochs=1",
     "sac": "train --algorithm sac --steps 1600 --set learning_starts=800 --set buffer_size=1000",
 }
 
@@ -25,11 +26,11 @@ def history(folder):
     return [{key: value for key, value in row.items() if key != "seconds"} for row in rows]
 
 
-@pytest.mark.parametrize("algorithm", QUICK)
-def test_a_run_holds_one_policy_in_three_forms_and_goes_through_compare(cli, tmp_path, algorithm):
-    assert cli(f"{QUICK[algorithm]} --theta 0:0.9 --seed 3 --out run")[0] == 0
+@pytest.mark.parametrize("kind", QUICK)
+def test_a_run_holds_one_policy_in_three_forms_and_goes_through_compare(cli, tmp_path, kind):
+    assert cli(f"{QUICK[kind]} --theta 0:0.9 --seed 3 --out run")[0] == 0
     run = json.loads((tmp_path / "run/run.json").read_text())
-    assert (run["format_version"], run["finished"], run["settings"]["seed"]) == (1, True, 3)
+    assert (run["format_version"], run["finished"], run["settings"]["seed"]) == (2, True, 3)
     assert {"torch", "stable_baselines3", "rtvcbf-gym"} <= run["versions"].keys()
 
     env, settings = gym.make("CubeSatDock-v0"), stored_settings(tmp_path / "run")
@@ -37,13 +38,18 @@ def test_a_run_holds_one_policy_in_three_forms_and_goes_through_compare(cli, tmp
     ours = make_agent("run", env).predict(seen)[0]
     zipped = make_agent("run/model.zip", env).predict(seen, deterministic=True)[0]
     training_env = learner.make_env(settings)
-    model, _ = load_checkpoint(tmp_path / "run/checkpoint.zip", algorithm, training_env)
-    trained = training_env.venv.factor * model.predict(seen, deterministic=True)[0]
+    model, _ = load_checkpoint(tmp_path / "run/checkpoint.zip", settings.algorithm, training_env)
+    if kind == "pilot":
+        cockpit = training_env.venv.cockpit
+        outputs = model.predict(cockpit.features(seen, np.full(500, 0.75)), deterministic=True)[0]
+        trained = cockpit.thrust(seen, cockpit.velocity(seen.astype(float), outputs))
+    else:
+        trained = training_env.venv.factor * model.predict(seen, deterministic=True)[0]
     assert ours.std() > 1e-4
     np.testing.assert_allclose(ours, zipped, atol=1e-6)
     np.testing.assert_allclose(ours, trained, atol=1e-6)
-    if algorithm == "ppo":
-        assert training_env.ret_rms.count > 33000
+    if settings.algorithm == "ppo":
+        assert training_env.ret_rms.count > settings.steps
     else:
         assert model.replay_buffer.full and model.replay_buffer.observations.any()
 
@@ -65,7 +71,7 @@ def test_the_logs_count_violations_infeasible_steps_and_interventions(cli, tmp_p
 
 def test_a_seed_fixes_a_run_whose_episodes_no_evaluation_seed_meets(cli, tmp_path):
     for name in "ab":
-        cli(f"{QUICK['ppo']} --out {name}")
+        cli(f"{QUICK['pilot']} --out {name}")
     assert history(tmp_path / "a") == history(tmp_path / "b")
     assert history(tmp_path / "a")[-1]["violations"] == "0"
     settings = stored_settings(tmp_path / "a")
@@ -77,7 +83,7 @@ def test_a_seed_fixes_a_run_whose_episodes_no_evaluation_seed_meets(cli, tmp_pat
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_run_goes_on_from_its_checkpoint(cli, tmp_path, stop):
     folder = tmp_path / "run"
-    line = "train --steps 200000 --set n_epochs=1 --checkpoint-every 30000 --out run"
+    line = "train --steps 70000 --set n_epochs=1 --set hold=0.02 --checkpoint-every 16000 --out run"
     process = start_command(line, tmp_path)
     wait_for((folder / "progress.csv").exists, process)
     process.send_signal(stop)
@@ -89,6 +95,7 @@ def test_a_stopped_run_goes_on_from_its_checkpoint(cli, tmp_path, stop):
     for extra, message in [
         ("", "is not empty; add --resume"),
         ("--resume --seed 1", "other settings: seed was 0 and is now 1"),
+        ("--resume --action thrust", "its action 'velocity'"),
         ("--resume --set gamma=0.9", "hyperparameters.gamma was"),
     ]:
         status, _, errors = cli(f"{line} {extra}")
@@ -104,7 +111,7 @@ def test_a_stopped_run_goes_on_from_its_checkpoint(cli, tmp_path, stop):
     assert cli("train --resume --out run")[0] == 0
     after = history(folder)
     assert after[: len(before)] == before
-    assert 200_000 <= int(after[-1]["steps"]) < 200_000 + 8192
+    assert 70_000 <= int(after[-1]["steps"]) < 70_000 + 16_384
     assert zipfile.is_zipfile(folder / "model.zip")
     finished = (folder / "policy.npz").stat().st_mtime_ns
     assert "finished already" in cli("train --resume --out run")[1]
