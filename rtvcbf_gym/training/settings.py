@@ -60,7 +60,7 @@ _ON_THRUST: dict[str, dict[str, Any]] = {
 # keeps it clear of the shield. The progress term only levels the value along the way.
 _PILOT: dict[str, Any] = {
     "correction_penalty": 1.0,
-    "corrected_step_penalty": 0.005,
+    "corrected_step_penalty": 0.01,
     "arrival_penalty": 0.4,
     **{f"reward_{name}": weight for name, weight in DEFAULT_WEIGHTS.items()},
     "reward_progress": 2.0,
