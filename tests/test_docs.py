@@ -33,7 +33,7 @@ def test_the_pages_code_runs(page, cli, tmp_path):
         if name := re.match(r"# (\w+\.\w+)\n", code):
             (tmp_path / name[1]).write_text(code, "utf-8")
         elif language == "python":
-            exec(compile(code, str(page), "exec"), namespace)
+            exec(compile(code.replace("300_000", "1"), str(page), "exec"), namespace)
         for line in code.splitlines() if language == "sh" else []:
             line = line.rpartition(" && .venv/bin/")[2]
             if line.startswith("rtvcbf "):

@@ -3,6 +3,7 @@
 import copy
 import io
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.policies import ActorCriticPolicy
 
+from rtvcbf_gym.agents.briefing import assumed_thetas, attribute
 from rtvcbf_gym.agents.cockpit import Cockpit, Instruments, change
 from rtvcbf_gym.agents.network import NetworkAgent
 from rtvcbf_gym.envs import common
@@ -77,7 +79,8 @@ def _seat(model: Any, learned: Any, settings: TrainSettings) -> None:
     }
     model.observation_space, model.policy_class = common.observation_space(), PilotPolicy
     model.policy_kwargs = {"net_arch": learned.net_arch, "flight": flight}
-    model._last_obs = model._last_original_obs = None  # They are features, not observations.
+    # These held features. Their being equal tells a loader that nothing was normalised.
+    model._last_obs = model._last_original_obs = model.env.unwrapped.batch.observations.copy()
     policy = model.policy = PilotPolicy(
         model.observation_space, model.action_space, model.lr_schedule, **model.policy_kwargs
     )
@@ -90,7 +93,7 @@ def _seat(model: Any, learned: Any, settings: TrainSettings) -> None:
 
 
 class PilotPolicy(ActorCriticPolicy):
-    """A pilot with its cockpit inside. It assumes `flight["theta"]`, unless it is told otherwise.
+    """A pilot with its cockpit inside. It flies as `flight` says, until it is briefed.
 
     Stored models name this class, so it must stay importable from here.
     """
@@ -98,6 +101,13 @@ class PilotPolicy(ActorCriticPolicy):
     def __init__(self, *arguments: Any, flight: dict[str, Any], **keywords: Any) -> None:
         self.flight = flight
         super().__init__(*arguments, **keywords)
+
+    def brief(self, env: Any) -> None:
+        """Fly this environment's scenario from now on, with the theta that it assumes."""
+        seat: Any = self.mlp_extractor
+        scenario, period = attribute(env, "scenario"), attribute(env, "policy_period")
+        seat.cockpit = Cockpit(seat.cockpit.instruments, scenario, period)
+        seat.thetas = partial(assumed_thetas, env)
 
     def _build_mlp_extractor(self) -> None:
         self.features_dim = Instruments(**self.flight["instruments"]).size
@@ -115,20 +125,23 @@ class _Seat(torch.nn.Module):
 
     def __init__(self, hidden: Any, flight: dict[str, Any]) -> None:
         super().__init__()
-        self.hidden, self.flight, self.latent_dim_vf = hidden, flight, hidden.latent_dim_vf
+        self.hidden, self.latent_dim_vf = hidden, hidden.latent_dim_vf
         self.outputs = torch.nn.Linear(hidden.latent_dim_pi, 2)
         scenario, period = Scenario(**flight["scenario"]), flight["policy_period"]
         self.cockpit = Cockpit(Instruments(**flight["instruments"]), scenario, period)
-        self.strength = self.cockpit.loop.strength(scenario, period)
+        self.thetas = partial(np.full, fill_value=flight["theta"])  # for a number of observations
 
     def _features(self, seen: torch.Tensor) -> torch.Tensor:
-        thetas = np.full(len(seen), self.flight["theta"])
+        thetas = self.thetas(len(seen))
         return seen.new_tensor(self.cockpit.features(seen.cpu().double().numpy(), thetas))
 
     def forward_actor(self, seen: torch.Tensor) -> torch.Tensor:
-        axes = seen.new_tensor(self.cockpit.axes(seen.cpu().double().numpy()))
+        cockpit = self.cockpit
+        axes = seen.new_tensor(cockpit.axes(seen.cpu().double().numpy()))
         outputs = self.outputs(self.hidden.forward_actor(self._features(seen)))
-        thrust = self.strength * change(axes, outputs)
+        thrust = cockpit.loop.strength(cockpit.scenario, cockpit.policy_period) * change(
+            axes, outputs
+        )
         return thrust / thrust.norm(dim=1, keepdim=True).clamp(min=1.0)
 
     def forward_critic(self, seen: torch.Tensor) -> torch.Tensor:

@@ -33,7 +33,7 @@ def test_a_run_holds_one_policy_in_three_forms_and_goes_through_compare(cli, tmp
     assert (run["format_version"], run["finished"], run["settings"]["seed"]) == (2, True, 3)
     assert {"torch", "stable_baselines3", "rtvcbf-gym"} <= run["versions"].keys()
 
-    env, settings = gym.make("CubeSatDock-v0"), stored_settings(tmp_path / "run")
+    env, settings = gym.make("CubeSatDock-v0", theta=0.4), stored_settings(tmp_path / "run")
     seen = np.random.default_rng(0).normal(0, 2, (500, 32)).astype(np.float32)
     ours = make_agent("run", env).predict(seen)[0]
     zipped = make_agent("run/model.zip", env).predict(seen, deterministic=True)[0]
@@ -41,7 +41,7 @@ def test_a_run_holds_one_policy_in_three_forms_and_goes_through_compare(cli, tmp
     model, _ = load_checkpoint(tmp_path / "run/checkpoint.zip", settings.algorithm, training_env)
     if kind == "pilot":
         cockpit = training_env.venv.cockpit
-        outputs = model.predict(cockpit.features(seen, np.full(500, 0.75)), deterministic=True)[0]
+        outputs = model.predict(cockpit.features(seen, np.full(500, 0.4)), deterministic=True)[0]
         trained = cockpit.thrust(seen, cockpit.velocity(seen.astype(float), outputs))
     else:
         trained = training_env.venv.factor * model.predict(seen, deterministic=True)[0]
