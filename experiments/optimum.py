@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from experiments.scoring import RESULTS, TEST_SEED
-from rtvcbf_gym.agents import planner
-from rtvcbf_gym.agents.mpc_view import Mission
-from rtvcbf_gym.agents.planner_problem import Clusters, Cone, Plan, Problem, hill_drift
+from rtvcbf_gym.agents.planning import planner
+from rtvcbf_gym.agents.planning.problem import Clusters, Cone, Plan, Problem, hill_drift
+from rtvcbf_gym.agents.planning.view import Mission
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.physics.records import WALLS
 from rtvcbf_gym.studies.rollout import started_fleet

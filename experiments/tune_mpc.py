@@ -8,8 +8,8 @@ import functools
 from typing import Any
 
 from experiments.scoring import ROOT, TUNING_SEED
-from rtvcbf_gym.agents.mpc import MPC
-from rtvcbf_gym.agents.mpc_settings import Settings
+from rtvcbf_gym.agents.planning.mpc import MPC
+from rtvcbf_gym.agents.planning.settings import Settings
 from rtvcbf_gym.studies.rollout import agent_policy, fly, started_fleet
 from rtvcbf_gym.support.files import write_json
 

@@ -46,7 +46,7 @@ BUILT_IN: dict[str, Factory] = {
     "constant": lambda env, seed: ConstantAgent(),
     "lqr": lambda env, seed: LQR(attribute(env, "scenario")),
     "lqr-fast": lambda env, seed: FastLQR(attribute(env, "scenario")),
-    "mpc": lambda env, seed: _lazy("mpc").MPC(env),
+    "mpc": lambda env, seed: _lazy("planning.mpc").MPC(env),
     "random": lambda env, seed: RandomAgent(seed),
     "ppo": _shipped("ppo"),
     "ppo-leaning": _shipped("ppo-leaning"),

@@ -85,6 +85,7 @@ def load_network(path: Path) -> NetworkAgent:
         KeyError,
         TypeError,
         EOFError,
+        RecursionError,
         zipfile.BadZipFile,
         zlib.error,
     ) as e:

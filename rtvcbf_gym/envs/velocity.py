@@ -14,7 +14,7 @@ from rtvcbf_gym.sim import observation as field
 from rtvcbf_gym.support.checks import Floats, InputError, check_array, check_name, check_positive
 
 TOP_SPEED = 3.0  # in docking speeds
-GAIN = 0.5  # 1/s
+GAIN = 0.1  # 1/s. A stiffer loop burns so much fuel on a learner's noise that it learns to hover.
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from rtvcbf_gym.agents.loading import locate
+from rtvcbf_gym.physics.constants import PAPER_THETA
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.shield.settings import SHIELDS
@@ -15,7 +16,6 @@ from rtvcbf_gym.support.checks import check_count, check_distinct, check_name, c
 
 DEFAULT_AGENTS = ("constant", "lqr", "lqr-fast", "ppo")
 THETAS = (0.0, 0.3, 0.5, 0.75, 0.9)
-PAPER_THETA = 0.75
 DRAWN_EPISODES = 2
 ROBUST_SHIELDS = ("rtvcbf", "guarded")  # the ones that assume a theta
 VERSION = "format_version"  # the column that says which version of the format stored an episode

@@ -80,7 +80,7 @@ def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
         data = json.loads(path.read_bytes())
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is damaged: {error}") from error
     check_format(data, kind, version, path)
     return dict(data)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rtvcbf_gym.agents.cockpit import Instruments
+from rtvcbf_gym.physics.constants import PAPER_THETA
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario, plain_settings
 from rtvcbf_gym.sim.observation import DEBRIS_SLOTS
@@ -19,7 +20,6 @@ from rtvcbf_gym.support.checks import (
     is_number,
 )
 
-PAPER_THETA = 0.75
 _COMMON: dict[str, Any] = {
     "action_scale": 0.1,
     "correction_penalty": 0.0,

@@ -10,9 +10,9 @@ from scipy.integrate import solve_ivp
 from experiments.optimum import optimum, true_problem
 from experiments.scoring import RESULTS, TEST_SEED, read_rows
 from rtvcbf_gym import Scenario, make_agent
-from rtvcbf_gym.agents import planner
-from rtvcbf_gym.agents.mpc_settings import SCHEDULE
-from rtvcbf_gym.agents.planner_problem import Clusters, Cone, Problem, hill_drift
+from rtvcbf_gym.agents.planning import planner
+from rtvcbf_gym.agents.planning.problem import Clusters, Cone, Problem, hill_drift
+from rtvcbf_gym.agents.planning.settings import SCHEDULE
 from rtvcbf_gym.studies.rollout import agent_policy, fly, started_fleet, violated
 from tests.helpers import ROOT
 

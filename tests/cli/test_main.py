@@ -64,3 +64,11 @@ def test_a_missing_extra_names_its_install_command(tmp_path, module, line, extra
     code = f"import sys; sys.modules['{module}'] = None\nfrom rtvcbf_gym.cli import main\n"
     done = python(code + f"assert main({line.split()}) == 2", cwd=tmp_path)
     assert f'pip install "rtvcbf-gym[{extra}]"' in done.stderr
+
+
+def test_a_stored_file_that_is_nested_too_deeply_gets_one_line(cli, tmp_path):
+    (tmp_path / "run").mkdir()
+    (tmp_path / "run/run.json").write_text("[" * 100_000)
+    for line in ("evaluate run", "train --resume --out run", "audit --replay run/run.json"):
+        status, _, errors = cli(line)
+        assert status == 2 and "run.json is damaged" in errors and errors.count("\n") == 1

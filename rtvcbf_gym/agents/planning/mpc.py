@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from rtvcbf_gym.agents.briefing import assumed_thetas, attribute
-from rtvcbf_gym.agents.mpc_pilot import Memory, Pilot
-from rtvcbf_gym.agents.mpc_settings import SCHEDULE, Settings, settings_at
-from rtvcbf_gym.agents.mpc_view import Mission, read
+from rtvcbf_gym.agents.planning.follower import Follower, Memory
+from rtvcbf_gym.agents.planning.settings import SCHEDULE, Settings, settings_at
+from rtvcbf_gym.agents.planning.view import Mission, read
 from rtvcbf_gym.sim.observation import OBSERVATION_SIZE
 from rtvcbf_gym.support.checks import InputError, as_floats, check_finite
 
@@ -20,7 +20,7 @@ class MPC:
         self._env, self._schedule = env, schedule
         self._mission = Mission.of(attribute(env, "scenario"))
         self._period = attribute(env, "policy_period")
-        self._pilots: dict[float, Pilot] = {}  # for the thetas of the last call
+        self._pilots: dict[float, Follower] = {}  # for the thetas of the last call
 
     def predict(
         self,
@@ -48,10 +48,10 @@ class MPC:
         actions = np.column_stack([commands.real, commands.imag]).astype(np.float32)
         return (actions if batch.ndim == 2 else actions[0]), memories
 
-    def _pilot(self, theta: float) -> Pilot:
-        return Pilot(self._mission, settings_at(self._schedule, theta), theta, self._period)
+    def _pilot(self, theta: float) -> Follower:
+        return Follower(self._mission, settings_at(self._schedule, theta), theta, self._period)
 
-    def _step(self, pilot: Pilot, seen: list[float], last: Memory | None) -> Memory:
+    def _step(self, pilot: Follower, seen: list[float], last: Memory | None) -> Memory:
         view = read(self._mission, seen)
         if last is not None and view == last.view:  # Its episode has ended.
             return last

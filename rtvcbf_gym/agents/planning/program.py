@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtvcbf_gym.agents.planner_problem import Plan, Problem
+from rtvcbf_gym.agents.planning.problem import Plan, Problem
 from rtvcbf_gym.support.checks import Floats
 
 # Terms of the exponential's series: enough for an interval of half an orbit.

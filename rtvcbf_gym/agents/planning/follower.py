@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from rtvcbf_gym.agents.mpc_fit import Fit, command_for, first_fit, gain, learn, unexplained
-from rtvcbf_gym.agents.mpc_route import Route, find_route, keep_off, pose
-from rtvcbf_gym.agents.mpc_settings import Settings
-from rtvcbf_gym.agents.mpc_view import Mission, View, direction, drift
+from rtvcbf_gym.agents.planning.fit import Fit, command_for, first_fit, gain, learn, unexplained
+from rtvcbf_gym.agents.planning.route import Route, find_route, keep_off, pose
+from rtvcbf_gym.agents.planning.settings import Settings
+from rtvcbf_gym.agents.planning.view import Mission, View, direction, drift
 
 REPLAN_SHARE = 0.45  # of a route is flown before the next plan, if all goes well
 SOONEST_SHARE = 0.1  # and this much in any case
@@ -37,7 +37,7 @@ class Memory(NamedTuple):
     held: View | None = None  # what it saw when something last slowed it, until it has more room
 
 
-class Pilot(NamedTuple):
+class Follower(NamedTuple):
     mission: Mission
     settings: Settings
     theta: float

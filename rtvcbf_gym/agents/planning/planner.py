@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtvcbf_gym.agents.planner_problem import Plan, Problem
-from rtvcbf_gym.agents.planner_program import nearest_points, solve
+from rtvcbf_gym.agents.planning.problem import Plan, Problem
+from rtvcbf_gym.agents.planning.program import nearest_points, solve
 from rtvcbf_gym.support.checks import Floats
 
 SAMPLES = np.linspace(0.0, 1.0, 65)  # where a plan is checked against the clusters

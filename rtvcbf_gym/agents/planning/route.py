@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtvcbf_gym.agents import planner
-from rtvcbf_gym.agents.mpc_settings import Settings
-from rtvcbf_gym.agents.mpc_view import Mission, View
-from rtvcbf_gym.agents.planner_problem import Clusters, Comfort, Cone, Plan, Problem, hill_drift
+from rtvcbf_gym.agents.planning import planner
+from rtvcbf_gym.agents.planning.problem import Clusters, Comfort, Cone, Plan, Problem, hill_drift
+from rtvcbf_gym.agents.planning.settings import Settings
+from rtvcbf_gym.agents.planning.view import Mission, View
 from rtvcbf_gym.support.checks import Floats
 
 FEWEST_INTERVALS, EXTRA_INTERVALS = 5, 7  # at the port, and more from afar

@@ -8,7 +8,7 @@ the one that fits best. Commands and errors are accelerations.
 import math
 from typing import NamedTuple
 
-from rtvcbf_gym.agents.mpc_view import Mission, View, direction, drift
+from rtvcbf_gym.agents.planning.view import Mission, View, direction, drift
 
 # A measured error may exceed its bound by this share, for rounding and the drift's model. Beyond
 # that a shield has changed the command, and the step says nothing of the thrusters.

@@ -1,0 +1,1 @@
+"""The convex planner, and the agent `mpc` that flies its plans."""
