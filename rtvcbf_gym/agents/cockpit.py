@@ -58,7 +58,8 @@ class Cockpit:
         along = seen[:, field.VX]
         across = seen[:, field.VY] - self._port_speed - slope * along
         arrival = distance / np.maximum(along, 0.2)  # in crossing times
-        thetas = np.clip(thetas, *self.instruments.thetas)
+        low, high = self.instruments.thetas
+        thetas = np.clip(thetas, low, high)
         columns = [
             2.0 * distance - 1.0,
             2.0 * seen[:, field.NEAR_PORT],

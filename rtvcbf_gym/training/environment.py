@@ -73,7 +73,8 @@ class TrainingEnv(VecEnv):
         self._returns += rewards
         self._lengths += 1
         done = logs["outcome"] != RUNNING
-        infos, ended = [{}] * self.num_envs, np.flatnonzero(done).tolist()
+        infos: list[dict[str, Any]] = [{}] * self.num_envs
+        ended = np.flatnonzero(done).tolist()
         for i in ended:
             episode = {"r": float(self._returns[i]), "l": int(self._lengths[i])}
             infos[i] = {"episode": episode} | self.last_info(i)

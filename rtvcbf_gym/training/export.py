@@ -81,9 +81,10 @@ def _seat(model: Any, learned: Any, settings: TrainSettings) -> None:
     model.policy_kwargs = {"net_arch": learned.net_arch, "flight": flight}
     # These held features. Their being equal tells a loader that nothing was normalised.
     model._last_obs = model._last_original_obs = model.env.unwrapped.batch.observations.copy()
-    policy = model.policy = PilotPolicy(
+    model.policy = PilotPolicy(
         model.observation_space, model.action_space, model.lr_schedule, **model.policy_kwargs
     )
+    policy: Any = model.policy
     policy.value_net.load_state_dict(learned.value_net.state_dict())
     policy.mlp_extractor.hidden.load_state_dict(learned.mlp_extractor.state_dict())
     policy.mlp_extractor.outputs.load_state_dict(learned.action_net.state_dict())

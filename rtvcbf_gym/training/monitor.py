@@ -7,6 +7,7 @@ from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
+from rtvcbf_gym.agents.network import NetworkAgent
 from rtvcbf_gym.agents.pilot import seated
 from rtvcbf_gym.sim.records import DOCKED, RUNNING
 from rtvcbf_gym.training.environment import TrainingEnv, fleet_for
@@ -28,11 +29,11 @@ ROW_STEPS = 16_384  # between two rows of the history
 SOLO_ROWS, SOLO_EPISODES = 12, 100  # Every twelfth row, and the last, has a flight with no shield.
 
 
-def solo_flight(model: Any, settings: TrainSettings) -> dict[str, float]:
-    """How the present policy does with the shield off. The learner never sees these episodes."""
+def solo_flight(network: NetworkAgent, settings: TrainSettings) -> dict[str, float]:
+    """How a policy does with the shield off. The learner never sees these episodes."""
     fleet = fleet_for(settings, SOLO_EPISODES, "none")
     fleet.restart(list(range(SOLO_EPISODES)), range(FIRST_SEED - SOLO_EPISODES, FIRST_SEED))
-    agent, batch = seated(network_of(model, settings), fleet), fleet.simulation.batch
+    agent, batch = seated(network, fleet), fleet.simulation.batch
     while (batch.logs["outcome"] == RUNNING).any():
         fleet.step(agent.predict(batch.observations)[0])
     rates = (batch.logs["outcome"] == DOCKED).mean(), batch.logs["cost"].mean()
@@ -79,9 +80,9 @@ class SafetyMonitor(BaseCallback):
         }
         totals, alone = {name: self.env.totals[name] for name in TOTALS}, {}
         if self.flies_solo:
-            alone = (
-                solo_flight(self.model, self.settings) if solo else dict.fromkeys(SOLO, math.nan)
-            )
+            alone = dict.fromkeys(SOLO, math.nan)
+            if solo:
+                alone = solo_flight(network_of(self.model, self.settings), self.settings)
         steps, seconds = self.model.num_timesteps, round(time.monotonic() - self.started, 1)
         self.history.append({"steps": steps, "seconds": seconds, **recent, **totals, **alone})
         for name, count in totals.items():

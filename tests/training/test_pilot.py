@@ -5,9 +5,12 @@ from stable_baselines3 import PPO
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from rtvcbf_gym import make_agent
+from rtvcbf_gym.agents.loading import WEIGHTS
+from rtvcbf_gym.agents.network import load_network
 from rtvcbf_gym.cli import main
 from rtvcbf_gym.studies.rollout import agent_policy, fly, started_fleet, violated
 from rtvcbf_gym.training import learner
+from rtvcbf_gym.training.monitor import solo_flight
 from rtvcbf_gym.training.run import stored_settings
 from rtvcbf_gym.training.settings import FIRST_SEED, TrainSettings
 from tests.helpers import acting, column, episode
@@ -36,11 +39,17 @@ def test_a_short_default_run_has_no_violation_and_outflies_the_best_constant(run
 
 def test_the_log_says_how_the_policy_does_with_the_shield_off(run):
     alone, last = flown(run, "none", range(FIRST_SEED - 100, FIRST_SEED)), history(run)[-1]
-    docked = (alone["outcome"] == "docked").mean()
-    assert float(last["unshielded_docking_rate"]) == pytest.approx(docked) and docked > 0.3
-    assert float(last["unshielded_violation_rate"]) == pytest.approx(violated(alone).mean())
+    docked, violations = (alone["outcome"] == "docked").mean(), violated(alone).mean()
+    assert float(last["unshielded_docking_rate"]) == pytest.approx(docked)
+    assert float(last["unshielded_violation_rate"]) == pytest.approx(violations)
     events = EventAccumulator(str(run / "tensorboard")).Reload()
-    assert events.Scalars("task/unshielded_docking_rate")[-1].value == pytest.approx(docked)
+    assert events.Scalars("task/unshielded_violation_rate")[-1].value == pytest.approx(violations)
+    rates = [
+        solo_flight(load_network(WEIGHTS / f"{name}.npz"), TrainSettings())
+        for name in ("ppo", "ppo-leaning")
+    ]
+    assert rates[0]["unshielded_docking_rate"] > 0.9 > 0.1 > rates[1]["unshielded_docking_rate"]
+    assert rates[0]["unshielded_violation_rate"] < 0.1 < 0.9 < rates[1]["unshielded_violation_rate"]
 
 
 def test_the_exported_model_flies_the_plain_environment_and_can_learn_on(run):
