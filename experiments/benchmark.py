@@ -24,6 +24,7 @@ import clarabel
 import gymnasium as gym
 import numpy as np
 
+from experiments.released import RELEASE, checkout, seconds_for
 from experiments.scoring import RESULTS
 from rtvcbf_gym import Scenario, project
 from rtvcbf_gym.socp.general import Problem, clarabel_form, cvxpy_form
@@ -170,11 +171,11 @@ def steps() -> Iterator[Row]:
 
 
 def training() -> Iterator[Row]:
-    from rtvcbf_gym import sb3
+    from rtvcbf_gym.training.environment import TrainingEnv
     from rtvcbf_gym.training.run import train
     from rtvcbf_gym.training.settings import TrainSettings
 
-    inner, spans = sb3._DockVecEnv.step_wait, []
+    inner, spans = TrainingEnv.step_wait, []
 
     def timed(env: Any) -> Any:
         start = time.perf_counter()
@@ -182,11 +183,11 @@ def training() -> Iterator[Row]:
         spans.append((start, time.perf_counter() - start))
         return result
 
-    sb3._DockVecEnv.step_wait = timed
-    settings = TrainSettings(steps=500_000)
+    TrainingEnv.step_wait = timed
+    settings = TrainSettings(steps=300_000)
     with tempfile.TemporaryDirectory() as folder:
         train(settings, Path(folder))
-    sb3._DockVecEnv.step_wait = inner
+    TrainingEnv.step_wait = inner
     starts, spent = 1e3 * np.array(spans).reshape(-1, settings.hyperparameters["n_steps"], 2).T
     measure = "environment and shield, in a round of default PPO"
     yield row(measure, spent.sum(axis=0)[:-1], "the whole round", np.diff(starts[0]), "ms")
@@ -208,6 +209,15 @@ def start_up() -> Iterator[Row]:
         launch("gymnasium, rtvcbf_gym", SHIELDED, NUMBA_CACHE_DIR=empty)()
         cold = time.perf_counter() - start
     yield row("the same with no cache", [cold], "a warm cache", ours / 1e6, "s")
+
+
+def first_command() -> Iterator[Row]:
+    """The README's `rtvcbf compare` on every core, with nothing compiled, at HEAD."""
+    times = []
+    for commit in ("HEAD", RELEASE):
+        with checkout(commit) as code:
+            times.append([seconds_for(code, "compare")])
+    yield row("the README's first command", times[0], "the first release's", times[1], "s")
 
 
 def peak_kilobytes(count: int, scenario: Any) -> float:
@@ -253,6 +263,7 @@ PARTS = {
     "start": start_up,
     "scaling": scaling,
     "train": training,
+    "compare": first_command,
 }
 
 

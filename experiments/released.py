@@ -27,12 +27,13 @@ def checkout(commit: str) -> Iterator[Path]:
 
 
 def seconds_for(folder: Path, line: str) -> float:
-    """How long `rtvcbf <line>` takes in this folder, with the package that is there."""
+    """How long `rtvcbf <line>` takes in this folder, with the package there and no thread limit."""
+    usual = {name: value for name, value in os.environ.items() if not name.endswith("_THREADS")}
     start = time.perf_counter()
     subprocess.run(
         [sys.executable, "-m", "rtvcbf_gym", *line.split()],
         cwd=folder,
-        env=os.environ | {"PYTHONPATH": str(folder)},
+        env=usual | {"PYTHONPATH": str(folder)},
         check=True,
         capture_output=True,
     )
