@@ -173,4 +173,7 @@ class PilotEnv(TrainingEnv):
         share = np.hypot(state[:, VX], state[:, VY]) / self.fleet.scenario.docking_speed
         brisk = np.clip((share - GENTLE_SHARE) / (1.0 - GENTLE_SHARE), 0.0, 1.0)
         rewards -= hyper["arrival_penalty"] * brisk**2 * (outcome == DOCKED)
+        # A flat charge for a crash gives no slope toward braking. Under the guard there is none.
+        crashed = (outcome == HARD_CONTACT) | (self.batch.logs["cost"] > 0.0)
+        rewards -= hyper["impact_penalty"] * np.maximum(0.0, share - 1.0) * crashed
         return rewards - hyper["reward_failure"] * (outcome == TIMEOUT)

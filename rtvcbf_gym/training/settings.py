@@ -62,6 +62,7 @@ _PILOT: dict[str, Any] = {
     "correction_penalty": 1.0,
     "corrected_step_penalty": 0.01,
     "arrival_penalty": 0.4,
+    "impact_penalty": 1.0,
     **{f"reward_{name}": weight for name, weight in DEFAULT_WEIGHTS.items()},
     "reward_progress": 2.0,
     "reward_docking": 0.0,
