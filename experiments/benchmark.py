@@ -108,6 +108,31 @@ def projection() -> Iterator[Row]:
         )
 
 
+def more_inputs() -> Iterator[Row]:
+    """Problems with two more rows than inputs."""
+    rng, settings = np.random.default_rng(0), clarabel.DefaultSettings()
+    settings.verbose = False
+
+    def rows_for(inputs: int) -> Row:
+        shape = (10 * BATCH, inputs + 2, inputs)
+        u0, c1 = rng.uniform(-0.2, 0.2, shape[::2]), rng.normal(0.08, 0.05, shape[:2])
+        c2 = rng.normal(size=shape)
+        c2 /= np.linalg.norm(c2, axis=2, keepdims=True)
+        active = np.flatnonzero(project(u0, c1, c2, THETA, U_MAX).status == "corrected")[:BATCH]
+        problems, thetas = (u0[active], c1[active], c2[active]), np.full(inputs + 2, THETA)
+        forms = [clarabel_form(Problem(*one, thetas, U_MAX)) for one in zip(*problems, strict=True)]
+        waiting = itertools.cycle(forms)
+        batch, direct = race(
+            20,
+            (lambda: project(*problems, THETA, U_MAX), 3),
+            (lambda: clarabel.DefaultSolver(*next(waiting), settings).solve(), 200),
+        )
+        measure = f"project, a solve of {inputs} inputs in a batch"
+        return row(measure, batch / len(active), "Clarabel directly", direct)
+
+    yield from map(rows_for, (3, 7))
+
+
 def cbfpy_contenders() -> list[Contender]:
     """CBFpy's filter on three barriers of a double integrator. It forms its rows too."""
     import cbfpy
@@ -259,6 +284,7 @@ def scaling() -> Iterator[Row]:
 
 PARTS = {
     "project": projection,
+    "inputs": more_inputs,
     "step": steps,
     "start": start_up,
     "scaling": scaling,

@@ -14,6 +14,10 @@ FAMILIES = (
     "generic", "one input", "many rows", "duplicate", "opposed", "nearly parallel", "scaled",
     "at the thrust limit", "through the origin", "common point", "thin wedge", "theta near 1",
 )  # fmt: skip
+SPATIAL_FAMILIES = (
+    *(family for family in FAMILIES if family != "one input"),
+    "flat", "nearly flat", "all through the origin", "box", "head on", "generic",
+)  # fmt: skip
 U_TOLERANCE = 1e-6  # N
 ROW_TOLERANCE = 1e-11  # What the exact answer may miss a row by, as a share of its size.
 
@@ -53,6 +57,44 @@ def make_problem(seed: int) -> dict[str, Any]:
     return {"u0": u0, "c1": c1, "c2": c2, "theta": theta, "u_max": u_max}
 
 
+def make_spatial_problem(seed: int) -> dict[str, Any]:
+    """The same for 3 to 8 inputs. A planar family keeps its first two rows in a plane."""
+    rng = np.random.default_rng([1, seed])
+    family = SPATIAL_FAMILIES[seed % len(SPATIAL_FAMILIES)]
+    inputs = int(rng.integers(3, 9))
+    base = family if family in FAMILIES else "generic"
+    problem = make_problem(len(FAMILIES) * seed + FAMILIES.index(base))
+    c1, theta = problem["c1"], problem["theta"]
+    c2 = np.pad(problem["c2"], ((0, 0), (0, inputs - 2)))
+    u0 = np.append(problem["u0"], rng.normal(0, 0.2, inputs - 2))
+    tiny = 10 ** rng.uniform(-12, -3)
+
+    def directions(count: int) -> Any:
+        vectors = rng.normal(size=(count, inputs))
+        return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+    if family in ("generic", "many rows", "common point", "all through the origin", "box"):
+        rows = len(c1) + int(rng.integers(0, 2 * inputs))
+        c1, c2 = rng.normal(0.1 if family == "many rows" else 0.04, 0.04, rows), directions(rows)
+    elif family in ("flat", "nearly flat"):  # The rows and u0 all lie in one plane.
+        thickness = tiny * (family == "nearly flat")
+        c2[:, 2:], u0[2:] = thickness * rng.normal(size=(len(c1), inputs - 2)), thickness * u0[2:]
+    else:
+        c2[2:] = np.linalg.norm(c2[2:], axis=1, keepdims=True) * directions(len(c1) - 2)
+    if family == "common point":
+        point = rng.normal(0, 0.06, inputs)
+        c1 = theta * np.linalg.norm(point) - c2 @ point + tiny**0.7
+    elif family == "all through the origin":
+        c1, c2 = c1 * rng.choice([0.0, tiny]), c2 + rng.uniform(0, 3) * directions(1)
+    elif family == "box":
+        c2 = np.vstack([c2[:2], np.eye(inputs), -np.eye(inputs)])
+        c1 = np.append(c1[:2] - 0.05, np.full(2 * inputs, 0.1))
+    elif family == "head on":
+        u0 = -c2[0] * 0.4 / np.linalg.norm(c2[0]) + rng.choice([0.0, tiny]) * u0
+    turn = np.linalg.qr(rng.normal(size=(inputs, inputs)))[0] if seed % 2 else np.eye(inputs)
+    return problem | {"u0": u0 @ turn, "c1": c1, "c2": c2 @ turn}
+
+
 def worst_miss(problem: dict[str, Any], u: np.ndarray) -> float:
     """How far `u` is outside the worst constraint, in newtons, from the paper's inequality."""
     size, c2 = np.linalg.norm(u), problem["c2"]
@@ -65,6 +107,9 @@ def judge(problem: dict[str, Any]) -> str:
     exact, other = project(**problem), project(**problem, solver="clarabel")
     if exact.feasible and worst_miss(problem, exact.u) > ROW_TOLERANCE * (1 + abs(exact.u).max()):
         return "DISAGREE: the exact answer breaks a row"
+    if other.feasible and not exact.feasible:
+        # Clarabel's tolerance is a share of u0, which can swamp the rows. Feasibility needs no u0.
+        other = project(**problem | {"u0": 0.0 * problem["u0"]}, solver="clarabel")
     if other.status == "solver_failed":
         return "Clarabel gave no verdict"
     if exact.feasible != other.feasible:
@@ -75,14 +120,22 @@ def judge(problem: dict[str, Any]) -> str:
         return "same u"
     if np.linalg.norm(exact.u - problem["u0"]) <= np.linalg.norm(other.u - problem["u0"]):
         return "exact cost no worse"
+    # Clarabel may have gained by breaking a row a little. Give the exact solver the same licence.
+    licence = max(0.0, worst_miss(problem, other.u)) * np.linalg.norm(problem["c2"], axis=1)
+    eased = project(**problem | {"c1": problem["c1"] + licence})
+    if np.linalg.norm(eased.u - problem["u0"]) <= np.linalg.norm(other.u - problem["u0"]):
+        return "exact cost no worse, at Clarabel's tolerance"
     return "DISAGREE on u"
 
 
 def main() -> int:
-    verdicts = Counter(judge(make_problem(seed)) for seed in range(10_000))
-    print(dict(verdicts))
-    write_json(Path(__file__).parent / "results" / "solver_agreement.json", dict(verdicts))
-    return int(any(verdict.startswith("DISAGREE") for verdict in verdicts))
+    verdicts = {
+        name: dict(Counter(judge(make(seed)) for seed in range(10_000)))
+        for name, make in (("1 or 2 inputs", make_problem), ("3 to 8 inputs", make_spatial_problem))
+    }
+    print(verdicts)
+    write_json(Path(__file__).parent / "results" / "solver_agreement.json", verdicts)
+    return int(any(key.startswith("DISAGREE") for found in verdicts.values() for key in found))
 
 
 if __name__ == "__main__":

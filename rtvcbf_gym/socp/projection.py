@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from rtvcbf_gym.socp.batch import solve_batch
 from rtvcbf_gym.socp.exact import Row
 from rtvcbf_gym.socp.general import solve_clarabel, solve_cvxpy, solve_general
+from rtvcbf_gym.socp.spatial_batch import solve_spatial
 from rtvcbf_gym.socp.status import CORRECTED, SOLVER_FAILED, STATUS_NAMES
 from rtvcbf_gym.support.checks import (
     Floats,
@@ -62,7 +63,7 @@ def project(
         c2: The rows' input terms, (k, m) or (n, k, m).
         theta: The sector bound, in [0, 1): the input error obeys |w| <= theta |u|.
         u_max: The radius of the input ball, or None for no limit.
-        solver: `auto` (exact for m <= 2, otherwise Clarabel), `clarabel` or `cvxpy`.
+        solver: `auto` (compiled and exact), `clarabel` or `cvxpy`.
 
     When no command exists, `u` is full thrust along `c2` of the row that needs the most thrust.
     """
@@ -88,19 +89,22 @@ def solve(u0: Floats, c1: Floats, c2: Floats, theta: Floats, u_max: float, solve
     check_name(solver, SOLVERS, "solver")
     count, inputs = u0.shape
     out = np.empty((count, inputs + 2))
-    if solver == "auto" and inputs <= 2:
+    left: Any = range(count)
+    if solver == "auto":
         # One compiled signature: Numba would compile again for read-only arrays.
         if not (u0.flags.writeable and c1.flags.writeable and c2.flags.writeable):
             u0, c1, c2 = u0.copy(), c1.copy(), c2.copy()
-        run_split(
-            solve_batch, count, _GRAIN, u0, c1, c2, theta, u_max, records(Row, *c1.shape), out
-        )
-        if out[0, -1] == SOLVER_FAILED if count == 1 else (out[:, -1] == SOLVER_FAILED).any():
-            _refuse_non_finite(u0, c1, c2)
-        return out
+        if inputs <= 2:
+            rows = records(Row, *c1.shape)
+            run_split(solve_batch, count, _GRAIN, u0, c1, c2, theta, u_max, rows, out)
+        else:
+            run_split(solve_spatial, count, _GRAIN, u0, c1, c2, theta, u_max, out)
+        if out[0, -1] != SOLVER_FAILED if count == 1 else (out[:, -1] != SOLVER_FAILED).all():
+            return out
+        left = np.flatnonzero(out[:, -1] == SOLVER_FAILED)
     _refuse_non_finite(u0, c1, c2)
     backend = solve_cvxpy if solver == "cvxpy" else solve_clarabel
-    for i in range(count):
+    for i in left:
         out[i, :-2], out[i, -2], out[i, -1] = solve_general(
             backend, u0[i], c1[i], c2[i], theta, u_max
         )
