@@ -75,9 +75,11 @@ def draw(curves: list[list[dict[str, Any]]], scores: list[dict[str, Any]]) -> No
     for row in scores:
         shield = row["trained_under"]
         if row["shield"] in (shield, "none"):
-            place = SHIELDS.index(shield) + 0.08 * (row["training_seed"] - 1)
             hollow = {"mfc": "white"} if row["shield"] != shield else {}
-            leaning.plot(place, 100 * row["docking_rate"], **SHIELD_STYLE[shield], **hollow)
+            place = SHIELDS.index(shield) + 0.11 * (row["training_seed"] - 2.5 + 3 * bool(hollow))
+            rate, low, high = (100 * row[f"docking_{part}"] for part in ("rate", "low", "high"))
+            spread = [[rate - low], [high - rate]]
+            leaning.errorbar(place, rate, spread, lw=0.6, ms=4, **SHIELD_STYLE[shield], **hollow)
     docking.set(xlabel="million steps", ylabel="docked in training (%)")
     violations.set(xlabel="million steps", ylabel="violations in training, so far")
     leaning.set_xticks(range(len(SHIELDS)), SHIELDS)
