@@ -6,6 +6,8 @@ This module normalises the problem, checks Theorems 2 and 3, and verifies what t
 
 import functools
 import math
+import os
+import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -89,6 +91,14 @@ def solve_general(
     return u, required, status
 
 
+def meets_each_row(u: Floats, c1: Floats, c2: Floats, theta: Floats) -> bool:
+    """To a share of the row's own terms, which may be far smaller than the problem."""
+    with np.errstate(all="ignore"):
+        spread = theta * np.hypot.reduce(c2, axis=1, initial=0.0) * math.hypot(*u)
+        terms = abs(c1) + abs(c2) @ abs(u) + spread
+        return bool((c1 + c2 @ u - spread >= -RESIDUAL * terms).all())
+
+
 def _solve_verified(backend: Backend, problem: Problem, size: float) -> Floats | int:
     u0, offsets, normals, theta, u_max = problem
     for reach in (DISTANT * size, math.inf):
@@ -170,7 +180,22 @@ def cvxpy_form(inputs: int, rows: int, limited: bool) -> Any:
     return cp.Problem(cp.Minimize(q - u0 @ u), constraints)
 
 
+# A cached program holds one problem's data, and cvxpy keeps global state while it compiles one.
+_CVXPY_TURN = threading.Lock()
+if hasattr(os, "register_at_fork"):  # A child must not inherit it locked.
+    os.register_at_fork(
+        before=_CVXPY_TURN.acquire,
+        after_in_parent=_CVXPY_TURN.release,
+        after_in_child=_CVXPY_TURN.release,
+    )
+
+
 def solve_cvxpy(problem: Problem) -> Floats | int:
+    with _CVXPY_TURN:
+        return _solve_cvxpy(problem)
+
+
+def _solve_cvxpy(problem: Problem) -> Floats | int:
     import warnings
 
     import cvxpy as cp

@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtvcbf_gym.socp.batch import solve_batch
+from rtvcbf_gym.socp.batch import solve_batch, solve_spatial
 from rtvcbf_gym.socp.exact import Row
-from rtvcbf_gym.socp.general import solve_clarabel, solve_cvxpy, solve_general
-from rtvcbf_gym.socp.spatial_batch import solve_spatial
+from rtvcbf_gym.socp.general import meets_each_row, solve_clarabel, solve_cvxpy, solve_general
 from rtvcbf_gym.socp.status import CORRECTED, SOLVER_FAILED, STATUS_NAMES
 from rtvcbf_gym.support.checks import (
     Floats,
@@ -98,16 +97,26 @@ def solve(u0: Floats, c1: Floats, c2: Floats, theta: Floats, u_max: float, solve
             rows = records(Row, *c1.shape)
             run_split(solve_batch, count, _GRAIN, u0, c1, c2, theta, u_max, rows, out)
         else:
-            run_split(solve_spatial, count, _GRAIN, u0, c1, c2, theta, u_max, out)
+            run_split(solve_spatial, count, _GRAIN, (u0, c1, c2), theta, u_max, False, out)
         if out[0, -1] != SOLVER_FAILED if count == 1 else (out[:, -1] != SOLVER_FAILED).all():
             return out
         left = np.flatnonzero(out[:, -1] == SOLVER_FAILED)
     _refuse_non_finite(u0, c1, c2)
     backend = solve_cvxpy if solver == "cvxpy" else solve_clarabel
+
+    def verify(i: int, guessed: bool) -> None:
+        problem = tuple(array[i : i + 1].copy() for array in (u0, c1, c2))
+        solve_spatial(0, 1, problem, theta.copy(), float(u_max), guessed, out[i : i + 1])
+
     for i in left:
-        out[i, :-2], out[i, -2], out[i, -1] = solve_general(
-            backend, u0[i], c1[i], c2[i], theta, u_max
-        )
+        if solver == "auto" and inputs <= 2:
+            verify(i, False)
+            if out[i, -1] != SOLVER_FAILED:
+                continue
+        u, out[i, -2], out[i, -1] = solve_general(backend, u0[i], c1[i], c2[i], theta, u_max)
+        out[i, :-2] = u
+        if out[i, -1] <= CORRECTED and not meets_each_row(u, c1[i], c2[i], theta):
+            verify(i, True)
     return out
 
 

@@ -1,5 +1,6 @@
 import math
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -170,3 +171,22 @@ def test_a_false_claim_of_infeasibility_is_called_a_failure(monkeypatch):
 def test_bad_input_is_named(change, message):
     with pytest.raises(ValueError, match=message):
         project(**{"u0": [0, 0], "c1": [1], "c2": [[1, 0]], "theta": 0.5} | change)
+
+
+def test_threads_that_share_cvxpy_get_the_serial_answers():
+    def one(i):
+        return project([-1.0, 0.1 * i - 1], [0.1], [[1.0, 0.0]], 0.3, 2.0, "cvxpy").u
+
+    with ThreadPoolExecutor(2) as pool:
+        np.testing.assert_array_equal(list(pool.map(one, range(40))), list(map(one, range(40))))
+
+
+@every_solver
+def test_a_feasible_command_meets_a_row_whose_terms_are_far_smaller_than_the_command(solver):
+    rng = np.random.default_rng(0)
+    for inputs in [2, 3] * 10:
+        units = np.array([1e6, 1e-2, 1.0])[:inputs]
+        c1, c2 = rng.uniform(0, 1, 3), rng.normal(size=(3, inputs)) / units
+        result = project(3 * rng.normal(size=inputs) * units, c1, c2, 0.0, None, solver)
+        assert result.feasible or solver != "auto"
+        assert not result.feasible or (c1 + c2 @ result.u).min() > -1e-7
