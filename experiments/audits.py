@@ -8,7 +8,7 @@ from rtvcbf_gym import Scenario
 from rtvcbf_gym.scenario.loading import EXAMPLES
 from rtvcbf_gym.shield.settings import MODES
 from rtvcbf_gym.studies.audit import AuditSettings, audit
-from rtvcbf_gym.studies.parallel import Workers
+from rtvcbf_gym.studies.common.parallel import Workers
 from rtvcbf_gym.support.files import write_csv
 
 

@@ -14,12 +14,11 @@ import numpy as np
 from experiments.decoy import decoy_policy
 from experiments.scoring import RESULTS, ROOT, RUNS, TEST_SEED, read_rows
 from rtvcbf_gym import make_agent
+from rtvcbf_gym.studies.common.depth import fly_on
+from rtvcbf_gym.studies.common.parallel import Workers
+from rtvcbf_gym.studies.common.rollout import THETAS, Columns, started_fleet
+from rtvcbf_gym.studies.common.statistics import mean_interval, summarise
 from rtvcbf_gym.studies.compare import PAPER_THETA, CompareSettings, compare
-from rtvcbf_gym.studies.depth import fly_on
-from rtvcbf_gym.studies.parallel import Workers
-from rtvcbf_gym.studies.plan import THETAS
-from rtvcbf_gym.studies.rollout import Columns, started_fleet
-from rtvcbf_gym.studies.statistics import mean_interval, summarise
 from rtvcbf_gym.support.files import write_csv
 
 AGENTS = (

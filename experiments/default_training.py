@@ -7,8 +7,8 @@ from typing import Any
 
 from experiments.released import RELEASE, checkout, seconds_for
 from experiments.scoring import RESULTS, TEST_SEED, read_rows
+from rtvcbf_gym.studies.common.parallel import Workers
 from rtvcbf_gym.studies.compare import PAPER_THETA, CompareSettings, compare
-from rtvcbf_gym.studies.parallel import Workers
 from rtvcbf_gym.support.files import write_csv
 
 RUNS = ((RELEASE, 0), ("HEAD", 0), ("HEAD", 1), ("HEAD", 2))

@@ -10,11 +10,9 @@ import numpy as np
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.physics.constants import EARTH_RADIUS
 from rtvcbf_gym.shield.settings import CERTIFIED
-from rtvcbf_gym.studies import hostile
-from rtvcbf_gym.studies.audit import SEARCH, Attack, Finding, merge, run_attack
-from rtvcbf_gym.studies.cases import Setup
-from rtvcbf_gym.studies.parallel import Workers
-from rtvcbf_gym.studies.rollout import started_fleet
+from rtvcbf_gym.studies.audit import SEARCH, Attack, Finding, hostile, merge, run_attack
+from rtvcbf_gym.studies.common.parallel import Workers
+from rtvcbf_gym.studies.common.rollout import Setup, started_fleet
 from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.files import write_json
 

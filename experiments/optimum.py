@@ -14,7 +14,7 @@ from rtvcbf_gym.agents.planning.problem import Clusters, Cone, Plan, Problem, hi
 from rtvcbf_gym.agents.planning.view import Mission
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.physics.records import WALLS
-from rtvcbf_gym.studies.rollout import started_fleet
+from rtvcbf_gym.studies.common.rollout import started_fleet
 from rtvcbf_gym.support.files import write_csv
 
 EPISODES = 1000

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rtvcbf_gym import make_agent
-from rtvcbf_gym.studies.rollout import Columns, agent_policy, fly, started_fleet
+from rtvcbf_gym.studies.common.rollout import Columns, agent_policy, fly, started_fleet
 
 ROOT = Path(__file__).parent.parent
 RESULTS = ROOT / "experiments" / "results"

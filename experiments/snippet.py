@@ -10,11 +10,11 @@ from typing import Any
 
 from experiments.scoring import RESULTS, ROOT, RUNS, TEST_SEED, TUNING_SEED
 from rtvcbf_gym.agents.classical import ConstantAgent
+from rtvcbf_gym.studies.common.depth import fly_on
+from rtvcbf_gym.studies.common.parallel import Workers
+from rtvcbf_gym.studies.common.rollout import Columns, agent_policy, started_fleet
+from rtvcbf_gym.studies.common.statistics import summarise
 from rtvcbf_gym.studies.compare import PAPER_THETA, CompareSettings, compare
-from rtvcbf_gym.studies.depth import fly_on
-from rtvcbf_gym.studies.parallel import Workers
-from rtvcbf_gym.studies.rollout import Columns, agent_policy, started_fleet
-from rtvcbf_gym.studies.statistics import summarise
 from rtvcbf_gym.support.files import write_csv
 
 SEEDS = (0, 1, 2)

@@ -16,9 +16,9 @@ import numpy as np
 from experiments.scoring import RESULTS, ROOT, RUNS, TEST_SEED, read_rows, tuning_score
 from rtvcbf_gym.agents.loading import POLICY_FILE, WEIGHTS
 from rtvcbf_gym.shield.settings import SHIELDS
+from rtvcbf_gym.studies.common.parallel import Workers
+from rtvcbf_gym.studies.common.style import SHIELD_STYLE, grid, save_figure, shield_legend
 from rtvcbf_gym.studies.compare import CompareSettings, compare
-from rtvcbf_gym.studies.parallel import Workers
-from rtvcbf_gym.studies.style import SHIELD_STYLE, grid, save_figure, shield_legend
 from rtvcbf_gym.support.files import atomic_path, write_csv, write_text
 from rtvcbf_gym.training.run import train
 from rtvcbf_gym.training.settings import TrainSettings

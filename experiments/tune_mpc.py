@@ -10,7 +10,7 @@ from typing import Any
 from experiments.scoring import ROOT, TUNING_SEED
 from rtvcbf_gym.agents.planning.mpc import MPC
 from rtvcbf_gym.agents.planning.settings import Settings
-from rtvcbf_gym.studies.rollout import agent_policy, fly, started_fleet
+from rtvcbf_gym.studies.common.rollout import agent_policy, fly, started_fleet
 from rtvcbf_gym.support.files import write_json
 
 LADDERS = {

@@ -111,8 +111,8 @@ def evaluate(
     """Score one agent. A model is scored as it was trained, unless options say otherwise."""
     from rtvcbf_gym.cli.summary import print_summary
     from rtvcbf_gym.scenario.loading import load_scenario
+    from rtvcbf_gym.studies.common.parallel import Workers
     from rtvcbf_gym.studies.compare import PAPER_THETA, CompareSettings, compare
-    from rtvcbf_gym.studies.parallel import Workers
 
     source = agent or agent_option
     if source is None or (agent and agent_option):

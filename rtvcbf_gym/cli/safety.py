@@ -35,8 +35,8 @@ def audit(
     """Try to break a shield. Exits with 1 on a violation or a hard contact."""
     from rtvcbf_gym.scenario.loading import load_scenario
     from rtvcbf_gym.studies import audit as study
-    from rtvcbf_gym.studies.cases import load_case
-    from rtvcbf_gym.studies.parallel import Workers
+    from rtvcbf_gym.studies.audit.cases import load_case
+    from rtvcbf_gym.studies.common.parallel import Workers
 
     if replay is not None:
         case = study.describe(load_case(replay))
@@ -68,7 +68,7 @@ def audit(
 
 
 def _print_report(report: dict[str, Any], guarded: bool) -> None:
-    from rtvcbf_gym.studies.tables import NOTHING, millimetres, rate_text
+    from rtvcbf_gym.studies.common.text import NOTHING, millimetres, rate_text
 
     groups = {f"θ = {theta}": row for theta, row in report["by_theta"].items()}
     groups |= report["by_policy"] | {"all": report["total"]}
@@ -118,7 +118,7 @@ def _print_report(report: dict[str, Any], guarded: bool) -> None:
 
 
 def _case_text(case: dict[str, Any]) -> str:
-    from rtvcbf_gym.studies.tables import millimetres
+    from rtvcbf_gym.studies.common.text import millimetres
 
     depth = f"{millimetres(case['depth'])} mm" if "depth" in case else "unknown"
     return (

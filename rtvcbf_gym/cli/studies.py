@@ -39,9 +39,9 @@ def compare(
     from rtvcbf_gym.cli.summary import print_summary
     from rtvcbf_gym.scenario.loading import load_scenario
     from rtvcbf_gym.studies import compare as study
-    from rtvcbf_gym.studies.parallel import Workers
-    from rtvcbf_gym.studies.plan import DEFAULT_AGENTS
-    from rtvcbf_gym.studies.store import stored_agents
+    from rtvcbf_gym.studies.common.parallel import Workers
+    from rtvcbf_gym.studies.compare.plan import DEFAULT_AGENTS
+    from rtvcbf_gym.studies.compare.store import stored_agents
 
     o.check_refly(refly, resume)
     stored = stored_agents(out) if resume and out is not None else None
@@ -92,9 +92,9 @@ def record(
     from rtvcbf_gym.agents.loading import applied
     from rtvcbf_gym.scenario.loading import load_scenario
     from rtvcbf_gym.studies import record as study
-    from rtvcbf_gym.studies.cases import load_case
-    from rtvcbf_gym.studies.cells import Cell, start
-    from rtvcbf_gym.studies.rollout import Setup
+    from rtvcbf_gym.studies.audit.cases import load_case
+    from rtvcbf_gym.studies.common.rollout import Setup
+    from rtvcbf_gym.studies.compare.cells import Cell, start
 
     policy: Callable[[Any], Any]
     if case is None:

@@ -1,8 +1,8 @@
 """What `compare` and `evaluate` print: one screen, with the detail left to the report."""
 
 from rtvcbf_gym.cli.terminal import WIDTH, heading_rows, say, table_lines
-from rtvcbf_gym.studies import tables
-from rtvcbf_gym.studies.plan import CompareSettings, Result
+from rtvcbf_gym.studies.compare import tables
+from rtvcbf_gym.studies.compare.plan import CompareSettings, Result
 
 MOST_LINES = 20  # of agents and cells. A larger grid is pooled over theta.
 RATES = {"docked %": "docking", "violated %": "violation", "over 1 mm %": "deep"}

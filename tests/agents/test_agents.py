@@ -11,7 +11,7 @@ from rtvcbf_gym import make_agent
 from rtvcbf_gym.agents.classical import Profile, lqr_gain
 from rtvcbf_gym.agents.loading import AGENTS, WEIGHTS
 from rtvcbf_gym.sb3 import make_vec_env
-from rtvcbf_gym.studies.rollout import agent_policy, fly, started_fleet, violated
+from rtvcbf_gym.studies.common.rollout import agent_policy, fly, started_fleet, violated
 from tests.helpers import ROOT
 
 

@@ -13,7 +13,7 @@ from rtvcbf_gym import Scenario, make_agent
 from rtvcbf_gym.agents.planning import planner
 from rtvcbf_gym.agents.planning.problem import Clusters, Cone, Problem, hill_drift
 from rtvcbf_gym.agents.planning.settings import SCHEDULE
-from rtvcbf_gym.studies.rollout import agent_policy, fly, started_fleet, violated
+from rtvcbf_gym.studies.common.rollout import agent_policy, fly, started_fleet, violated
 from tests.helpers import ROOT
 
 FINE = planner.Effort(intervals=30, rounds=10, settled=1e-4)

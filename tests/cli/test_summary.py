@@ -5,10 +5,10 @@ import pytest
 from rich.cells import cell_len
 
 from rtvcbf_gym.cli.summary import print_summary
+from rtvcbf_gym.studies.common.parallel import Workers
+from rtvcbf_gym.studies.common.statistics import summarise
 from rtvcbf_gym.studies.compare import CompareSettings, Result, compare
-from rtvcbf_gym.studies.parallel import Workers
-from rtvcbf_gym.studies.plan import DEFAULT_AGENTS, label
-from rtvcbf_gym.studies.statistics import summarise
+from rtvcbf_gym.studies.compare.plan import DEFAULT_AGENTS, label
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ import pytest
 
 from rtvcbf_gym.agents.loading import WEIGHTS
 from rtvcbf_gym.studies.audit import describe
-from rtvcbf_gym.studies.cases import load_case
+from rtvcbf_gym.studies.audit.cases import load_case
 from tests.helpers import table
 
 SAMPLES = Path(__file__).parent
@@ -23,7 +23,7 @@ LINE = "compare --shields none,guarded --thetas 0.75 --episodes 3 --workers 1 --
 
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
-    monkeypatch.setattr("rtvcbf_gym.studies.report.plates", lambda *_: [])
+    monkeypatch.setattr("rtvcbf_gym.studies.compare.report.plates", lambda *_: [])
 
 
 @pytest.fixture
@@ -86,7 +86,7 @@ def test_a_shipped_agent_that_was_replaced_is_shown_but_not_mixed_with_its_succe
 @pytest.mark.parametrize("factor", [1.0, 1.05])
 def test_a_model_that_version_1_flew_otherwise_is_not_mixed(cli, old, monkeypatch, factor):
     shutil.copy(WEIGHTS / "ppo-leaning.npz", old.parent / "p.npz")
-    monkeypatch.setattr("rtvcbf_gym.studies.compare.applied", lambda *_: ["normalised"])
+    monkeypatch.setattr("rtvcbf_gym.studies.compare.run.applied", lambda *_: ["normalised"])
     edit(old, '"ppo"', '"p.npz"')
     unfinish(old, 3)
     with np.load(old / "cells/0002-0000.npz") as file:

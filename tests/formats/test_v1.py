@@ -10,7 +10,7 @@ import pytest
 
 from rtvcbf_gym import Scenario, make_agent
 from rtvcbf_gym.studies.audit import describe
-from rtvcbf_gym.studies.cases import load_case
+from rtvcbf_gym.studies.audit.cases import load_case
 
 SAMPLES = Path(__file__).parent / "v1"
 

@@ -1,12 +1,12 @@
 import mpmath
 import numpy as np
 import pytest
+from rtvcbf_gym.studies.inertial import fly_inertial
+from rtvcbf_gym.studies.rollout import started_fleet
 
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.physics.constants import MU
 from rtvcbf_gym.physics.dynamics import Frame, drift
-from rtvcbf_gym.studies.inertial import fly_inertial
-from rtvcbf_gym.studies.rollout import started_fleet
 
 ORBITS = {
     "icesat-2": {},

@@ -1,10 +1,10 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-
-from rtvcbf_gym import Scenario
 from rtvcbf_gym.studies.inertial import fly_inertial
 from rtvcbf_gym.studies.rollout import started_fleet
+
+from rtvcbf_gym import Scenario
 
 
 def one_tick(scenario, state, action=(0, 0), **keywords):

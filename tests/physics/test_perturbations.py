@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from rtvcbf_gym.studies.rollout import started_fleet
 
 from rtvcbf_gym.physics.perturbations import PERTURBATIONS
-from rtvcbf_gym.studies.rollout import started_fleet
 
 COUNT, THETA = 300, 0.6
 

@@ -7,11 +7,11 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
+from rtvcbf_gym.studies.rollout import started_fleet
 
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.shield.settings import CERTIFIED, NO_ESCAPE
 from rtvcbf_gym.sim.records import RUNNING
-from rtvcbf_gym.studies.rollout import started_fleet
 from tests.helpers import column, episode
 
 STILL = {"vy": 0}

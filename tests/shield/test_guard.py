@@ -3,13 +3,13 @@ import itertools
 import gymnasium as gym
 import numpy as np
 import pytest
+from rtvcbf_gym.studies.rollout import agent_policy, fly, started_fleet
 
 from experiments.missions import audit_mission
 from rtvcbf_gym import RTVCBFShield, Scenario, make_agent, project
 from rtvcbf_gym.shield.rows import coefficients
 from rtvcbf_gym.shield.settings import CERTIFIED
 from rtvcbf_gym.sim.layout import view
-from rtvcbf_gym.studies.rollout import agent_policy, fly, started_fleet
 from tests.helpers import acting, column, episode
 
 

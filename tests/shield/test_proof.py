@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from rtvcbf_gym.studies.rollout import fly, started_fleet, violated
 
 from experiments.missions import generate
 from rtvcbf_gym import Scenario
@@ -26,7 +27,6 @@ from rtvcbf_gym.shield.guard import (
 from rtvcbf_gym.sim.layout import view
 from rtvcbf_gym.sim.records import HARD_CONTACT
 from rtvcbf_gym.studies import hostile
-from rtvcbf_gym.studies.rollout import fly, started_fleet, violated
 
 DT = 0.1
 CASES = [("random", 0.0), ("random", 0.5), ("random", 0.9), ("eccentric-orbit", 0.75), 0, 3, 7, 12]

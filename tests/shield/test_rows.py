@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from rtvcbf_gym.studies.rollout import started_fleet
 
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.shield.rows import coefficients
 from rtvcbf_gym.sim.layout import view
-from rtvcbf_gym.studies.rollout import started_fleet
 
 ALPHA, GAMMA = 0.5, np.radians(10)
 

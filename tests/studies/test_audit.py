@@ -6,8 +6,8 @@ from scipy import stats
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.scenario.loading import EXAMPLES
 from rtvcbf_gym.studies.audit import SEARCH, Attack, AuditSettings, audit, describe, run_attack
-from rtvcbf_gym.studies.parallel import Workers
-from rtvcbf_gym.studies.rollout import clearance_of, fly
+from rtvcbf_gym.studies.common.parallel import Workers
+from rtvcbf_gym.studies.common.rollout import clearance_of, fly
 
 
 def report(folder):

@@ -13,12 +13,12 @@ from scipy import stats
 from rtvcbf_gym import make_agent
 from rtvcbf_gym.agents.loading import WEIGHTS
 from rtvcbf_gym.studies.audit import AuditSettings, audit
-from rtvcbf_gym.studies.cells import load_block
+from rtvcbf_gym.studies.common.parallel import Workers
+from rtvcbf_gym.studies.common.rollout import agent_policy, fly, started_fleet
+from rtvcbf_gym.studies.common.statistics import mean_interval, rate_interval
+from rtvcbf_gym.studies.common.text import percent
 from rtvcbf_gym.studies.compare import CompareSettings, compare
-from rtvcbf_gym.studies.parallel import Workers
-from rtvcbf_gym.studies.rollout import agent_policy, fly, started_fleet
-from rtvcbf_gym.studies.statistics import mean_interval, rate_interval
-from rtvcbf_gym.studies.tables import percent
+from rtvcbf_gym.studies.compare.cells import load_block
 from tests.helpers import acting, column, episode, start_command, table, wait_for
 
 LINE = "compare --agents lqr,ppo-leaning,random --shields none,guarded --thetas 0.3,0.75"

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 from rtvcbf_gym import make_agent
-from rtvcbf_gym.studies.depth import fly_on
-from rtvcbf_gym.studies.rollout import agent_policy, fly, started_fleet
-from rtvcbf_gym.studies.statistics import share_interval, summarise
+from rtvcbf_gym.studies.common.depth import fly_on
+from rtvcbf_gym.studies.common.rollout import agent_policy, fly, started_fleet
+from rtvcbf_gym.studies.common.statistics import share_interval, summarise
 from tests.helpers import column, episode
 
 

@@ -68,7 +68,7 @@ def agents(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    monkeypatch.setattr("rtvcbf_gym.studies.report.plates", lambda *_: [])
+    monkeypatch.setattr("rtvcbf_gym.studies.compare.report.plates", lambda *_: [])
 
 
 def place(text):
@@ -144,5 +144,7 @@ def test_a_policy_that_is_replaced_in_mid_comparison_is_noticed(cli, tmp_path, m
     policy = tmp_path / "p.npz"
     policy.write_bytes((WEIGHTS / "ppo-leaning.npz").read_bytes())
     other = (WEIGHTS / "ppo-rtvcbf.npz").read_bytes()
-    monkeypatch.setattr("rtvcbf_gym.studies.store.save_block", lambda *_: policy.write_bytes(other))
+    monkeypatch.setattr(
+        "rtvcbf_gym.studies.compare.store.save_block", lambda *_: policy.write_bytes(other)
+    )
     assert "'p.npz' changed while" in complaint(cli(LINE, "p.npz", "--shields", "none,tvcbf"))

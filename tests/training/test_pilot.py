@@ -8,7 +8,7 @@ from rtvcbf_gym import make_agent
 from rtvcbf_gym.agents.loading import WEIGHTS
 from rtvcbf_gym.agents.network import load_network
 from rtvcbf_gym.cli import main
-from rtvcbf_gym.studies.rollout import agent_policy, fly, started_fleet, violated
+from rtvcbf_gym.studies.common.rollout import agent_policy, fly, started_fleet, violated
 from rtvcbf_gym.training import learner
 from rtvcbf_gym.training.monitor import solo_flight
 from rtvcbf_gym.training.run import stored_settings

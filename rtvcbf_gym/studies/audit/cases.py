@@ -11,9 +11,9 @@ import numpy as np
 from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.scenario.model import Scenario, plain_settings
 from rtvcbf_gym.sim.episode import CLUSTER_VALUES, FIRST_CLUSTER, MEAN_ANOMALY, START
-from rtvcbf_gym.studies.depth import fly_on
-from rtvcbf_gym.studies.inertial import fly_inertial
-from rtvcbf_gym.studies.rollout import Columns, Setup, fly
+from rtvcbf_gym.studies.audit.inertial import fly_inertial
+from rtvcbf_gym.studies.common.depth import fly_on
+from rtvcbf_gym.studies.common.rollout import Columns, Setup, fly
 from rtvcbf_gym.support.checks import InputError, check_array
 from rtvcbf_gym.support.files import format_header, read_versioned, write_json
 

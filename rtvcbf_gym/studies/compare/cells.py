@@ -11,13 +11,11 @@ import numpy as np
 
 from rtvcbf_gym.agents.loading import SHIPPED, make_agent
 from rtvcbf_gym.envs.fleet import Fleet
-from rtvcbf_gym.studies.depth import fly_on
-from rtvcbf_gym.studies.failures import CheckedPolicy, loading
-from rtvcbf_gym.studies.rollout import Columns, Setup, debris_of, started_fleet
+from rtvcbf_gym.studies.common.depth import fly_on
+from rtvcbf_gym.studies.common.failures import CheckedPolicy, loading
+from rtvcbf_gym.studies.common.rollout import BLOCK, Columns, Setup, debris_of
 from rtvcbf_gym.support.files import atomic_path
 
-# Episodes flown together. It is fixed, so that no result depends on the number of workers.
-BLOCK = 250
 DRAWN = "drawn_"  # starts the keys that hold trajectories rather than columns
 MEMORYLESS = ("constant", "lqr", "lqr-fast", *SHIPPED)
 
@@ -43,7 +41,7 @@ class Cell:
 
     @property
     def assumed_theta(self) -> float:
-        return self.theta if self.setup.shield_theta is None else self.setup.shield_theta
+        return self.setup.assumed_theta
 
     def blocks(self) -> list["Cell"]:
         return [
@@ -79,11 +77,11 @@ def describe(cells: Sequence[Cell]) -> str:
 def start(cells: Sequence[Cell], render_mode: str | None = None) -> tuple[Fleet, CheckedPolicy]:
     """The fleet of cells that share a batch, started, and their agent's policy."""
     first, seeds = cells[0], [*cells[0].seeds] * len(cells)
-    keywords = vars(first.setup) | {"render_mode": render_mode}
+    setup = first.setup
     if len(cells) > 1:
         thetas = np.repeat([cell.theta for cell in cells], len(first.seeds))
-        keywords |= {"theta": thetas, "shield_theta": first.assumed_theta}
-    fleet = started_fleet(seeds, **keywords)
+        setup = replace(setup, theta=thetas, shield_theta=setup.assumed_theta)
+    fleet = setup.start_seeds(seeds, render_mode)
     with loading(first.agent):
         agent = make_agent(first.source, fleet, seed=seeds[0])
     return fleet, CheckedPolicy(fleet, agent, describe(cells), seeds, first.memoryless)

@@ -17,18 +17,29 @@ from rtvcbf_gym.socp import status
 from rtvcbf_gym.support.checks import check_array
 
 Columns = dict[str, Any]  # arrays of one length, an episode a row
+THETAS = (0.0, 0.3, 0.5, 0.75, 0.9)
+# Episodes flown together. It is fixed, so that no result depends on the number of workers.
+BLOCK = 250
 
 
 @dataclass(frozen=True)
 class Setup:
-    """The environment's keywords that a study varies."""
+    """The environment's keywords that a study varies. Cells, attacks and cases each hold one."""
 
     scenario: Scenario
     shield: str
-    theta: float
+    theta: Any  # one, or one for each copy
     shield_theta: float | None
     perturbation: str
     policy_period: float
+
+    @property
+    def assumed_theta(self) -> Any:
+        return self.theta if self.shield_theta is None else self.shield_theta
+
+    def start_seeds(self, seeds: Sequence[int], render_mode: str | None = None) -> Fleet:
+        """A fleet with a copy for each seed."""
+        return started_fleet(seeds, **vars(self), render_mode=render_mode)
 
     def start(self, values: Any, render_mode: str | None = None) -> Fleet:
         """A fleet with a copy for each row of `values`, the vectors that fix episodes."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.sim.records import RUNNING, TIMEOUT
-from rtvcbf_gym.studies.rollout import Columns, Tally, violated
+from rtvcbf_gym.studies.common.rollout import Columns, Tally, violated
 
 DEEP = 1e-3  # m. A violation that goes no deeper is a graze.
 _MARK_EVERY = 16  # steps. Copying the state at each would cost a tenth as much as flying.

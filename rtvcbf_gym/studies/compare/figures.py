@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from rtvcbf_gym.scenario.fields import ends
-from rtvcbf_gym.studies.cells import DRAWN
-from rtvcbf_gym.studies.curves import Measure, against_theta
-from rtvcbf_gym.studies.plan import ROBUST_SHIELDS, CompareSettings, Result
-from rtvcbf_gym.studies.style import SHIELD_STYLE, draw_scene, plain, sheet, shield_legend
-from rtvcbf_gym.studies.tables import percent
+from rtvcbf_gym.studies.common.style import SHIELD_STYLE, draw_scene, plain, sheet, shield_legend
+from rtvcbf_gym.studies.common.text import percent
+from rtvcbf_gym.studies.compare.cells import DRAWN
+from rtvcbf_gym.studies.compare.curves import Measure, against_theta
+from rtvcbf_gym.studies.compare.plan import ROBUST_SHIELDS, CompareSettings, Result
 
 MOST_POINTS = 300  # for each shield in a scatter plot
 

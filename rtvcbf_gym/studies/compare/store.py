@@ -9,11 +9,11 @@ import numpy as np
 
 from rtvcbf_gym.agents.loading import AGENTS, fingerprint, released_fingerprint
 from rtvcbf_gym.scenario.model import plain_settings
-from rtvcbf_gym.studies.cells import Cell, fly_cells, load_block, save_block
-from rtvcbf_gym.studies.failures import loading
-from rtvcbf_gym.studies.outputs import remove_outputs, write_outputs
-from rtvcbf_gym.studies.plan import CompareSettings, Result
-from rtvcbf_gym.studies.rollout import Columns
+from rtvcbf_gym.studies.common.failures import loading
+from rtvcbf_gym.studies.common.rollout import Columns
+from rtvcbf_gym.studies.compare.cells import Cell, fly_cells, load_block, save_block
+from rtvcbf_gym.studies.compare.outputs import remove_outputs, write_outputs
+from rtvcbf_gym.studies.compare.plan import CompareSettings, Result
 from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.folders import Manifest, versions
 

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from rtvcbf_gym.studies.depth import DEEP
-from rtvcbf_gym.studies.plan import CompareSettings, Result
-from rtvcbf_gym.studies.style import SHIELD_STYLE, sheet, shield_legend
+from rtvcbf_gym.studies.common.depth import DEEP
+from rtvcbf_gym.studies.common.style import SHIELD_STYLE, sheet, shield_legend
+from rtvcbf_gym.studies.compare.plan import CompareSettings, Result
 
 MOST_TICKS = 5
 

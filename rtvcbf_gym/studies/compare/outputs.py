@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from rtvcbf_gym.studies.cells import DRAWN
-from rtvcbf_gym.studies.plan import ROBUST_SHIELDS, VERSION, CompareSettings, Result, label
+from rtvcbf_gym.studies.compare.cells import DRAWN
+from rtvcbf_gym.studies.compare.plan import ROBUST_SHIELDS, VERSION, CompareSettings, Result, label
 from rtvcbf_gym.support.files import write_csv
 
 FIGURES = (
@@ -37,7 +37,7 @@ def write_outputs(
             kept = ({key: v for key, v in row.items() if key not in left_out} for row in rows)
             write_csv(folder / name, kept)
 
-    from rtvcbf_gym.studies.report import write_report  # Workers need no Matplotlib.
+    from rtvcbf_gym.studies.compare.report import write_report  # Workers need no Matplotlib.
 
     write_report(settings, results, folder, manifest.get("versions", {}))
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, StrictUndefined
 
-from rtvcbf_gym.studies import tables
-from rtvcbf_gym.studies.depth import DEEP
-from rtvcbf_gym.studies.figures import Plate, plates
-from rtvcbf_gym.studies.plan import CompareSettings, Result
-from rtvcbf_gym.studies.rollout import flight_cost, violated
-from rtvcbf_gym.studies.style import SAVED_AS, SHIELD_STYLE
+from rtvcbf_gym.studies.common.depth import DEEP
+from rtvcbf_gym.studies.common.rollout import flight_cost, violated
+from rtvcbf_gym.studies.common.style import SAVED_AS, SHIELD_STYLE
+from rtvcbf_gym.studies.compare import tables
+from rtvcbf_gym.studies.compare.figures import Plate, plates
+from rtvcbf_gym.studies.compare.plan import CompareSettings, Result
 from rtvcbf_gym.support.files import atomic_path, write_text
 
 TEMPLATE = Path(__file__).with_name("report.html")

@@ -1,4 +1,4 @@
-"""Agents x shields x theta on paired seeds."""
+"""Flies the cells of a comparison."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,17 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from rtvcbf_gym.agents.loading import SHIPPED, applied
-from rtvcbf_gym.studies.cells import Cell, describe, fly_cells, join, sharing, start
-from rtvcbf_gym.studies.depth import depth_of
-from rtvcbf_gym.studies.failures import AgentError, failure
-from rtvcbf_gym.studies.parallel import WorkerDiedError, Workers
-from rtvcbf_gym.studies.plan import PAPER_THETA, VERSION, CompareSettings, Result, label
-from rtvcbf_gym.studies.rollout import Columns, flight_cost
-from rtvcbf_gym.studies.statistics import summarise
-from rtvcbf_gym.studies.store import FORMAT_VERSION, Key, Store, blocks_of, digests_of
+from rtvcbf_gym.studies.common.depth import depth_of
+from rtvcbf_gym.studies.common.failures import AgentError, failure
+from rtvcbf_gym.studies.common.parallel import WorkerDiedError, Workers
+from rtvcbf_gym.studies.common.rollout import Columns, flight_cost
+from rtvcbf_gym.studies.common.statistics import summarise
+from rtvcbf_gym.studies.compare.cells import Cell, describe, fly_cells, join, sharing, start
+from rtvcbf_gym.studies.compare.plan import VERSION, CompareSettings, Result, label
+from rtvcbf_gym.studies.compare.store import FORMAT_VERSION, Key, Store, blocks_of, digests_of
 from rtvcbf_gym.support.progress import progress_bar
-
-__all__ = ["PAPER_THETA", "CompareSettings", "Result", "compare"]
 
 
 def compare(

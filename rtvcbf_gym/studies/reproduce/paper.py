@@ -10,8 +10,14 @@ from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.scenario.fields import ends
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario
-from rtvcbf_gym.studies.rollout import Columns, agent_policy, debris_of, fly, started_fleet
-from rtvcbf_gym.studies.style import SHIELD_STYLE, draw_scene, grid, save_figure, shield_legend
+from rtvcbf_gym.studies.common.rollout import Columns, agent_policy, debris_of, fly, started_fleet
+from rtvcbf_gym.studies.common.style import (
+    SHIELD_STYLE,
+    draw_scene,
+    grid,
+    save_figure,
+    shield_legend,
+)
 from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.files import write_csv
 from rtvcbf_gym.support.folders import empty_folder

@@ -12,11 +12,11 @@ import numpy as np
 
 from rtvcbf_gym.agents.base import Agent, BatchAgent, FunctionAgent
 from rtvcbf_gym.envs.fleet import Fleet
-from rtvcbf_gym.studies.parallel import leave_trace
-from rtvcbf_gym.studies.rollout import agent_policy
+from rtvcbf_gym.studies.common.parallel import leave_trace
+from rtvcbf_gym.studies.common.rollout import agent_policy
 from rtvcbf_gym.support.checks import InputError, MissingExtraError, as_floats
 
-_PACKAGE = str(Path(__file__).parent.parent / "_")[:-1]  # with its last separator
+_PACKAGE = str(Path(__file__).parents[2] / "_")[:-1]  # with its last separator
 _LIBRARIES = (*(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")), "<frozen")
 _FAILURES = (Exception, SystemExit)
 LONGEST_CAUSE = 300

@@ -10,12 +10,11 @@ from rtvcbf_gym.physics.constants import PAPER_THETA
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.shield.settings import SHIELDS
-from rtvcbf_gym.studies.cells import Cell
-from rtvcbf_gym.studies.rollout import Columns, Setup
+from rtvcbf_gym.studies.common.rollout import THETAS, Columns, Setup
+from rtvcbf_gym.studies.compare.cells import Cell
 from rtvcbf_gym.support.checks import check_count, check_distinct, check_name, check_theta
 
 DEFAULT_AGENTS = ("constant", "lqr", "lqr-fast", "ppo")
-THETAS = (0.0, 0.3, 0.5, 0.75, 0.9)
 DRAWN_EPISODES = 2
 ROBUST_SHIELDS = ("rtvcbf", "guarded")  # the ones that assume a theta
 VERSION = "format_version"  # the column that says which version of the format stored an episode
@@ -45,14 +44,16 @@ class CompareSettings:
         """The theta of the pictures that show only one."""
         return min(self.thetas, key=lambda theta: abs(theta - PAPER_THETA))
 
+    def setup(self, shield: str, theta: float) -> Setup:
+        return Setup(self.scenario, shield, theta, None, self.perturbation, self.policy_period)
+
     def cells(self, renamed: Mapping[str, str] | None = None) -> list[Cell]:
         """Stored blocks are numbered in this order. `renamed` gives agents another source."""
         seeds, cells = range(self.seed, self.seed + self.episodes), []
         sources = {agent: locate((renamed or {}).get(agent, agent)) for agent in self.agents}
         for agent, shield, theta in product(self.agents, self.shields, self.thetas):
-            setup = Setup(self.scenario, shield, theta, None, self.perturbation, self.policy_period)
             drawn = DRAWN_EPISODES if theta == self.shown_theta else 0
-            cells.append(Cell(agent, sources[agent], setup, seeds, drawn))
+            cells.append(Cell(agent, sources[agent], self.setup(shield, theta), seeds, drawn))
         return cells + [
             replace(cell, setup=replace(cell.setup, shield_theta=assumed), drawn=0)
             for cell, assumed in product(cells, self.thetas)

@@ -13,14 +13,12 @@ from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario, plain_settings
 from rtvcbf_gym.shield.settings import CERTIFIED
 from rtvcbf_gym.sim.layout import value_ranges
-from rtvcbf_gym.studies import hostile
-from rtvcbf_gym.studies.cases import Case, recheck
-from rtvcbf_gym.studies.cells import BLOCK
-from rtvcbf_gym.studies.depth import DEEP, fly_on
-from rtvcbf_gym.studies.parallel import Workers
-from rtvcbf_gym.studies.plan import THETAS
-from rtvcbf_gym.studies.rollout import Setup, clearance_of, violated
-from rtvcbf_gym.studies.statistics import rate_bound, rate_interval
+from rtvcbf_gym.studies.audit import hostile
+from rtvcbf_gym.studies.audit.cases import Case, recheck
+from rtvcbf_gym.studies.common.depth import DEEP, fly_on
+from rtvcbf_gym.studies.common.parallel import Workers
+from rtvcbf_gym.studies.common.rollout import BLOCK, THETAS, Setup, clearance_of, violated
+from rtvcbf_gym.studies.common.statistics import rate_bound, rate_interval
 from rtvcbf_gym.support.checks import check_count, check_distinct, check_theta
 from rtvcbf_gym.support.files import format_header, write_json
 from rtvcbf_gym.support.folders import versions

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from rtvcbf_gym.studies.depth import DEEP, depth_of
-from rtvcbf_gym.studies.rollout import Columns, violated
+from rtvcbf_gym.studies.common.depth import DEEP, depth_of
+from rtvcbf_gym.studies.common.rollout import Columns, violated
 
 CONFIDENCE = 0.95
 
