@@ -3,11 +3,15 @@ import json
 import pytest
 from scipy import stats
 
+from rtvcbf_gym import Scenario
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.scenario.loading import EXAMPLES
 from rtvcbf_gym.studies.audit import SEARCH, Attack, AuditSettings, audit, describe, run_attack
 from rtvcbf_gym.studies.common.parallel import Workers
 from rtvcbf_gym.studies.common.rollout import clearance_of, fly
+from tests.helpers import ROOT
+
+SHORT = ROOT / "tests/studies/short.toml"
 
 
 def report(folder):
@@ -15,7 +19,8 @@ def report(folder):
 
 
 def test_the_guard_holds_and_an_independent_integrator_agrees(cli, tmp_path):
-    status, out, _ = cli("audit --episodes 3500 --generations 2 --recheck 4 --workers 1 --out a")
+    line = "audit --episodes 3500 --generations 2 --recheck 4 --workers 1 --out a --scenario"
+    status, out, _ = cli(line, SHORT)
     found = report(tmp_path / "a")
     assert status == 0 and "No violation found" in out
     assert found["total"]["violations"] == found["total"]["hard_contacts"] == 0
@@ -33,7 +38,8 @@ def test_the_guard_holds_and_an_independent_integrator_agrees(cli, tmp_path):
 @pytest.mark.parametrize("shield", ["rtvcbf", "tvcbf"])
 def test_the_papers_shields_break_and_the_worst_case_replays(cli, tmp_path, shield):
     status, out, _ = cli(
-        f"audit --shield {shield} --episodes 350 --generations 1 --workers 1 --out a"
+        f"audit --shield {shield} --episodes 350 --generations 1 --workers 1 --out a --scenario",
+        SHORT,
     )
     found = report(tmp_path / "a")
     assert status == 1 and "BROKEN" in out
@@ -63,7 +69,7 @@ def test_a_cases_depth_is_what_the_audit_measured_and_what_flying_its_actions_on
 
 def test_a_guard_that_assumes_too_little_is_caught(cli):
     line = "audit --theta 0.9 --assumed-theta 0.3 --episodes 140 --generations 0 --recheck 0"
-    assert cli(line, "--workers", 1)[0] == 1
+    assert cli(line, "--workers", 1, "--scenario", SHORT)[0] == 1
 
 
 def test_the_optimiser_finds_worse_cases_than_its_first_random_guesses():
@@ -74,7 +80,12 @@ def test_the_optimiser_finds_worse_cases_than_its_first_random_guesses():
 
 def test_the_result_does_not_depend_on_the_number_of_workers():
     settings = AuditSettings(
-        shield="rtvcbf", thetas=(0.5,), episodes=70, generations=2, rechecked=0
+        shield="rtvcbf",
+        thetas=(0.5,),
+        episodes=70,
+        generations=2,
+        rechecked=0,
+        scenario=Scenario.load(SHORT),
     )
     assert audit(settings, Workers(1)).report == audit(settings, Workers(2)).report
 

@@ -4,14 +4,16 @@ import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import gymnasium as gym
 import pytest
 from PIL import Image
 from scipy import stats
 
-from rtvcbf_gym import make_agent
+from rtvcbf_gym import Scenario, make_agent
 from rtvcbf_gym.agents.loading import WEIGHTS
+from rtvcbf_gym.cli import main
 from rtvcbf_gym.studies.audit import AuditSettings, audit
 from rtvcbf_gym.studies.common.parallel import Workers
 from rtvcbf_gym.studies.common.rollout import agent_policy, fly, started_fleet
@@ -19,30 +21,49 @@ from rtvcbf_gym.studies.common.statistics import mean_interval, rate_interval
 from rtvcbf_gym.studies.common.text import percent
 from rtvcbf_gym.studies.compare import CompareSettings, compare
 from rtvcbf_gym.studies.compare.cells import load_block
-from tests.helpers import acting, column, episode, start_command, table, wait_for
+from tests.helpers import ROOT, acting, column, episode, start_command, table, wait_for
 
-LINE = "compare --agents lqr,ppo-leaning,random --shields none,guarded --thetas 0.3,0.75"
-LINE += " --episodes 300 --seed 5"
+SHORT = ROOT / "tests/studies/short.toml"
+EPISODES = 260  # two blocks
+LINE = "compare --agents lqr,random,held:Held --shields none,guarded --seed 5"
+LINE += f" --thetas 0.3,0.75 --episodes {EPISODES} --scenario {SHORT.name}"
+
+
+@pytest.fixture(autouse=True)
+def surroundings(tmp_path, monkeypatch):
+    shutil.copy(SHORT, tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(SHORT.parent), prepend=os.pathsep)
+    monkeypatch.syspath_prepend(SHORT.parent)
+
+
+@pytest.fixture(scope="module")
+def alone(tmp_path_factory):
+    """The comparison as one process flies it, with no figures."""
+    folder = tmp_path_factory.mktemp("alone")
+    shutil.copy(SHORT, folder)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        patch.syspath_prepend(SHORT.parent)
+        patch.setattr("rtvcbf_gym.studies.compare.report.plates", lambda *_: [])
+        assert main(f"{LINE} --workers 1 --out c".split()) == 0
+    return folder / "c"
 
 
 def cells(folder):
     return len(list(folder.glob("cells/0*.npz")))
 
 
-@pytest.fixture(scope="module")
-def alone(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("alone")
-    process = start_command(f"{LINE} --workers 1 --out c", folder)
-    assert "Report: c/report.html" in process.communicate()[0]
-    return folder / "c"
-
-
 def test_an_episodes_row_is_what_the_single_environment_flies(alone):
     rows = table(alone / "episodes.csv")
-    assert len(rows) == 3 * 2 * 2 * 300
+    assert len(rows) == 3 * 2 * 2 * EPISODES
     assert "format_version" not in rows[0]
-    for row in rows[:2400:131]:
-        env = gym.make("CubeSatDockShielded-v0", shield=row["shield"], theta=float(row["theta"]))
+    for row in rows[: 4 * EPISODES : 57]:
+        env = gym.make(
+            "CubeSatDockShielded-v0",
+            scenario=SHORT,
+            shield=row["shield"],
+            theta=float(row["theta"]),
+        )
         infos = episode(env, acting(make_agent(row["agent"], env)), int(row["seed"]))
         assert row["outcome"] == infos[-1]["outcome"]
         assert float(row["time"]) == pytest.approx(infos[-1]["time"])
@@ -56,10 +77,16 @@ def test_an_episodes_row_is_what_the_single_environment_flies(alone):
 
 
 def test_cells_that_share_a_batch_fly_as_they_would_alone():
-    settings = CompareSettings(("ppo",), ("none", "rtvcbf"), (0.3, 0.9), episodes=4)
+    settings = CompareSettings(
+        ("ppo",), ("none", "rtvcbf"), (0.3, 0.9), episodes=4, scenario=Scenario.load(SHORT)
+    )
     for cell, columns, _ in compare(settings, None, Workers(1)):
         fleet = started_fleet(
-            range(4), shield=cell.shield, theta=cell.theta, shield_theta=cell.assumed_theta
+            range(4),
+            scenario=SHORT,
+            shield=cell.shield,
+            theta=cell.theta,
+            shield_theta=cell.assumed_theta,
         )
         alone = fly(fleet, agent_policy(fleet, make_agent("ppo", fleet))).columns()
         for key in ("time", "return", "intervened_steps"):
@@ -67,12 +94,12 @@ def test_cells_that_share_a_batch_fly_as_they_would_alone():
 
 
 def test_the_summary_and_its_intervals_follow_from_the_episodes(alone):
-    rows, summary = table(alone / "episodes.csv")[:300], table(alone / "summary.csv")[0]
+    rows, summary = table(alone / "episodes.csv")[:EPISODES], table(alone / "summary.csv")[0]
     hits = sum(row["outcome"] in ("debris", "los") for row in rows)
     times = [float(row["time"]) for row in rows if row["outcome"] == "docked"]
-    low, high = stats.binomtest(hits, 300).proportion_ci()
+    low, high = stats.binomtest(hits, EPISODES).proportion_ci()
     assert [float(summary[f"violation_{k}"]) for k in ("rate", "low", "high")] == pytest.approx(
-        [hits / 300, low, high]
+        [hits / EPISODES, low, high]
     )
     interval = stats.ttest_1samp(times, 0).confidence_interval()
     assert [float(summary["time_low"]), float(summary["time_high"])] == pytest.approx(interval)
@@ -86,31 +113,34 @@ def test_only_the_trajectories_that_are_drawn_are_kept(alone):
     assert [len(block["drawn_paths"]) for block in blocks if "drawn_paths" in block] == [2] * 3 * 2
 
 
-def test_the_report_needs_no_other_file_and_has_each_figure_twice(alone):
-    page = (alone / "report.html").read_text("utf-8")
+def test_the_report_needs_no_other_file_and_resuming_writes_only_what_is_missing(alone, cli):
+    folder = Path(shutil.copytree(alone, "c"))
+    (folder / "report.html").unlink()
+    assert "Report: c/report.html" in cli(f"{LINE} --out c --resume")[1]
+    page = (folder / "report.html").read_text("utf-8")
     links = re.findall(r'(?:src|href)="([^"]{0,30})', page)
     assert all(link.startswith("data:") for link in links)
-    assert page.count("<img") == len(list(alone.glob("figures/*.pdf"))) == 7
-    assert len(list(alone.glob("figures/*.png"))) == 7
-    assert len(table(alone / "mismatch.csv")) == 3 * 4
+    assert page.count("<img") == len(list(folder.glob("figures/*.pdf"))) == 7
+    assert len(list(folder.glob("figures/*.png"))) == 7
+    assert len(table(folder / "mismatch.csv")) == 3 * 4
 
-
-def test_resuming_a_finished_comparison_writes_what_is_missing_and_no_more(alone, cli, tmp_path):
-    folder = shutil.copytree(alone, tmp_path / "c")
-    lost = ["summary.csv", "mismatch.csv", "figures/time-against-delta-v.pdf"]
-    for name in lost:
-        (folder / name).unlink()
+    names = ("summary.csv", "mismatch.csv", "figures/time-against-delta-v.pdf")
+    lost = {folder / name: (folder / name).read_bytes() for name in names}
+    for path in lost:
+        path.unlink()
     stamps = {path: path.stat().st_mtime_ns for path in folder.rglob("*.*")}
     assert cli(f"{LINE} --out c --resume")[0] == 0
-    assert all((folder / name).read_bytes() == (alone / name).read_bytes() for name in lost)
+    assert all(path.read_bytes() == content for path, content in lost.items())
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in stamps.items())
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
-def test_a_stopped_comparison_resumes_to_the_same_episodes(alone, cli, tmp_path, stop):
+def test_a_stopped_comparison_resumes_to_the_same_episodes(alone, cli, tmp_path, stop, no_figures):
+    (tmp_path / "hold").touch()
     process = start_command(f"{LINE} --workers 2 --out c", tmp_path)
     wait_for(lambda: cells(tmp_path / "c") >= 4, process)
     process.send_signal(stop)
+    (tmp_path / "hold").unlink()
     assert "Traceback" not in process.communicate(timeout=120)[1]  # Ends once the workers have.
     kept = sorted(tmp_path.glob("c/cells/0*.npz"))
     assert len(kept) < cells(alone)
@@ -118,14 +148,14 @@ def test_a_stopped_comparison_resumes_to_the_same_episodes(alone, cli, tmp_path,
     stamp = kept[1].stat().st_mtime_ns
 
     status, _, errors = cli(f"{LINE} --episodes 301 --out c --resume")
-    assert status == 2 and "episodes was 300 and is now 301" in errors
+    assert status == 2 and "episodes was 260 and is now 301" in errors
     assert cli(f"{LINE} --workers 1 --out c --resume")[0] == 0
     assert (tmp_path / "c/episodes.csv").read_bytes() == (alone / "episodes.csv").read_bytes()
     assert kept[1].stat().st_mtime_ns == stamp
     assert "is not empty" in cli(f"{LINE} --out c")[2]
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_episodes(alone, tmp_path):
+def test_a_cluster_that_loses_a_worker_gives_the_same_episodes(alone, cli, tmp_path, no_figures):
     from distributed import Client, LocalCluster
 
     with (
@@ -136,17 +166,16 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_episodes(alone, tmp_path):
         command = [sys.executable, "-m", "dask", "worker", address, "--host", "127.0.0.1"]
         command += ["--nthreads", "1", "--no-nanny", "--no-dashboard"]
         command += ["--dashboard-address", "127.0.0.1:0"]
-        workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
+        workers = [
+            subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) for _ in range(2)
+        ]
         try:
             client.wait_for_workers(2, timeout=120)
-            process = start_command(f"{LINE} --scheduler {address} --out c", tmp_path)
-            wait_for(lambda: cells(tmp_path / "c") >= 4, process)
-            workers[0].kill()
-            assert cells(tmp_path / "c") < cells(alone)
-            errors = process.communicate(timeout=240)[1]
-            assert process.returncode == 0, errors
+            (tmp_path / "fatal").touch()
+            status, _, errors = cli(f"{LINE} --scheduler {address} --out c")
+            assert status == 0, errors
             assert len(client.nthreads()) == 1
-            attack = AuditSettings("rtvcbf", (0.5,), episodes=35, generations=1, rechecked=0)
+            attack = AuditSettings("rtvcbf", (0.5,), None, 35, 1, 0, scenario=Scenario.load(SHORT))
             there, here = (audit(attack, w).report for w in (Workers(0, address), Workers(1)))
             assert there == here
         finally:

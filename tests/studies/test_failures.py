@@ -66,11 +66,6 @@ def agents(tmp_path, monkeypatch):
     sys.modules.pop("faulty", None)
 
 
-@pytest.fixture
-def no_figures(monkeypatch):
-    monkeypatch.setattr("rtvcbf_gym.studies.compare.report.plates", lambda *_: [])
-
-
 def place(text):
     number = next(i for i, line in enumerate(AGENTS.split("\n"), 1) if text in line)
     return f"(faulty.py, line {number}, in "

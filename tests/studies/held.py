@@ -1,0 +1,20 @@
+"""An agent that lets a test stop a comparison at a known point, however fast the machine is."""
+
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+
+
+class Held:
+    """In a worker, it waits while the file `hold` exists, and dies once if `fatal` does."""
+
+    def predict(self, observation, **_):
+        if len(observation) > 2:  # The trial step, in the command's own process, has two copies.
+            while Path("hold").exists():
+                time.sleep(0.01)
+            if Path("fatal").exists():
+                Path("fatal").unlink()
+                os._exit(7)
+        return np.tile([1.0, 0.0], (len(observation), 1)), None
