@@ -12,9 +12,10 @@ class Held:
 
     def predict(self, observation, **_):
         if len(observation) > 2:  # The trial step, in the command's own process, has two copies.
-            while Path("hold").exists():
+            signs = Path(os.environ["SIGNS"])  # Files that it named itself would be in its digest.
+            while (signs / "hold").exists():
                 time.sleep(0.01)
-            if Path("fatal").exists():
-                Path("fatal").unlink()
+            if (signs / "fatal").exists():
+                (signs / "fatal").unlink()
                 os._exit(7)
         return np.tile([1.0, 0.0], (len(observation), 1)), None

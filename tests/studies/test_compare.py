@@ -33,6 +33,8 @@ LINE += f" --thetas 0.3,0.75 --episodes {EPISODES} --scenario {SHORT.name}"
 def surroundings(tmp_path, monkeypatch):
     shutil.copy(SHORT, tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(SHORT.parent), prepend=os.pathsep)
+    (tmp_path / "signs").mkdir()
+    monkeypatch.setenv("SIGNS", str(tmp_path / "signs"))
     monkeypatch.syspath_prepend(SHORT.parent)
 
 
@@ -43,6 +45,7 @@ def alone(tmp_path_factory):
     shutil.copy(SHORT, folder)
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
+        patch.setenv("SIGNS", str(folder))
         patch.syspath_prepend(SHORT.parent)
         patch.setattr("rtvcbf_gym.studies.compare.report.plates", lambda *_: [])
         assert main(f"{LINE} --workers 1 --out c".split()) == 0
@@ -136,11 +139,11 @@ def test_the_report_needs_no_other_file_and_resuming_writes_only_what_is_missing
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_comparison_resumes_to_the_same_episodes(alone, cli, tmp_path, stop, no_figures):
-    (tmp_path / "hold").touch()
+    (tmp_path / "signs/hold").touch()
     process = start_command(f"{LINE} --workers 2 --out c", tmp_path)
     wait_for(lambda: cells(tmp_path / "c") >= 4, process)
     process.send_signal(stop)
-    (tmp_path / "hold").unlink()
+    (tmp_path / "signs/hold").unlink()
     assert "Traceback" not in process.communicate(timeout=120)[1]  # Ends once the workers have.
     kept = sorted(tmp_path.glob("c/cells/0*.npz"))
     assert len(kept) < cells(alone)
@@ -171,7 +174,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_episodes(alone, cli, tmp_p
         ]
         try:
             client.wait_for_workers(2, timeout=120)
-            (tmp_path / "fatal").touch()
+            (tmp_path / "signs/fatal").touch()
             status, _, errors = cli(f"{LINE} --scheduler {address} --out c")
             assert status == 0, errors
             assert len(client.nthreads()) == 1
