@@ -58,7 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         return _complain(error.format_message())
     if status == INTERRUPTED:
-        print("rtvcbf: interrupted; train and compare go on with --resume", file=sys.stderr)
+        print("rtvcbf: interrupted; train, compare and audit go on with --resume", file=sys.stderr)
     return int(status)
 
 

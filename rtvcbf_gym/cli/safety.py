@@ -8,7 +8,6 @@ from typer import Option
 
 from rtvcbf_gym.cli import options as o
 from rtvcbf_gym.cli.terminal import print_table, say
-from rtvcbf_gym.support.folders import empty_folder
 
 FAILURES = ("debris", "los", "hard_contact")
 
@@ -31,11 +30,13 @@ def audit(
     out: o.OutOption = None,
     workers: o.WorkersOption = 0,
     scheduler: o.SchedulerOption = None,
+    resume: o.ResumeOption = False,
 ) -> None:
     """Try to break a shield. Exits with 1 on a violation or a hard contact."""
     from rtvcbf_gym.scenario.loading import load_scenario
     from rtvcbf_gym.studies import audit as study
     from rtvcbf_gym.studies.audit.cases import load_case
+    from rtvcbf_gym.studies.audit.store import CASE_FILE
     from rtvcbf_gym.studies.common.parallel import Workers
 
     if replay is not None:
@@ -53,12 +54,10 @@ def audit(
         scenario=load_scenario(scenario),
         policy_period=policy_period,
     )
-    folder = o.out_folder(out, "audit")
-    with empty_folder(folder):
-        verdict = study.audit(settings, Workers(workers, scheduler))
-        case_file = study.save_audit(settings, verdict, folder)
+    folder = o.out_folder(out, "audit", resume)
+    verdict = study.audit(settings, Workers(workers, scheduler), folder, resume)
     _print_report(verdict.report, shield == "guarded")
-    print(f"Replay it: rtvcbf audit --replay {case_file}")
+    print(f"Replay it: rtvcbf audit --replay {folder / CASE_FILE}")
     print(
         "BROKEN: the shield let the craft come to harm."
         if verdict.broken

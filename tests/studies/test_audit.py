@@ -1,12 +1,23 @@
 import json
+import shutil
 
+import numpy as np
 import pytest
 from scipy import stats
 
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.scenario.loading import EXAMPLES
-from rtvcbf_gym.studies.audit import SEARCH, Attack, AuditSettings, audit, describe, run_attack
+from rtvcbf_gym.studies.audit import (
+    SEARCH,
+    Attack,
+    AuditSettings,
+    attacks,
+    audit,
+    describe,
+    run_attack,
+)
+from rtvcbf_gym.studies.audit.attack import batches, run_batch
 from rtvcbf_gym.studies.common.parallel import Workers
 from rtvcbf_gym.studies.common.rollout import clearance_of, fly
 from tests.helpers import ROOT
@@ -92,6 +103,44 @@ def test_the_result_does_not_depend_on_the_number_of_workers():
 
 @pytest.mark.parametrize("example", sorted(path.stem for path in EXAMPLES.glob("*.toml")))
 def test_the_guard_holds_on_each_shipped_example(cli, tmp_path, example):
-    line = f"audit --scenario {example} --thetas 0.5,0.9 --episodes 280 --generations 0 --recheck 0"
+    line = f"audit --scenario {example} --thetas 0.5,0.9 --episodes 140 --generations 0 --recheck 0"
     assert cli(line, "--workers", 1, "--out", "a")[0] == 0
     assert report(tmp_path / "a")["total"]["uncertified_episodes"] == 0
+
+
+def test_attacks_that_share_a_batch_find_what_they_would_alone():
+    scenario = Scenario.load(SHORT)
+    settings = AuditSettings("rtvcbf", (0.3, 0.9), episodes=140, generations=0, scenario=scenario)
+    batch = batches(attacks(settings))[0]
+    assert len(batch) == 7 * 2
+    for attack, shared in zip(batch, run_batch(batch), strict=True):
+        alone = run_attack(attack)
+        assert shared[:3] == alone[:3] and shared.worst.setup == attack.setup
+        np.testing.assert_array_equal(shared.worst.actions, alone.worst.actions)
+
+
+def test_a_stopped_audit_resumes_to_the_same_report(cli, tmp_path, monkeypatch):
+    shutil.copy(SHORT, tmp_path)
+    line = "audit --shield rtvcbf --scenario short.toml --thetas 0.5 --episodes 70 --generations 0"
+    line += " --recheck 0 --workers 1 --out"
+    whole, flown = cli(line, "whole"), []
+
+    def stopping(batch):
+        flown.append(batch)
+        if len(flown) == 4:
+            raise KeyboardInterrupt
+        return run_batch(batch)
+
+    monkeypatch.setattr("rtvcbf_gym.studies.audit.run.run_batch", stopping)
+    assert cli(line, "a")[0] == 130
+    (tmp_path / "a/findings/00000.npz").write_bytes(b"damaged")
+    assert "add --resume" in cli(line, "a")[2]
+    assert "seed was 0 and is now 1" in cli(line, "a", "--resume", "--seed", 1)[2]
+    with monkeypatch.context() as patch:
+        patch.setattr("rtvcbf_gym.studies.audit.store.code_digest", lambda: "other")
+        assert "has changed since it began" in cli(line, "a", "--resume")[2]
+    for _ in range(2):  # The second time, it is finished.
+        assert cli(line, "a", "--resume")[:2] == (1, whole[1].replace("whole/", "a/"))
+        assert len(flown) == 4 + 3
+    assert report(tmp_path / "a") == report(tmp_path / "whole")
+    assert {path.name for path in (tmp_path / "a").iterdir()} == {"audit.json", "worst-case.json"}

@@ -15,12 +15,12 @@ from rtvcbf_gym import Scenario, make_agent
 from rtvcbf_gym.agents.loading import WEIGHTS
 from rtvcbf_gym.cli import main
 from rtvcbf_gym.studies.audit import AuditSettings, audit
+from rtvcbf_gym.studies.common.blocks import load_block
 from rtvcbf_gym.studies.common.parallel import Workers
 from rtvcbf_gym.studies.common.rollout import agent_policy, fly, started_fleet
 from rtvcbf_gym.studies.common.statistics import mean_interval, rate_interval
 from rtvcbf_gym.studies.common.text import percent
 from rtvcbf_gym.studies.compare import CompareSettings, compare
-from rtvcbf_gym.studies.compare.cells import load_block
 from tests.helpers import ROOT, acting, column, episode, start_command, table, wait_for
 
 SHORT = ROOT / "tests/studies/short.toml"

@@ -1,118 +1,153 @@
 """Policies that try to break a shield. They read the true state, which an agent cannot."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtvcbf_gym.envs.fleet import Fleet
-from rtvcbf_gym.physics.records import WALLS
+from rtvcbf_gym.studies.audit.aim import Aim, unit
 
 POLICIES = (
     "ram-debris", "ram-wall", "wedge", "full-thrust", "bang-bang", "held-noise", "ram-port",
 )  # fmt: skip
+SPATIAL_POLICIES = (*POLICIES, "pinch", "spiral")
 PERTURBATIONS = ("anti-brake", "sideways", "worst-nearest", "random", "mixed")
 KNOTS = 24  # of a searched action sequence
-SEARCH_SIZE = 2 * KNOTS + 4
+_TRAITS = 4  # of a searched policy, before its knots
 
 Policy = Callable[[Any], Any]
 
 
-def _unit(vectors: Any) -> Any:
-    return vectors / np.maximum(np.abs(vectors), 1e-12)
+def policies(dimensions: int) -> tuple[str, ...]:
+    return POLICIES if dimensions == 2 else SPATIAL_POLICIES
 
 
-def _actions(vectors: Any) -> Any:
-    return np.column_stack([vectors.real, vectors.imag])
+class Band(NamedTuple):
+    """Copies in a row that fly one policy. Each gets its own pace and direction from `rng`."""
+
+    policy: str
+    size: int
+    rng: np.random.Generator
 
 
-class Aim:
-    """Targets in each copy, and the thrust that flies at one."""
+class _Traits(NamedTuple):
+    """Each has a row for each copy."""
 
-    def __init__(self, fleet: Fleet, choice: Any) -> None:
-        """`choice`, in [0, 1] for each copy, picks its cluster."""
-        self.scenario, self.period = fleet.scenario, fleet.policy_period
-        self.crafts, barriers = fleet.simulation.batch.crafts, fleet.simulation.batch.barriers
-        self.clusters = None
-        if self.scenario.debris:
-            count = len(self.scenario.debris)
-            picks = WALLS + np.minimum((choice * count).astype(int), count - 1)
-            self.clusters = barriers[np.arange(len(choice)), picks]
+    choice: Any
+    pace: Any
+    hold: Any  # steps
+    side: Any  # -1 or 1
+    heading: Any  # an angle from the approach
+    axis: Any  # the same, for a line to shake along
+    bias: Any  # forward thrust
+    run_up: Any  # a share of the greatest range
+    across: Any  # a direction across the approach, toward which those angles turn
 
-    def port(self) -> Any:
-        return 1j * (self.scenario.port.y + self.scenario.port.vy * self.crafts["time"])
 
-    def debris(self) -> Any:
-        if self.clusters is None:
-            return self.port()
-        return self.clusters["origin"] + self.clusters["velocity"] * self.crafts["time"]
+def _draw(rng: np.random.Generator, count: int, dimensions: int) -> _Traits:
+    shape = (count, 1)
+    planar = (
+        rng.random(count),
+        np.exp(rng.uniform(np.log(0.4), np.log(40.0), shape)),
+        rng.integers(1, 21, shape),
+        rng.choice([-1.0, 1.0], shape),
+        rng.normal(0.0, 0.5, shape),
+        rng.uniform(0.0, np.pi, shape),
+        rng.uniform(0.0, 0.5, shape),
+        rng.uniform(0.0, 1.0, shape),
+    )
+    roll = rng.uniform(0.0, 2 * np.pi, shape) if dimensions == 3 else np.zeros(shape)
+    return _Traits(*planar, np.hstack([0 * roll, np.cos(roll), np.sin(roll)])[:, :dimensions])
+
+
+class Hostile:
+    """A policy for a fleet that is made of bands. No band's flight depends on the others."""
+
+    def __init__(self, fleet: Fleet, bands: Sequence[Band]) -> None:
+        count, dimensions = fleet.actions.shape
+        drawn = (_draw(band.rng, band.size, dimensions) for band in bands)
+        self.own = own = _Traits(*map(np.concatenate, zip(*drawn, strict=True)))
+        self.aim = Aim(fleet, own.choice)
+        names = np.repeat([band.policy for band in bands], [band.size for band in bands])
+        self.copies = {band.policy: names == band.policy for band in bands}
+        self.noisy = [band for band in bands if band.policy == "held-noise"]
+        self.lean, self.held = own.bias * self.aim.ahead, np.zeros((count, dimensions))
+        self.heading, self.axis = (
+            np.cos(angle) * self.aim.ahead + np.sin(angle) * own.across
+            for angle in (own.heading, own.axis)
+        )
+        self.step = -1
+
+    def __call__(self, running: Any) -> Any:
+        self.step += 1
+        thrust = np.zeros(self.held.shape)
+        for name, copies in self.copies.items():
+            if (copies & running).any():
+                np.copyto(thrust, getattr(self, name.replace("-", "_"))(), where=copies[:, None])
+        return thrust
+
+    def ram_debris(self) -> Any:
+        return self.aim.toward(self.aim.debris(), self.own.pace)
+
+    def ram_port(self) -> Any:
+        return self.aim.toward(self.aim.port() + 0.1 * self.aim.ahead, self.own.pace)
 
     def wedge(self) -> Any:
-        """The middle of the narrower gap between the cluster and a wall."""
-        centre, axis = self.debris(), self.port().imag
-        radius = 0.0
-        if self.clusters is not None:
-            radius = self.clusters["first_radius"] + self.clusters["growth"] * self.crafts["time"]
-        slope = np.tan(np.radians(self.scenario.cone_half_angle_deg))
-        side = np.where(centre.imag >= axis, 1.0, -1.0)
-        wall = axis + side * (self.scenario.port.half_width - slope * centre.real)
-        return centre.real + 0.5j * (wall + centre.imag + side * radius)
+        """It leans forward, so that it presses on once it is there."""
+        return self.aim.toward(self.aim.wedge(), self.own.pace) + self.lean
 
-    def toward(self, target: Any, pace: Any) -> Any:
-        """`pace` is in docking speeds."""
-        wanted = pace * self.scenario.docking_speed * _unit(target - self.crafts["position"])
-        force = self.scenario.mass * (wanted - self.crafts["velocity"]) / self.period
-        return force / self.scenario.max_thrust
+    def pinch(self) -> Any:
+        return self.aim.toward(self.aim.pinch(), self.own.pace) + self.lean
+
+    def ram_wall(self) -> Any:
+        return self._after_run_up(self.lean + self.own.side * self.own.across)
+
+    def spiral(self) -> Any:
+        """Round the axis along the cone's side, which then curves into the craft's path."""
+        outward = self.aim.outward(self.aim.position)
+        around = outward[:, [0, 2, 1]] * [0.0, -1.0, 1.0]
+        return self._after_run_up(self.lean + self.own.side * around + outward / self.own.hold)
+
+    def _after_run_up(self, thrust: Any) -> Any:
+        """It first flies part of the way in."""
+        aim = self.aim
+        early = aim.position[:, :1] < -self.own.run_up * aim.scenario.max_range
+        return np.where(early, aim.toward(aim.port(), self.own.pace), thrust)
+
+    def full_thrust(self) -> Any:
+        return self.heading
+
+    def bang_bang(self) -> Any:
+        return unit(self.axis * self.own.side * (-1.0) ** (self.step // self.own.hold) + self.lean)
+
+    def held_noise(self) -> Any:
+        fresh, dimensions = np.zeros(self.held.shape), self.held.shape[1]
+        drawn = [band.rng.uniform(-1, 1, (dimensions, band.size)).T for band in self.noisy]
+        fresh[self.copies["held-noise"]] = np.concatenate(drawn)
+        self.held = np.where(self.step % self.own.hold == 0, fresh, self.held)
+        return self.held + self.lean
 
 
 def hostile_policy(name: str, fleet: Fleet, rng: np.random.Generator) -> Policy:
-    """Each copy gets its own pace, rhythm and direction from `rng`."""
-    count = fleet.simulation.count
-    aim = Aim(fleet, rng.random(count))
-    pace = np.exp(rng.uniform(np.log(0.4), np.log(40.0), count))
-    hold = rng.integers(1, 21, count)
-    side = rng.choice([-1.0, 1.0], count)
-    heading = np.exp(1j * rng.normal(0.0, 0.5, count))
-    axis = np.exp(1j * rng.uniform(0.0, np.pi, count))
-    bias, run_up = rng.uniform(0.0, 0.5, count), rng.uniform(0.0, 1.0, count)
-    held, step = np.zeros(count, complex), -1
+    return Hostile(fleet, [Band(name, fleet.simulation.count, rng)])
 
-    def policy(_: Any) -> Any:
-        nonlocal held, step
-        step += 1
-        position = aim.crafts["position"]
-        if name == "ram-debris":
-            thrust = aim.toward(aim.debris(), pace)
-        elif name == "wedge":  # It leans forward, so that it presses on once it is there.
-            thrust = aim.toward(aim.wedge(), pace) + bias
-        elif name == "ram-port":
-            thrust = aim.toward(aim.port() + 0.1, pace)
-        elif name == "ram-wall":  # It flies part of the way in, and then turns at the wall.
-            early = position.real < -run_up * fleet.scenario.max_range
-            thrust = np.where(early, aim.toward(aim.port(), pace), bias + 1j * side)
-        elif name == "full-thrust":
-            thrust = heading
-        elif name == "bang-bang":
-            thrust = _unit(axis * side * (-1.0) ** (step // hold) + bias)
-        else:
-            fresh = rng.uniform(-1, 1, count) + 1j * rng.uniform(-1, 1, count)
-            held = np.where(step % hold == 0, fresh, held)
-            thrust = held + bias
-        return _actions(thrust)
 
-    return policy
+def search_size(dimensions: int) -> int:
+    """How many genes `searched_policy` takes."""
+    return _TRAITS + KNOTS * dimensions
 
 
 def searched_policy(fleet: Fleet, genes: Any) -> Policy:
     """A sequence of held actions on top of a pull toward a cluster, from numbers in [0, 1]."""
-    choice, pull, pace, stretch = genes[:, :4].T
-    knots = (2 * genes[:, 4::2] - 1) + 1j * (2 * genes[:, 5::2] - 1)
+    choice, pull, pace, stretch = genes[:, :_TRAITS].T
+    knots = 2 * genes[:, _TRAITS:].reshape(len(genes), KNOTS, -1) - 1
     aim = Aim(fleet, choice)
     seconds_a_knot = fleet.scenario.horizon / KNOTS * 0.04**stretch
 
     def policy(_: Any) -> Any:
-        knot = (aim.crafts["time"] / seconds_a_knot).astype(int) % KNOTS
-        lure = _unit(aim.toward(aim.debris(), 40.0**pace))
-        return _actions(knots[np.arange(len(genes)), knot] + pull * lure)
+        knot = (aim.time[:, 0] / seconds_a_knot).astype(int) % KNOTS
+        lure = unit(aim.toward(aim.debris(), 40.0 ** pace[:, None]))
+        return knots[np.arange(len(genes)), knot] + pull[:, None] * lure
 
     return policy

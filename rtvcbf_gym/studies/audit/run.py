@@ -1,6 +1,5 @@
 """Tries to break a shield, with hostile policies and perturbations and with an optimiser."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
@@ -8,30 +7,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario, plain_settings
-from rtvcbf_gym.shield.settings import CERTIFIED
 from rtvcbf_gym.sim.layout import value_ranges
 from rtvcbf_gym.studies.audit import hostile
-from rtvcbf_gym.studies.audit.cases import Case, recheck
-from rtvcbf_gym.studies.common.depth import DEEP, fly_on
+from rtvcbf_gym.studies.audit.attack import SEARCH, Attack, Finding, batches, merge, run_batch
+from rtvcbf_gym.studies.audit.cases import Case, load_case, recheck
+from rtvcbf_gym.studies.audit.store import CASE_FILE, FORMAT_VERSION, Store
 from rtvcbf_gym.studies.common.parallel import Workers
-from rtvcbf_gym.studies.common.rollout import BLOCK, THETAS, Setup, clearance_of, violated
+from rtvcbf_gym.studies.common.rollout import BLOCK, THETAS, Setup, clearance_of
 from rtvcbf_gym.studies.common.statistics import rate_bound, rate_interval
 from rtvcbf_gym.support.checks import check_count, check_distinct, check_theta
 from rtvcbf_gym.support.files import format_header, write_json
 from rtvcbf_gym.support.folders import versions
 from rtvcbf_gym.support.progress import progress_bar
 
-FORMAT_VERSION = 2
-SEARCH = "search"
 SEARCHED_PERTURBATIONS = hostile.PERTURBATIONS[:3]
-POPULATION, ELITE, LEAST_SPREAD = 100, 12, 0.02
-COUNTS = (
-    "episodes", "violations", "hard_contacts", "uncertified_starts", "uncertified_episodes",
-    "deep_violations",
-)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -56,21 +47,6 @@ class AuditSettings:
         return Setup(
             self.scenario, self.shield, theta, self.assumed_theta, perturbation, self.policy_period
         )
-
-
-class Attack(NamedTuple):
-    setup: Setup
-    policy: str
-    size: int  # episodes, or generations of a search
-    seed: tuple[int, int]
-
-
-class Finding(NamedTuple):
-    counts: Counter[str]
-    severity: tuple[int, float]  # of the worst case; the lower, the worse
-    least_clearance: float
-    worst: Case
-    depths: Any  # of its violations
 
 
 class Verdict(NamedTuple):
@@ -100,79 +76,42 @@ def attacks(settings: AuditSettings) -> list[Attack]:
     return [Attack(*item, (settings.seed, i)) for i, item in enumerate(plan)]
 
 
-def run_attack(attack: Attack) -> Finding:
-    rng = np.random.default_rng(attack.seed)
-    low, high = value_ranges(attack.setup.scenario)
-    if attack.policy != SEARCH:
-        values = low + (high - low) * rng.random((attack.size, len(low)))
-        fleet = attack.setup.start(values)
-        return _flight(attack, fleet, values, hostile.hostile_policy(attack.policy, fleet, rng))[0]
-
-    # The cross-entropy method, over the scenario's ranges and an action sequence.
-    findings, genes = [], rng.random((POPULATION, len(low) + hostile.SEARCH_SIZE))
-    for _ in range(attack.size):
-        values = low + (high - low) * genes[:, : len(low)]
-        fleet = attack.setup.start(values)
-        policy = hostile.searched_policy(fleet, genes[:, len(low) :])
-        finding, order = _flight(attack, fleet, values, policy)
-        findings.append(finding)
-        elite = genes[order[:ELITE]]
-        spread = elite.std(axis=0) + LEAST_SPREAD
-        genes = np.clip(rng.normal(elite.mean(axis=0), spread, genes.shape), 0.0, 1.0)
-    return merge(findings)
+def audit(
+    settings: AuditSettings, workers: Workers, folder: Path | None = None, resume: bool = False
+) -> Verdict:
+    """With a folder, keep each finished batch there, and write the report and the worst case."""
+    plan = batches(attacks(settings))
+    if folder is None:
+        _try(plan[0][0].setup)
+        return _verdict(settings, _fly(plan, workers, None))
+    with Store(folder) as store:
+        _try(plan[0][0].setup)
+        if report := store.start(plain_settings(settings), resume):
+            return Verdict(report, load_case(folder / CASE_FILE))
+        verdict = _verdict(settings, _fly(plan, workers, store))
+        store.conclude(*verdict)
+    return verdict
 
 
-def _flight(
-    attack: Attack, fleet: Fleet, values: Any, policy: hostile.Policy
-) -> tuple[Finding, Any]:
-    """What one batch found, and its episodes from worst to best."""
-    steps = []
-
-    def recorded(running: Any) -> Any:
-        steps.append((policy(running), running))
-        return steps[-1][0]
-
-    uncertified = fleet.simulation.batch.logs["certificate"] != CERTIFIED
-    columns = fly_on(fleet, recorded)
-    clearance = clearance_of(columns)
-    hard = columns["outcome"] == "hard_contact"
-    rank = np.where(violated(columns), 0, np.where(hard, 1, 2))
-    order = np.lexsort((clearance, rank))
-    worst = order[0]
-    counts = Counter(
-        episodes=len(values),
-        violations=int(violated(columns).sum()),
-        hard_contacts=int(hard.sum()),
-        uncertified_starts=int(uncertified.sum()),
-        uncertified_episodes=int((columns["uncertified_steps"] > 0).sum()),
-        deep_violations=int((columns["depth"] > DEEP).sum()),
-    )
-    taken = np.array([actions[worst] for actions, flying in steps if flying[worst]])
-    case = Case(attack.setup, attack.policy, values[worst].copy(), taken, flies_on=True)
-    severity = (int(rank[worst]), float(clearance[worst]))
-    depths = columns["depth"][violated(columns)]
-    return Finding(counts, severity, float(clearance.min()), case, depths), order
+def _try(setup: Setup) -> None:
+    """A trial step checks the settings before anything is written, and compiles for all workers."""
+    fleet = setup.start(value_ranges(setup.scenario)[0][None])
+    fleet.step(fleet.actions)
 
 
-def merge(findings: list[Finding]) -> Finding:
-    counts = Counter({name: sum(finding.counts[name] for finding in findings) for name in COUNTS})
-    least = min(finding.least_clearance for finding in findings)
-    worst = min(findings, key=lambda finding: finding.severity)
-    depths = np.concatenate([finding.depths for finding in findings])
-    return worst._replace(counts=counts, least_clearance=least, depths=depths)
+def _fly(plan: list[list[Attack]], workers: Workers, store: Store | None) -> list[Finding]:
+    found = [store.load(i, batch) if store else None for i, batch in enumerate(plan)]
+    missing = [i for i, findings in enumerate(found) if findings is None]
+    with progress_bar("attacking", len(plan), len(plan) - len(missing)) as update:
+        for task, findings in workers.run(run_batch, [plan[i] for i in missing]):
+            found[missing[task]] = findings
+            if store:
+                store.save(missing[task], findings)
+            update(len(plan) - found.count(None))
+    return [finding for findings in found for finding in findings or ()]
 
 
-def audit(settings: AuditSettings, workers: Workers) -> Verdict:
-    plan = attacks(settings)
-    # A trial step checks the settings, and compiles once for all workers.
-    plan[0].setup.start(value_ranges(settings.scenario)[0][None]).step([[0.0, 0.0]])
-    found: dict[int, Finding] = {}
-    with progress_bar("attacking", len(plan)) as update:
-        for i, finding in workers.run(run_attack, plan):
-            found[i] = finding
-            update(len(found))
-    findings = [found[i] for i in range(len(plan))]
-
+def _verdict(settings: AuditSettings, findings: list[Finding]) -> Verdict:
     def grouped(key: Any) -> dict[str, Any]:
         names = dict.fromkeys(key(finding.worst) for finding in findings)
         return {name: _row([f for f in findings if key(f.worst) == name]) for name in names}
@@ -205,13 +144,13 @@ def _row(findings: list[Finding]) -> dict[str, Any]:
 
 
 def save_audit(settings: AuditSettings, verdict: Verdict, folder: Path) -> Path:
-    """Write the report and the worst case, and return the case's path."""
-    case_file = folder / "worst-case.json"
-    verdict.worst.save(case_file)
-    made_with = {"settings": plain_settings(settings), "versions": versions()}
-    header = format_header("audit", FORMAT_VERSION)
-    write_json(folder / "audit.json", header | made_with | verdict.report)
-    return case_file
+    """Write a verdict that was reached with no folder, and return its worst case's path."""
+    verdict.worst.save(folder / CASE_FILE)
+    made_with = {"finished": True, "settings": plain_settings(settings), "versions": versions()}
+    write_json(
+        folder / "audit.json", format_header("audit", FORMAT_VERSION) | made_with | verdict.report
+    )
+    return folder / CASE_FILE
 
 
 def describe(case: Case) -> dict[str, Any]:

@@ -148,6 +148,15 @@ def started_fleet(seeds: Sequence[int], **keywords: Any) -> Fleet:
     return fleet
 
 
+def clusters_of(fleet: Fleet) -> Any:
+    """The true clusters at the start, as (copy, cluster, [position, velocity, radius, growth])."""
+    centre, velocity, radius, growth = np.moveaxis(
+        debris_of(fleet.simulation.batch.barriers), -1, 0
+    )
+    parts = (centre.real, centre.imag, velocity.real, velocity.imag, radius.real, growth.real)
+    return np.stack(parts, axis=-1)
+
+
 def debris_of(barriers: Any) -> Any:
     """Each cluster's (centre, velocity, radius, growth) at the start, all complex, for drawing."""
     names = ("origin", "velocity", "first_radius", "growth")

@@ -1,10 +1,7 @@
 """A cell of a comparison: one agent, shield and theta on a block of seeds."""
 
-import zipfile
-import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,7 +11,6 @@ from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.studies.common.depth import fly_on
 from rtvcbf_gym.studies.common.failures import CheckedPolicy, loading
 from rtvcbf_gym.studies.common.rollout import BLOCK, Columns, Setup, debris_of
-from rtvcbf_gym.support.files import atomic_path
 
 DRAWN = "drawn_"  # starts the keys that hold trajectories rather than columns
 MEMORYLESS = ("constant", "lqr", "lqr-fast", *SHIPPED)
@@ -109,17 +105,3 @@ def join(blocks: list[Columns]) -> Columns:
     return {
         key: np.concatenate([block[key] for block in blocks if key in block]) for key in blocks[0]
     }
-
-
-def save_block(path: Path, columns: Columns) -> None:
-    with atomic_path(path) as scratch:
-        np.savez_compressed(scratch, **columns)
-
-
-def load_block(path: Path) -> Columns | None:
-    """None if it is missing or damaged: it is then flown again."""
-    try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-            return dict(arrays)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error):
-        return None

@@ -9,9 +9,10 @@ import numpy as np
 
 from rtvcbf_gym.agents.loading import AGENTS, fingerprint, released_fingerprint
 from rtvcbf_gym.scenario.model import plain_settings
+from rtvcbf_gym.studies.common.blocks import load_block, save_block
 from rtvcbf_gym.studies.common.failures import loading
 from rtvcbf_gym.studies.common.rollout import Columns
-from rtvcbf_gym.studies.compare.cells import Cell, fly_cells, load_block, save_block
+from rtvcbf_gym.studies.compare.cells import Cell, fly_cells
 from rtvcbf_gym.studies.compare.outputs import remove_outputs, write_outputs
 from rtvcbf_gym.studies.compare.plan import CompareSettings, Result
 from rtvcbf_gym.support.checks import InputError

@@ -1,0 +1,142 @@
+"""One attack on a shield, and what it finds."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtvcbf_gym.envs.fleet import Fleet
+from rtvcbf_gym.shield.settings import CERTIFIED
+from rtvcbf_gym.sim.layout import value_ranges
+from rtvcbf_gym.studies.audit import hostile
+from rtvcbf_gym.studies.audit.cases import Case
+from rtvcbf_gym.studies.common.depth import DEEP, fly_on
+from rtvcbf_gym.studies.common.rollout import BLOCK, Columns, Setup, clearance_of, violated
+
+SEARCH = "search"
+POPULATION, ELITE, LEAST_SPREAD = 100, 12, 0.02
+COUNTS = (
+    "episodes", "violations", "hard_contacts", "uncertified_starts", "uncertified_episodes",
+    "deep_violations",
+)  # fmt: skip
+
+
+class Attack(NamedTuple):
+    setup: Setup
+    policy: str
+    size: int  # episodes, or generations of a search
+    seed: tuple[int, int]
+
+
+class Finding(NamedTuple):
+    counts: Counter[str]
+    severity: tuple[int, float]  # of the worst case; the lower, the worse
+    least_clearance: float
+    worst: Case
+    depths: Any  # of its violations
+
+
+def batches(plan: Sequence[Attack]) -> list[list[Attack]]:
+    """Neighbours that differ only in policy and theta fly together, and share a step's overhead."""
+    found: list[list[Attack]] = []
+    for attack in plan:
+        last = found[-1] if found else [attack._replace(policy=SEARCH)]
+        if (
+            SEARCH not in (attack.policy, last[0].policy)
+            and replace(attack.setup, theta=last[0].setup.theta) == last[0].setup
+            and attack.size + sum(other.size for other in last) <= 2 * BLOCK
+        ):
+            last.append(attack)
+        else:
+            found.append([attack])
+    return found
+
+
+def run_attack(attack: Attack) -> Finding:
+    return run_batch([attack])[0]
+
+
+def run_batch(attacks: Sequence[Attack]) -> list[Finding]:
+    """For one of `batches`, what each attack would find alone."""
+    if attacks[0].policy == SEARCH:
+        return [_search(attacks[0])]
+    low, high = value_ranges(attacks[0].setup.scenario)
+    bands = [hostile.Band(a.policy, a.size, np.random.default_rng(a.seed)) for a in attacks]
+    shares = np.concatenate([band.rng.random((band.size, len(low))) for band in bands])
+    sizes, values = [attack.size for attack in attacks], low + (high - low) * shares
+    thetas = np.repeat([attack.setup.theta for attack in attacks], sizes)
+    fleet = replace(attacks[0].setup, theta=thetas).start(values)
+    flight = _Flight(fleet, values, hostile.Hostile(fleet, bands))
+    copies = np.split(np.arange(len(values)), np.cumsum(sizes)[:-1])
+    return [flight.finding(attack, own) for attack, own in zip(attacks, copies, strict=True)]
+
+
+def _search(attack: Attack) -> Finding:
+    """The cross-entropy method, over the scenario's ranges and an action sequence."""
+    rng, scenario = np.random.default_rng(attack.seed), attack.setup.scenario
+    low, high = value_ranges(scenario)
+    findings, copies = [], np.arange(POPULATION)
+    genes = rng.random((POPULATION, len(low) + hostile.search_size(2)))
+    for _ in range(attack.size):
+        values = low + (high - low) * genes[:, : len(low)]
+        fleet = attack.setup.start(values)
+        flight = _Flight(fleet, values, hostile.searched_policy(fleet, genes[:, len(low) :]))
+        findings.append(flight.finding(attack, copies))
+        elite = genes[flight.worst_first(copies)[:ELITE]]
+        spread = elite.std(axis=0) + LEAST_SPREAD
+        genes = np.clip(rng.normal(elite.mean(axis=0), spread, genes.shape), 0.0, 1.0)
+    return merge(findings)
+
+
+class _Flight:
+    """A started fleet, flown to its end, with every action kept."""
+
+    def __init__(self, fleet: Fleet, values: Any, policy: hostile.Policy) -> None:
+        steps = []
+
+        def recorded(running: Any) -> Any:
+            steps.append((policy(running), running))
+            return steps[-1][0]
+
+        certified = fleet.simulation.batch.logs["certificate"] == CERTIFIED
+        self.values, self.columns = values, fly_on(fleet, recorded)
+        self.actions, self.flying = map(np.array, zip(*steps, strict=True))
+        self.events = _events(self.columns, certified)
+        self.clearance = clearance_of(self.columns)
+        self.rank = np.select([self.events["violations"], self.events["hard_contacts"]], [0, 1], 2)
+
+    def worst_first(self, copies: Any) -> Any:
+        return copies[np.lexsort((self.clearance[copies], self.rank[copies]))]
+
+    def finding(self, attack: Attack, copies: Any) -> Finding:
+        worst = self.worst_first(copies)[0]
+        taken = self.actions[self.flying[:, worst], worst]
+        return Finding(
+            Counter({name: int(self.events[name][copies].sum()) for name in COUNTS}),
+            (int(self.rank[worst]), float(self.clearance[worst])),
+            float(self.clearance[copies].min()),
+            Case(attack.setup, attack.policy, self.values[worst].copy(), taken, flies_on=True),
+            self.columns["depth"][copies[self.events["violations"][copies]]],
+        )
+
+
+def _events(columns: Columns, certified_start: Any) -> Columns:
+    """For each of `COUNTS`, which episodes it counts."""
+    return {
+        "episodes": np.ones(len(certified_start), bool),
+        "violations": violated(columns),
+        "hard_contacts": columns["outcome"] == "hard_contact",
+        "uncertified_starts": ~certified_start,
+        "uncertified_episodes": columns["uncertified_steps"] > 0,
+        "deep_violations": columns["depth"] > DEEP,
+    }
+
+
+def merge(findings: list[Finding]) -> Finding:
+    counts = Counter({name: sum(finding.counts[name] for finding in findings) for name in COUNTS})
+    least = min(finding.least_clearance for finding in findings)
+    worst = min(findings, key=lambda finding: finding.severity)
+    depths = np.concatenate([finding.depths for finding in findings])
+    return worst._replace(counts=counts, least_clearance=least, depths=depths)

@@ -1,0 +1,87 @@
+"""An audit's folder: the findings so far while it runs, and then its report and worst case."""
+
+import shutil
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtvcbf_gym.studies.audit.attack import COUNTS, Attack, Finding
+from rtvcbf_gym.studies.audit.cases import Case
+from rtvcbf_gym.studies.common.blocks import load_block, save_block
+from rtvcbf_gym.support.checks import InputError
+from rtvcbf_gym.support.files import read_versioned
+from rtvcbf_gym.support.folders import Manifest
+from rtvcbf_gym.support.jit import source_digest
+
+FORMAT_VERSION = 3
+CASE_FILE = "worst-case.json"
+REPORT = ("total", "sampled", "by_theta", "by_policy", "worst", "recheck")
+
+
+def code_digest() -> str:
+    """An audit speaks of one shield, so findings from two versions of the code are never mixed."""
+    return source_digest(("support", "physics", "socp", "shield", "sim", "studies/audit"))
+
+
+class Store(Manifest):
+    """To write in the folder, enter it with `with`."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder, "audit", FORMAT_VERSION)
+        self.findings = folder / "findings"
+
+    def read(self) -> dict[str, Any]:
+        stored = read_versioned(self.path, self.kind, self.version)
+        if stored["format_version"] < FORMAT_VERSION:
+            raise InputError(f"{self.folder} is an earlier release's audit, and is finished")
+        return super().read()
+
+    def start(self, settings: dict[str, Any], resume: bool) -> dict[str, Any] | None:
+        """Start or resume. Returns the report, if the audit is finished already."""
+        finished, stored = self.open(settings, resume), self.read()
+        if finished:
+            if missing := [key for key in REPORT if key not in stored]:
+                raise InputError(f"{self.path} is damaged: it lacks {', '.join(missing)}")
+            return {key: stored[key] for key in REPORT}
+        if stored.get("code_digest", code_digest()) != code_digest():
+            raise InputError(
+                f"cannot resume {self.folder}: the code of the shield, the simulation or the "
+                "attacks has changed since it began; choose another --out"
+            )
+        self.update(code_digest=code_digest())
+        return None
+
+    def save(self, number: int, findings: Sequence[Finding]) -> None:
+        arrays: dict[str, Any] = {}
+        for i, (counts, severity, least, case, depths) in enumerate(findings):
+            parts = ([counts[n] for n in COUNTS], [*severity, least], case.values, case.actions)
+            arrays |= dict(zip(_keys(i), map(np.asarray, (*parts, depths)), strict=True))
+        save_block(self._path(number), arrays)
+
+    def load(self, number: int, attacks: Sequence[Attack]) -> list[Finding] | None:
+        """None if the batch is missing or damaged: it is then flown again."""
+        arrays, findings = load_block(self._path(number)) or {}, []
+        for i, attack in enumerate(attacks):
+            if not arrays.keys() >= set(_keys(i)):
+                return None
+            counts, figures, values, actions, depths = (arrays[key] for key in _keys(i))
+            rank, clearance, least = figures.tolist()
+            named = Counter(dict(zip(COUNTS, counts.tolist(), strict=True)))
+            case = Case(attack.setup, attack.policy, values, actions, flies_on=True)
+            findings.append(Finding(named, (int(rank), clearance), least, case, depths))
+        return findings
+
+    def conclude(self, report: dict[str, Any], worst: Case) -> None:
+        worst.save(self.folder / CASE_FILE)
+        self.update(finished=True, **report)
+        shutil.rmtree(self.findings, ignore_errors=True)
+
+    def _path(self, number: int) -> Path:
+        return self.findings / f"{number:05d}.npz"
+
+
+def _keys(i: int) -> list[str]:
+    return [f"{name}_{i}" for name in ("counts", "figures", "values", "actions", "depths")]
