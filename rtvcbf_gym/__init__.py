@@ -13,19 +13,23 @@ from rtvcbf_gym.envs.spec import DockSpec as _DockSpec
 
 if _typing.TYPE_CHECKING:
     from rtvcbf_gym.agents.loading import make_agent
+    from rtvcbf_gym.envs.filter_vector import VectorSafetyFilterWrapper
     from rtvcbf_gym.envs.filter_wrapper import SafetyFilterWrapper
     from rtvcbf_gym.envs.velocity import VelocityAction
     from rtvcbf_gym.envs.wrapper import RTVCBFShield
     from rtvcbf_gym.filters.safety_filter import SafetyFilter, shift_sector
+    from rtvcbf_gym.filters.symbolic import Barrier
     from rtvcbf_gym.scenario.model import Scenario
     from rtvcbf_gym.socp.projection import project
 
 __version__ = "0.1.0"
 __all__ = [
+    "Barrier",
     "RTVCBFShield",
     "SafetyFilter",
     "SafetyFilterWrapper",
     "Scenario",
+    "VectorSafetyFilterWrapper",
     "VelocityAction",
     "make_agent",
     "project",
@@ -33,10 +37,12 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Barrier": "filters.symbolic",
     "RTVCBFShield": "envs.wrapper",
     "SafetyFilter": "filters.safety_filter",
     "SafetyFilterWrapper": "envs.filter_wrapper",
     "Scenario": "scenario.model",
+    "VectorSafetyFilterWrapper": "envs.filter_vector",
     "VelocityAction": "envs.velocity",
     "make_agent": "agents.loading",
     "project": "socp.projection",

@@ -54,8 +54,11 @@ def test_the_public_names_and_their_parameters_are_the_released_ones():
         "project": "u0 c1 c2 theta u_max solver",
         "RTVCBFShield": "env mode theta alpha solver correction_penalty",
         "make_agent": "name_or_path env seed",
-        "SafetyFilter": "f g barriers state time theta alpha u_max u_box solver",
-        "SafetyFilterWrapper": "env safety_filter read_state dt",
+        "SafetyFilter": "f g barriers state time theta alpha u_max u_box solver "
+        "dt parameters u_scale disturbance",
+        "Barrier": "h poles penalty",
+        "SafetyFilterWrapper": "env safety_filter read_state dt read_parameters",
+        "VectorSafetyFilterWrapper": "env safety_filter read_state dt read_parameters",
         "shift_sector": "low high",
         "VelocityAction": "env top_speed gain",
     }

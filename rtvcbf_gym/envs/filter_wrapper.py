@@ -1,15 +1,24 @@
 """A `SafetyFilter` on any Gymnasium environment with a `Box` action."""
 
-import math
-import warnings
-from collections.abc import Callable
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from numpy.typing import ArrayLike
 
+from rtvcbf_gym.envs.filter_loop import UNCERTIFIED, FilterLoop
 from rtvcbf_gym.filters.safety_filter import SafetyFilter
-from rtvcbf_gym.support.checks import InputError, check_array, check_positive
+from rtvcbf_gym.support.checks import (
+    Floats,
+    InputError,
+    check_array,
+    check_finite,
+    check_positive,
+    is_number,
+)
 
 
 class SafetyFilterWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -18,13 +27,16 @@ class SafetyFilterWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConst
     The filter's input is the action of `env`. The action space's box is added to the filter's
     limits, so the environment never clips a command that was called feasible. There is no guard,
     so `shield_certified` is always False. `reset` reports `shield_start_ok`, and warns if False.
+    `shield_least_h` is the least hard barrier at the new state; the first below 0 gets a warning.
 
     Args:
         env: An environment with a `Box` action.
         safety_filter: The filter.
         read_state: `(env, observation) -> x`. It is given the unwrapped environment.
-        dt: Seconds for each step, which the filter's time counts from each reset. By default, the
-            unwrapped environment's `dt`.
+        dt: Seconds for each step of `env`. The filter then looks to the end of each step, as if
+            built with it. By default the filter's time, which starts at each reset, advances by the
+            unwrapped environment's `dt` for each of that one's steps, or else by the filter's `dt`.
+        read_parameters: `(env, observation) -> parameters`, if the filter has any.
     """
 
     def __init__(
@@ -33,62 +45,98 @@ class SafetyFilterWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConst
         safety_filter: SafetyFilter,
         read_state: Callable[[Any, Any], ArrayLike],
         dt: float | None = None,
+        read_parameters: Callable[[Any, Any], ArrayLike] | None = None,
     ) -> None:
         gym.utils.RecordConstructorArgs.__init__(
-            self, safety_filter=safety_filter, read_state=read_state, dt=dt, _disable_deepcopy=True
+            self,
+            safety_filter=safety_filter,
+            read_state=read_state,
+            dt=dt,
+            read_parameters=read_parameters,
+            _disable_deepcopy=True,
         )
         gym.Wrapper.__init__(self, env)
-        space = env.action_space
-        if not (
-            isinstance(space, gym.spaces.Box)
-            and space.low.dtype.kind == "f"
-            and space.low.size == safety_filter.inputs
-        ):
-            raise InputError(
-                f"the action space must be a Box of {safety_filter.inputs} floats, one for each of "
-                f"the filter's inputs; got {space}"
-            )
-        self._filter, self._read_state, self._box = safety_filter, read_state, space
-        self._limits = safety_filter._limits.within(space.low.ravel(), space.high.ravel())
-        step = getattr(env.unwrapped, "dt", None) if dt is None else dt
-        self._dt = check_positive(step, "dt, the seconds for each step,")
+        self._loop = FilterLoop(safety_filter, env.action_space, dt)
+        self._read_state, self._read_parameters = read_state, read_parameters
+        # Seconds for each step of the unwrapped environment, or for each of ours if `_own_steps`.
+        inner = getattr(env.unwrapped, "dt", None)
+        self._inner_dt = float(inner) if inner is not None and is_number(inner) else None
+        self._own_steps = dt is not None or inner is None
+        given = next((each for each in (dt, inner, safety_filter.dt) if each is not None), None)
+        self._dt = check_positive(given, "dt, the seconds for each step,")
+        self._loop.check_step(self._dt)
         self._observation: Any = None
         self._steps: int | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        self._observation, info = self.env.reset(seed=seed, options=options)
-        self._steps = 0
-        start = self._filter.check_start(self._state())
-        if not start:
-            warnings.warn(
-                "an episode starts outside the conditions of the filter's guarantee; "
-                "info['shield_start_ok'] tells which",
-                stacklevel=2,
-            )
-        return self._observation, {**info, **_UNCERTIFIED, "shield_start_ok": start.ok}
+        with _watching(self.env.unwrapped) as calls:
+            self._observation, info = self.env.reset(seed=seed, options=options)
+        self._steps = 0 if self._own_steps else _since_reset(calls)
+        points = self._points()
+        report = {
+            "shield_start_ok": self._loop.start_ok(points).item(),
+            "shield_least_h": self._loop.least_h(points, False).item(),
+        }
+        return self._observation, {**info, **UNCERTIFIED, **report}
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         if self._steps is None:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
-        wanted = check_array(action, self._box.shape, "the action").reshape(-1)
-        result = self._filter._project(self._state(), self._steps * self._dt, wanted, self._limits)
-        applied = result.u.astype(self._box.dtype).reshape(self._box.shape)
-        self._observation, reward, terminated, truncated, info = self.env.step(applied.copy())
-        self._steps += 1
-        report = {
-            "shield_feasible": result.feasible,
-            "shield_status": result.status,
-            "shield_intervened": result.status != "passed",
-            "shield_correction": math.dist(result.u, wanted),
-            "shield_required_thrust": result.required_thrust,
-            "shield_action": applied,
-        }
-        return self._observation, reward, terminated, truncated, {**info, **report, **_UNCERTIFIED}
+        wanted = check_array(action, self._loop.space.shape, "the action").reshape(1, -1)
+        points = self._points()
+        check_finite(points[0], "what was read as the state, time and parameters")
+        arrays = self._loop.act(points, wanted)
+        report = {key: each.item() if each.ndim == 1 else each[0] for key, each in arrays.items()}
+        report["shield_action"] = applied = arrays["shield_action"].reshape(self._loop.space.shape)
+        with _watching(self.env.unwrapped) as calls:
+            self._observation, reward, terminated, truncated, info = self.env.step(applied.copy())
+        inner_steps = calls.count("step")
+        if self._inner_dt is not None and inner_steps > 1:
+            self._loop.check_step(inner_steps * self._inner_dt)
+        if "reset" in calls:
+            self._steps = 0 if self._own_steps else _since_reset(calls)
+            report["shield_start_ok"] = self._loop.start_ok(self._points()).item()
+        else:
+            self._steps += 1 if self._own_steps else inner_steps or 1
+        report["shield_least_h"] = self._loop.least_h(self._points()).item()
+        return self._observation, reward, terminated, truncated, {**info, **report, **UNCERTIFIED}
 
-    def _state(self) -> ArrayLike:
-        return self._read_state(self.env.unwrapped, self._observation)
+    def _points(self) -> Floats:
+        seen, read = (self.env.unwrapped, self._observation), self._read_parameters
+        state, time = self._read_state(*seen), (self._steps or 0) * self._dt
+        points, single = self._loop.model.points(state, time, read and read(*seen))
+        if not single:
+            raise InputError(f"read_state must return one state, got shape {np.shape(state)}")
+        return points
 
 
-_UNCERTIFIED = {"shield_certified": False, "shield_certificate": "no_guard"}
+@contextlib.contextmanager
+def _watching(env: Any) -> Iterator[list[str]]:
+    """List the calls of `step` and `reset` that reach `env`.
+
+    Any wrapper above it may repeat an action or reset, and Gymnasium gives no other way to know.
+    """
+    calls: list[str] = []
+    own = {name: vars(env)[name] for name in ("step", "reset") if name in vars(env)}
+
+    def listing(name: str, method: Any) -> Any:
+        @functools.wraps(method)  # Gymnasium's checker reads the signature.
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            result = method(*arguments, **keywords)
+            calls.append(name)
+            return result
+
+        return call
+
+    vars(env).update(step=listing("step", env.step), reset=listing("reset", env.reset))
+    try:
+        yield calls
+    finally:
+        del vars(env)["step"], vars(env)["reset"]
+        vars(env).update(own)
+
+
+def _since_reset(calls: list[str]) -> int:
+    return calls[::-1].index("reset") if "reset" in calls else len(calls)

@@ -1,35 +1,47 @@
-"""The cone program with a box on the input as well as, or in place of, the ball."""
+"""The input's limits and scales. The filter works on u / scale, in which the sector is round."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtvcbf_gym.socp.projection import solve
-from rtvcbf_gym.socp.status import INFEASIBLE_JOINT, INFEASIBLE_THRUST
+from rtvcbf_gym.socp.spatial_batch import Bounds
 from rtvcbf_gym.support.checks import Floats, InputError, as_floats, check_positive
 
 
 class Limits(NamedTuple):
-    """Any of these may be infinite."""
-
-    radius: float
-    low: Floats
+    bounds: Bounds  # on u / scale
+    low: Floats  # on u
     high: Floats
+    scale: Floats | None
 
-    def within(self, low: Floats, high: Floats) -> "Limits":
-        """These limits and a further box."""
-        low, high = np.maximum(self.low, low), np.minimum(self.high, high)
-        if not (low < high).all() or np.linalg.norm(np.clip(0.0, low, high)) >= self.radius:
+    def within(self, low: Any, high: Any, dtype: Any = np.float64) -> "Limits":
+        """These limits and a further box, for a command that is then rounded to `dtype`."""
+        low = _round_up(np.maximum(self.low, low), dtype)
+        high = -_round_up(-np.minimum(self.high, high), dtype)
+        rounding = 0.0 if dtype == np.float64 else float(np.finfo(dtype).eps)
+        scale = 1.0 if self.scale is None else self.scale
+        bounds = Bounds(self.bounds.radius * (1.0 - rounding), low / scale, high / scale, rounding)
+        least = np.linalg.norm(np.clip(0.0, bounds.low, bounds.high))
+        if not (low < high).all() or least >= bounds.radius:
             raise InputError(
-                f"the input's limits leave no room: from {low} to {high}, within {self.radius:g}"
+                f"the input's limits leave no room: from {low} to {high}, within "
+                f"{self.bounds.radius * np.max(scale):g}"
             )
-        return Limits(self.radius, low, high)
+        return Limits(bounds, low, high, self.scale)
 
 
-def make_limits(inputs: int, u_max: float | None, u_box: Any) -> Limits:
+def make_limits(inputs: int, u_max: float | None, u_box: Any, u_scale: Any = None) -> Limits:
     radius = math.inf if u_max is None else check_positive(u_max, "u_max")
-    limits = Limits(radius, np.full(inputs, -math.inf), np.full(inputs, math.inf))
+    scale = None if u_scale is None else one_or_each(u_scale, inputs, "u_scale")
+    if scale is not None:
+        if not (scale > 0.0).all():
+            raise InputError(f"u_scale must be above 0, got {u_scale!r}")
+        if u_max is not None and (scale != scale[0]).any():
+            raise InputError("u_max is a ball, so it needs inputs of one u_scale; use u_box")
+        radius /= scale[0]
+    ball = Bounds.ball(inputs, radius)
+    limits = Limits(ball, ball.low, ball.high, scale)
     if u_box is None:
         return limits
     try:
@@ -41,52 +53,16 @@ def make_limits(inputs: int, u_max: float | None, u_box: Any) -> Limits:
     return limits.within(low, high)
 
 
-def solve_limited(
-    u0: Floats, c1: Floats, c2: Floats, theta: float, limits: Limits, solver: str
-) -> Floats:
-    """Like `solve`. The box's faces are rows with no sector."""
-    inputs = u0.shape[1]
-    bounds = np.concatenate([-limits.low, limits.high])
-    faces = np.vstack([np.eye(inputs), -np.eye(inputs)])[np.isfinite(bounds)]
-    bounds = bounds[np.isfinite(bounds)]
-
-    def run(u0: Floats, c1: Floats, c2: Floats) -> Floats:
-        return solve(
-            u0,
-            np.hstack([c1, np.tile(bounds, (len(u0), 1))]),
-            np.hstack([c2, np.tile(faces, (len(u0), 1, 1))]),
-            np.concatenate([np.full(c1.shape[1], theta), np.zeros(len(bounds))]),
-            limits.radius,
-            solver,
+def one_or_each(value: Any, count: int, name: str) -> Floats:
+    array = as_floats(value, name)
+    if array.shape not in ((), (count,)) or not (np.isfinite(array) & (array >= 0.0)).all():
+        raise InputError(
+            f"{name} must be one number or {count}, finite and not negative; got {value!r}"
         )
-
-    out = run(u0, c1, c2)
-    if not len(bounds):
-        return out
-    with np.errstate(divide="ignore", invalid="ignore"):
-        needs = np.where(c1 < 0.0, -c1 / ((1.0 - theta) * np.hypot.reduce(c2, 2, initial=0.0)), 0.0)
-    out[:, -2] = needs.max(axis=1, initial=0.0)
-    for i in np.flatnonzero(out[:, -1] >= INFEASIBLE_JOINT):
-        if out[i, -1] == INFEASIBLE_JOINT:  # Theorem 3 knows nothing of the box.
-            alone = run(np.tile(u0[i], (c1.shape[1], 1)), c1[i][:, None], c2[i][:, None])[:, -1]
-            if np.isin(alone, (INFEASIBLE_JOINT, INFEASIBLE_THRUST)).any():
-                out[i, -1] = INFEASIBLE_THRUST
-        out[i, :-2] = _full_effort(c2[i, needs[i].argmax()], theta, limits, out[i, -2])
-    out[:, :-2] = np.clip(out[:, :-2], limits.low, limits.high)
-    return out
+    return np.full(count, array)
 
 
-def _full_effort(c2: Floats, theta: float, limits: Limits, required: float) -> Floats:
-    """The command along `c2`, bent by the box, that helps its row most under the worst error."""
-    rest = np.clip(0.0, limits.low, limits.high)
-    if not c2.any():
-        return rest
-    normal = c2 / math.hypot(*c2)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        lengths = np.concatenate([limits.low / normal, limits.high / normal])
-    lengths = np.append(lengths, [limits.radius, required])
-    options = np.clip(np.outer(lengths[np.isfinite(lengths)], normal), limits.low, limits.high)
-    sizes = np.linalg.norm(options, axis=1)
-    allowed = sizes <= limits.radius * (1.0 + 1e-12)
-    gains = np.where(allowed, options @ normal - theta * sizes, -math.inf)
-    return options[gains.argmax()] if allowed.any() else rest
+def _round_up(values: Floats, dtype: Any) -> Floats:
+    with np.errstate(over="ignore"):
+        near = values.astype(dtype)
+        return np.where(near < values, np.nextafter(near, np.inf), near).astype(np.float64)

@@ -1,18 +1,30 @@
-"""The robust time-varying barrier filter for any system x' = f(x, t) + g(x, t) (u + w).
+"""The robust time-varying barrier filter for any system x' = f(x, t) + g(x, t) (u + w) + d.
 
 minimise    |u - u0|
 subject to  theta |c2| |u| <= c1 + c2 . u   for each barrier,   u within its limits
 """
 
+import copy
+import dataclasses
+import math
+import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtvcbf_gym.filters.limits import Limits, make_limits, solve_limited
-from rtvcbf_gym.filters.symbolic import System, listed
-from rtvcbf_gym.socp.projection import SOLVERS, Projection, unpack
+from rtvcbf_gym.filters.hold import Case, Hold
+from rtvcbf_gym.filters.limits import make_limits
+from rtvcbf_gym.filters.model import Model
+from rtvcbf_gym.filters.program import all_feasible, solve_limited
+from rtvcbf_gym.filters.results import UNDEFINED, UNVERIFIED_HOLD, Filtered, StartCheck, unpack
+from rtvcbf_gym.filters.soft import compromise
+from rtvcbf_gym.filters.symbolic import Barrier
+from rtvcbf_gym.filters.system import System, listed
+from rtvcbf_gym.socp.projection import SOLVERS
+from rtvcbf_gym.socp.spatial_batch import Rows
+from rtvcbf_gym.socp.status import CORRECTED, PASSED
 from rtvcbf_gym.support.checks import (
     Floats,
     InputError,
@@ -21,31 +33,20 @@ from rtvcbf_gym.support.checks import (
     check_name,
     check_positive,
     check_theta,
-    require,
 )
-
-
-class StartCheck(NamedTuple):
-    """Whether a state meets the theorem's starting conditions. It is true if it does."""
-
-    ok: bool
-    values: tuple[tuple[float, ...], ...]
-    """For each barrier: h, h' + alpha h, ... below its relative degree. None may be negative."""
-
-    def __bool__(self) -> bool:
-        return self.ok
 
 
 class SafetyFilter:
     """The paper's filter on your own system. It needs the extra `symbolic`.
 
-    It carries the paper's guarantee: in continuous time, from a start that passes `check_start`,
-    for as long as the program stays feasible. It has no guard.
+    From a start that passes `check_start`, the state stays safe for as long as every call is
+    feasible: in continuous time or, with `dt`, under a hold of that length. It has no guard, so
+    nothing promises that the next call will be feasible.
 
     Args:
         f: The drift: one SymPy expression for each state.
         g: The input matrix, states by inputs; or a column, for one input.
-        barriers: Expressions h(x, t). The safe set is where all are 0 or more.
+        barriers: Expressions h(x, t), or `Barrier`s. The safe set is where all are 0 or more.
         state: The state's symbols, in order.
         time: The symbol for time, if any expression uses it.
         theta: The input error obeys |w| <= theta |u|, with theta in [0, 1).
@@ -53,6 +54,11 @@ class SafetyFilter:
         u_max: The radius of a ball on the input.
         u_box: `(low, high)`, a box on the input.
         solver: As for `project`.
+        dt: The time for which each command is held.
+        parameters: Symbols whose values are given at each call, as a list or a table. For those
+            that move between calls, a dict from each symbol to its rate.
+        u_scale: A typical size for each input. The cost and the sector then measure u / u_scale.
+        disturbance: Bounds on |d|, one for each state.
     """
 
     def __init__(
@@ -68,97 +74,172 @@ class SafetyFilter:
         u_max: float | None = None,
         u_box: tuple[ArrayLike, ArrayLike] | None = None,
         solver: str = "auto",
+        dt: float | None = None,
+        parameters: Any = None,
+        u_scale: ArrayLike | None = None,
+        disturbance: ArrayLike | None = None,
     ) -> None:
-        self.theta = check_theta(theta)
         self._solver = check_name(solver, SOLVERS, "solver")
-        system, barriers, alphas = System(f, g, state, time), listed(barriers), listed(alpha)
-        if not barriers or len(alphas) not in (1, len(barriers)):
-            raise InputError(
-                "give one or more barriers, and one alpha or one for each; got "
-                f"{len(barriers)} and {len(alphas)}"
-            )
-        self._limits = make_limits(system.inputs, u_max, u_box)
-        self._derived = [
-            system.derive(barrier, check_positive(alphas[i % len(alphas)], "alpha"), f"barrier {i}")
-            for i, barrier in enumerate(barriers)
-        ]
-        self._symbols = [*system.state, system.time]
+        system = System(f, g, state, time, parameters)
+        self._limits = make_limits(system.inputs, u_max, u_box, u_scale)
+        if self._limits.scale is not None:
+            system.scale_inputs(self._limits.scale)
+        if disturbance is not None:
+            system.disturb(disturbance)
+        self._model = Model(system, _with_poles(barriers, alpha), check_theta(theta))
         self.inputs: int = system.inputs
-        self.relative_degrees = tuple(len(derived.chain) for derived in self._derived)
-        self._compile()
+        self.relative_degrees = self._model.degrees
+        self._set_hold(None if dt is None else check_positive(dt, "dt"))
+        for message in self._model.warnings:
+            warnings.warn(message, stacklevel=2)
 
-    def __call__(self, x: ArrayLike, t: ArrayLike, u0: ArrayLike) -> Projection:
-        """The safe command nearest to `u0` at state `x` and time `t`, as `project` returns it.
+    @property
+    def theta(self) -> float:
+        return float(self._model.theta[0])
 
-        `x` and `u0` may have a leading batch axis, and then `t` is one time or one for each.
+    @theta.setter
+    def theta(self, value: float) -> None:
+        self._model.theta.fill(check_theta(value))
+
+    @property
+    def dt(self) -> float | None:
+        return self._dt
+
+    def __call__(
+        self, x: ArrayLike, t: ArrayLike, u0: ArrayLike, parameters: ArrayLike | None = None
+    ) -> Filtered:
+        """The safe command nearest to `u0` at state `x` and time `t`.
+
+        `x` and `u0` may have a leading batch axis, and then `t` and `parameters` may too. A state
+        at which a barrier is undefined raises, or in a batch gets the status `undefined`.
         """
-        return self._project(x, t, u0, self._limits)
-
-    def rows(self, x: ArrayLike, t: ArrayLike = 0.0) -> tuple[Floats, Floats]:
-        """`c1` and `c2` for `project`."""
-        values = self._evaluate(self._rows, x, t)
-        values = values.reshape(*values.shape[:-1], len(self._derived), 1 + self.inputs)
-        return values[..., 0].copy(), values[..., 1:].copy()
-
-    def check_start(self, x: ArrayLike, t: float = 0.0) -> StartCheck:
-        """Check the starting conditions of the paper's Theorem 1 at one state."""
-        values = self._evaluate(self._chains, x, t)
-        if values.ndim != 1:
-            raise InputError(f"check_start takes one state, got shape {np.shape(x)}")
-        parts = np.split(values, np.cumsum(self.relative_degrees)[:-1])
-        return StartCheck(bool((values >= 0.0).all()), tuple(tuple(p.tolist()) for p in parts))
-
-    def _project(self, x: ArrayLike, t: ArrayLike, u0: ArrayLike, limits: Limits) -> Projection:
-        c1, c2 = self.rows(x, t)
-        wanted, shape = check_finite(as_floats(u0, "u0"), "u0"), (*c1.shape[:-1], self.inputs)
-        if self.inputs == 1 and wanted.shape == shape[:-1]:
-            wanted = wanted[..., None]
-        if wanted.shape != shape:
+        points, single = self._model.points(x, t, parameters)
+        wanted = check_finite(as_floats(u0, "u0"), "u0")
+        shape = (self.inputs,) if single else (len(points), self.inputs)
+        if wanted.shape != shape and not (self.inputs == 1 and wanted.shape == shape[:-1]):
             raise InputError(f"u0 must have shape {shape}, got shape {wanted.shape}")
-        single = c1.ndim == 1
-        if single:
-            wanted, c1, c2 = wanted[None], c1[None], c2[None]
-        return unpack(solve_limited(wanted, c1, c2, self.theta, limits, self._solver), single)
+        result = unpack(*self._filter(points, wanted.reshape(-1, self.inputs).copy()), single)
+        if single and result.status == "undefined":
+            raise self._undefined(points[0])
+        return result
 
-    def _evaluate(self, function: Any, x: ArrayLike, t: ArrayLike) -> Floats:
-        state, time = check_finite(as_floats(x, "x"), "x"), check_finite(as_floats(t, "t"), "t")
-        size = len(self._symbols) - 1
-        if (
-            state.ndim > 2
-            or state.shape[-1:] != (size,)
-            or time.shape not in ((), state.shape[:-1])
-        ):
-            raise InputError(
-                f"x must have shape ({size},) or (n, {size}), and t be one time or n; got shapes "
-                f"{state.shape} and {time.shape}"
-            )
-        with np.errstate(all="ignore"):
-            entries = function(*state.T, time)
-        values = np.empty((*state.shape[:-1], len(entries)))
-        for i, entry in enumerate(entries):
-            values[..., i] = entry
-        if not np.isfinite(values).all():
-            raise InputError(
-                f"a barrier or its derivatives are not finite at x = {state}, t = {time}"
-            )
-        return values
+    def rows(
+        self, x: ArrayLike, t: ArrayLike = 0.0, parameters: ArrayLike | None = None
+    ) -> tuple[Floats, Floats]:
+        """`c1` and `c2` for `project`. In a batch, those of a bad state are not finite."""
+        points, single = self._model.points(x, t, parameters)
+        c1, c2, _ = rows = self._model.rows(points)
+        if single and _undefined_rows(points, rows) is not None:
+            raise self._undefined(points[0])
+        c2 = c2 if self._limits.scale is None else c2 / self._limits.scale
+        return (c1[0], c2[0]) if single else (c1, c2)
 
-    def _compile(self) -> None:
-        sympy = require("sympy", "symbolic", "SafetyFilter")
-        rows = [entry for derived in self._derived for entry in (derived.c1, *derived.c2)]
-        chains = [entry for derived in self._derived for entry in derived.chain]
-        self._rows, self._chains = (
-            # As floats: NumPy's functions refuse integers beyond 64 bits.
-            sympy.lambdify(self._symbols, [sympy.nfloat(e, 20) for e in part], cse=True)
-            for part in (rows, chains)
+    def check_start(
+        self, x: ArrayLike, t: float = 0.0, parameters: ArrayLike | None = None
+    ) -> StartCheck:
+        """Check the starting conditions of the paper's Theorem 1 at one state."""
+        model = self._model
+        points, single = model.points(x, t, parameters)
+        if not single:
+            raise InputError(f"check_start takes one state, got shape {np.shape(x)}")
+        links = model.chains(points)[0]
+        if not (np.isfinite(links).all() and np.isfinite(points).all()):
+            raise self._undefined(points[0])
+        parts = np.split(links, model.chain_starts[model.first_rows[1:]])
+        values = (p.reshape(-1, r).min(axis=0) for p, r in zip(parts, model.degrees, strict=True))
+        ok = bool((links[model.hard_links] >= 0.0).all())
+        return StartCheck(ok, tuple(tuple(each.tolist()) for each in values))
+
+    def _filter(self, points: Floats, wanted: Floats) -> tuple[Floats, Floats]:
+        """Lines of `[u, required thrust, status]`, and each barrier's slack."""
+        model, (bounds, low, high, scale) = self._model, self._limits
+        hard = rows = model.rows(points)
+        undefined = _undefined_rows(points, rows)
+        if undefined is not None:
+            hard = rows = rows.only(~undefined)
+        wish = u0 = wanted if scale is None else wanted / scale
+        if model.has_soft:
+            hard, soft = _some(rows, model.hard), _some(rows, ~model.hard)
+            wish = compromise(u0, hard, soft, model.penalties[~model.hard], bounds)
+        out = solve_limited(wish, hard, bounds, self._solver)
+        if undefined is not None:
+            out[undefined.any(axis=1), -1] = UNDEFINED
+        if self._hold is not None:
+            self._look_ahead(self._hold, points, hard, wish, out)
+        if wish is not u0 or self._hold is not None:
+            out[(out[:, -1] == PASSED) & (out[:, :-2] != u0).any(axis=1), -1] = CORRECTED
+        slack = self._slack(rows, out, undefined)
+        if scale is not None:
+            out[:, :-2] = np.where(out[:, :-2] == u0, wanted, out[:, :-2] * scale).clip(low, high)
+        return out, slack
+
+    def _look_ahead(self, hold: Hold, points: Floats, rows: Rows, wish: Floats, out: Any) -> None:
+        some = slice(None) if all_feasible(out) else out[:, -1] <= CORRECTED
+        psi = self._model.chains(points).take(self._model.hard_ends, axis=1)
+        case = Case(points, rows, psi, self._limits.bounds).of(some)
+        u, verified = hold.correct(case, wish[some], out[some, :-2])
+        out[some, :-2], out[some, -1] = u, np.where(verified, out[some, -1], UNVERIFIED_HOLD)
+
+    def _slack(self, rows: Rows, out: Floats, undefined: Any) -> Floats:
+        model = self._model
+        if not model.has_soft and all_feasible(out):
+            return np.zeros((len(out), len(model.degrees)))
+        slack = np.maximum(0.0, -rows.at(out[:, :-2]))
+        slack[(out[:, -1:] <= CORRECTED) & model.hard] = 0.0
+        if undefined is not None:
+            slack[undefined] = math.nan
+        return np.maximum.reduceat(slack, model.first_rows, axis=1)
+
+    def _set_hold(self, dt: float | None) -> None:
+        model = self._model
+        hard = [row for row, is_hard in zip(model.derived, model.hard, strict=True) if is_hard]
+        self._hold = Hold(model.system, hard, dt) if dt is not None and hard else None
+        self._dt = dt
+
+    def _for_actions(self, low: Any, high: Any, dt: float | None) -> "SafetyFilter":
+        """A copy for an environment whose actions have these ends, and their type."""
+        other = copy.copy(self)
+        other._limits = self._limits.within(low, high, low.dtype)
+        if dt is not None and self._dt is None:
+            other._set_hold(dt)
+        return other
+
+    def _undefined(self, point: Floats) -> InputError:
+        x, t, parameters = np.split(point, self._model.system.size + np.arange(2))
+        for values, name in ((x, "x"), (t[0], "t"), (parameters, "parameters")):
+            check_finite(values, name)
+        return InputError(f"a barrier or its derivatives are not finite at x = {x}, t = {t[0]}")
+
+
+def _with_poles(barriers: Any, alpha: Any) -> list[Barrier]:
+    given = [b if isinstance(b, Barrier) else Barrier(b) for b in listed(barriers)]
+    alphas = [check_positive(value, "alpha") for value in listed(alpha)]
+    if not given or len(alphas) not in (1, len(given)):
+        raise InputError(
+            f"give one or more barriers, and one alpha or one for each; got {len(given)} and "
+            f"{len(alphas)}. For distinct poles, write Barrier(h, poles=...)"
         )
+    return [
+        b if b.poles is not None else dataclasses.replace(b, poles=alphas[i % len(alphas)])
+        for i, b in enumerate(given)
+    ]
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key not in ("_rows", "_chains")}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._compile()
+def _undefined_rows(points: Floats, rows: Rows) -> Any:
+    """Which rows are not finite, or belong to a point that is not. None if there is no such row."""
+    # A sum of squares is the quickest test, and also fails where a row's length would overflow.
+    if math.isfinite(
+        np.vdot(points, points) + np.vdot(rows.c1, rows.c1) + np.vdot(rows.c2, rows.c2)
+    ):
+        return None
+    with np.errstate(over="ignore"):
+        finite = np.isfinite(rows.c1) & np.isfinite(rows.lengths())
+    finite &= np.isfinite(points).all(axis=1, keepdims=True)
+    return None if finite.all() else ~finite
+
+
+def _some(rows: Rows, wanted: Any) -> Rows:
+    return Rows(rows.c1.compress(wanted, 1), rows.c2.compress(wanted, 1), rows.theta[wanted])
 
 
 def shift_sector(low: float, high: float) -> tuple[float, float]:

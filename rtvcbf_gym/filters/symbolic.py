@@ -1,96 +1,100 @@
-"""From a system and its barriers in SymPy to the rows of the cone program.
+"""From a barrier in SymPy to rows of the cone program.
 
-For a barrier of relative degree r, with D = d/dt + Lf:
+With D = d/dt + Lf, a barrier of relative degree r and poles a[0..r-1] has the chain
 
-    c1 = (D + alpha)^r h,    c2 = Lg D^(r-1) h
+    psi[0] = h,   psi[i + 1] = (D + a[i]) psi[i],   and the row   c1 = psi[r],  c2 = Lg psi[r - 1].
+
+A disturbance |d[j]| <= b[j] takes b[j] |d psi[r - 1] / d x[j]| from c1. Further down the chain that
+term would have a corner, so there the chain splits into one for each sign that the slope can have.
 """
 
+import itertools
 from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
-from rtvcbf_gym.support.checks import InputError, require
+from rtvcbf_gym.filters.reach import Reach
+from rtvcbf_gym.filters.system import System, exact, listed, load_sympy
+from rtvcbf_gym.support.checks import InputError, check_positive
+
+MOST_ROWS = 64  # of one barrier
+
+
+@dataclass(frozen=True)
+class Barrier:
+    """A barrier with settings of its own, for `SafetyFilter`'s `barriers`.
+
+    Args:
+        h: The expression, which is 0 or more where the state is safe.
+        poles: The rates, per second, that take the place of `alpha`: one for each order of the
+            relative degree, or one for all.
+        penalty: Makes the barrier soft. Its row may be missed, which costs `penalty * slack**2`.
+    """
+
+    h: Any
+    _: KW_ONLY
+    poles: float | Sequence[float] | None = None
+    penalty: float | None = None
 
 
 class Derived(NamedTuple):
-    """One barrier's expressions."""
+    """One row's expressions."""
 
     c1: Any
     c2: list[Any]
-    chain: list[Any]  # (D + alpha)^i h for i < r. The theorem needs each to start at 0 or more.
+    chain: list[Any]  # psi[i] for i < r. The theorem needs each to start at 0 or more.
+    pole: float  # the last
 
 
-class System:
-    """x' = f(x, t) + g(x, t) (u + w), checked."""
-
-    def __init__(self, f: Any, g: Any, state: Any, time: Any) -> None:
-        self.sympy = sympy = require("sympy", "symbolic", "SafetyFilter")
-        given = listed(state) + ([] if time is None else [time])
-        if not all(isinstance(s, sympy.Symbol) for s in given) or len(set(given)) < len(given):
-            raise InputError(f"state and time must be different SymPy symbols, got {given}")
-        # The stand-ins are known to be real, and their names cannot clash in generated code.
-        self.stand_ins = {symbol: sympy.Dummy(real=True) for symbol in given}
-        self.state = [self.stand_ins[symbol] for symbol in listed(state)]
-        self.time = sympy.Dummy(real=True) if time is None else self.stand_ins[time]
-
-        size = len(self.state)
-        self.f = [self.expression(item, "f") for item in listed(f)]
-        self.g = [
-            [self.expression(item, "g") for item in listed(row)]
-            for row in (g.tolist() if hasattr(g, "tolist") else listed(g))
+def derive(system: System, reach: Reach, barrier: Barrier, name: str) -> list[Derived]:
+    """The barrier's rows: one, unless a disturbance acts on it before the input does."""
+    poles = [check_positive(pole, f"alpha, or a pole of {name},") for pole in listed(barrier.poles)]
+    chains = [[system.expression(barrier.h, name)]]
+    name = f"{name}, {barrier.h}"
+    for order in range(system.size if poles else 0):
+        pole = poles[min(order, len(poles) - 1)]
+        steps = [_next(system, reach, chain, pole, name) for chain in chains]
+        if any(entry != 0 for row, _ in steps for entry in row.c2):
+            if len(poles) not in (1, order + 1):
+                break
+            return [row._replace(c1=row.c1 - sum(map(abs, pushes))) for row, pushes in steps]
+        chains = [
+            [*row.chain, row.c1 - sum(signed)]
+            for row, pushes in steps
+            for signed in itertools.islice(itertools.product(*map(_signs, pushes)), MOST_ROWS + 1)
         ]
-        if size == 0 or len(self.f) != size:
-            raise InputError(f"f must have an entry for each of {size} states, got {len(self.f)}")
-        widths = [len(row) for row in self.g]
-        if len(self.g) != size or len(set(widths)) != 1 or widths[0] == 0:
+        if len(chains) > MOST_ROWS:
             raise InputError(
-                f"g must have a row for each of {size} states and a column for each input, got "
-                f"rows of the lengths {widths}"
+                f"{name}, needs over {MOST_ROWS} rows, as the disturbance acts on it through too "
+                "many states before the input does"
             )
-        self.inputs = widths[0]
+    else:
+        if poles:
+            raise InputError(f"the input cannot reach {name}: it has no relative degree")
+        raise InputError(f"{name}, has an empty list of poles")
+    raise InputError(
+        f"{name}, has relative degree {order + 1}, so give one pole or {order + 1}; got {poles}"
+    )
 
-    def expression(self, value: Any, where: str) -> Any:
-        sympy = self.sympy
-        try:
-            expression = sympy.sympify(value, strict=True)  # Strict: text is never evaluated.
-        except sympy.SympifyError:
-            expression = None
-        if not isinstance(expression, sympy.Expr):
-            raise InputError(f"{where} must be a SymPy expression or a number, got {value!r}")
-        unknown = (expression.free_symbols - set(self.stand_ins)) | expression.atoms(
-            sympy.core.function.AppliedUndef
+
+def _next(
+    system: System, reach: Reach, chain: list[Any], pole: float, name: str
+) -> tuple[Derived, list[Any]]:
+    """The row that would end this chain, and what each part of the disturbance adds to it."""
+    sympy, psi = load_sympy(), chain[-1]
+    rough = [sympy.Abs, sympy.Max, sympy.Min, sympy.Piecewise, sympy.sign, sympy.Heaviside]
+    if any(map(system.moves, psi.atoms(*rough, sympy.floor, sympy.ceiling, sympy.Mod, sympy.frac))):
+        raise InputError(
+            f"{name}, is not smooth along the system as often as its relative "
+            "degree needs; write a limit on |x| or on a minimum as several barriers"
         )
-        if unknown:
-            raise InputError(
-                f"{where} has the unknown symbol {', '.join(sorted(map(str, unknown)))}; it may "
-                f"use only the state and time, {list(self.stand_ins)}"
-            )
-        if expression.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo, sympy.I):
-            raise InputError(f"{where} must be real and finite, got {value}")
-        # Exact constants let terms cancel exactly, and keep all digits in the generated code.
-        exact = {x: sympy.Rational(repr(float(x))) for x in expression.atoms(sympy.Float)}
-        return expression.xreplace(exact | self.stand_ins)
-
-    def derive(self, barrier: Any, alpha: float, name: str) -> Derived:
-        sympy = self.sympy
-        rough = [sympy.Abs, sympy.Max, sympy.Min, sympy.Piecewise, sympy.sign, sympy.Heaviside]
-        rough += [sympy.floor, sympy.ceiling, sympy.Mod]
-        pole, chain = sympy.Rational(repr(alpha)), [self.expression(barrier, name)]
-        for _ in self.state:
-            if chain[-1].has(*rough):
-                raise InputError(
-                    f"{name}, {barrier}, is not smooth along the system as often as its relative "
-                    "degree needs; write a limit on |x| or on a minimum as several barriers"
-                )
-            gradient = sympy.Matrix([[chain[-1].diff(x) for x in self.state]])
-            along_f = chain[-1].diff(self.time) + (gradient * sympy.Matrix(self.f))[0]
-            c1, c2 = along_f + pole * chain[-1], list(gradient * sympy.Matrix(self.g))
-            if not all(entry == 0 or entry.equals(0) for entry in c2):
-                return Derived(c1, c2, chain)
-            chain.append(c1)
-        raise InputError(f"the input cannot reach {name}, {barrier}: it has no relative degree")
+    gradient = system.gradient(psi)
+    c1 = system.along_drift(psi, gradient) + exact(pole) * psi
+    pushes = [exact(b) * slope for b, slope in zip(system.disturbance, gradient, strict=True)]
+    row = Derived(c1, reach.along_inputs(gradient, name), chain, pole)
+    return row, [push for push in pushes if push != 0]
 
 
-def listed(value: Any) -> list[Any]:
-    """The entries of a sequence, array or matrix; or the one value."""
-    is_many = isinstance(value, Sequence) or getattr(value, "shape", ()) != ()
-    return list(value) if is_many and not isinstance(value, str) else [value]
+def _signs(push: Any) -> list[Any]:
+    """Smooth expressions whose largest is |push|."""
+    return [abs(push)] if push.is_nonnegative or push.is_nonpositive else [push, -push]

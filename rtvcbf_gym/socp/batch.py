@@ -1,19 +1,11 @@
-"""The exact solvers on a batch of problems in the paper's form, (c1, c2).
-
-Each writes `[u, required thrust, status]` to a row of `out`. A problem that is not finite, or whose
-answer could not be verified, gets SOLVER_FAILED.
-"""
+"""The planar solver on a batch of problems in the paper's form, (c1, c2)."""
 
 import math
 from typing import Any
 
-import numpy as np
-
-from rtvcbf_gym.socp.exact import ROUNDING, solve_rows
-from rtvcbf_gym.socp.rows import SAFE_MAGNITUDE, TOLERANCE, length_of, normalise, offset_of
-from rtvcbf_gym.socp.status import CORRECTED, INFEASIBLE_THRUST, SOLVER_FAILED
-from rtvcbf_gym.socp.verified import Program, memory_for, solve_verified
-from rtvcbf_gym.socp.working_set import work_in
+from rtvcbf_gym.socp.exact import solve_rows
+from rtvcbf_gym.socp.rows import SAFE_MAGNITUDE, TOLERANCE, offset_of, report
+from rtvcbf_gym.socp.status import CORRECTED, SOLVER_FAILED
 from rtvcbf_gym.support.checks import Floats
 from rtvcbf_gym.support.jit import compiled, inlined, kernel
 from rtvcbf_gym.support.plane import norm, scale
@@ -23,13 +15,6 @@ from rtvcbf_gym.support.plane import norm, scale
 def _vector(values: Floats) -> complex:
     """One input is the plane's x axis: by symmetry the solution stays on it."""
     return complex(values[0], values[1] if len(values) == 2 else 0.0)
-
-
-@inlined
-def _report(answer: Floats, required: float, status: int, hopeless: bool) -> None:
-    """`hopeless` says that the input cannot move a row that is broken."""
-    answer[len(answer) - 2] = math.inf if hopeless else required
-    answer[len(answer) - 1] = INFEASIBLE_THRUST if hopeless and status < SOLVER_FAILED else status
 
 
 @compiled
@@ -86,7 +71,7 @@ def solve_batch(
     scratch: Any,
     out: Floats,
 ) -> None:
-    """For one or two inputs."""
+    """Write `[u, required thrust, status]` to `out`: SOLVER_FAILED if no answer is verified."""
     inputs = u0.shape[1]
     for i in range(first, last):
         wanted = _vector(u0[i])
@@ -104,43 +89,4 @@ def solve_batch(
         out[i, 0] = u.real / factor
         if inputs == 2:
             out[i, 1] = u.imag / factor
-        _report(out[i], required / factor, status, hopeless)
-
-
-@kernel("socp")
-def _solve_part(
-    problems: Any, theta: Floats, u_max: float, guessed: bool, memory: Any, box: Floats, out: Floats
-) -> None:
-    u0, c1, c2 = problems
-    numbers, active, offsets, normals, units = memory
-    work, m = work_in(numbers, active), u0.shape[1]
-    for i in range(len(u0)):
-        if not (normalise(c1[i], c2[i], offsets, normals) and math.isfinite(length_of(u0[i]))):
-            out[i, m + 1] = SOLVER_FAILED
-            continue
-        required, neediest, hopeless = 0.0, -1, False
-        for k in range(len(offsets)):
-            if offsets[k] == -math.inf:
-                hopeless = True
-            elif -offsets[k] > required * (1.0 - theta[k]):  # Theorem 3
-                required, neediest = -offsets[k] / (1.0 - theta[k]), k
-        status = INFEASIBLE_THRUST
-        if required <= u_max * (1.0 + ROUNDING):
-            program = Program(u0[i], offsets, normals, theta, box[0], box[1], u_max, 0.0, units)
-            status = solve_verified(work, program, out[i, :m], guessed)
-        if status > CORRECTED:
-            effort = u_max if u_max < math.inf else required
-            for j in range(m):
-                out[i, j] = effort * normals[neediest, j] if neediest >= 0 else 0.0
-        _report(out[i], required, status, hopeless)
-
-
-def solve_spatial(
-    first: int, last: int, problems: Any, theta: Floats, u_max: float, guessed: bool, out: Floats
-) -> None:
-    """For any number of inputs. `problems` is (u0, c1, c2). `guessed` says that `out` has a u."""
-    u0, c1, c2 = (array[first:last] for array in problems)
-    box = np.empty((2, u0.shape[1]))
-    box[0], box[1] = -math.inf, math.inf
-    memory = memory_for(u0.shape[1], c1.shape[1])
-    _solve_part((u0, c1, c2), theta, u_max, guessed, memory, box, out[first:last])
+        report(out[i], required / factor, status, hopeless)

@@ -144,20 +144,24 @@ def clarabel_form(problem: Problem) -> tuple[Any, ...]:
 
 
 def solve_clarabel(problem: Problem) -> Floats | int:
+    found = run_clarabel(clarabel_form(problem))
+    return found if isinstance(found, int) else found[:-1]
+
+
+def run_clarabel(form: tuple[Any, ...]) -> Floats | int:
     import clarabel
 
-    form = clarabel_form(problem)
     for attempt in ATTEMPTS:
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         for name, value in attempt.items():
             setattr(settings, name, value)
         solution = clarabel.DefaultSolver(*form, settings).solve()
-        verdict, u = str(solution.status), np.array(solution.x[:-1])
+        verdict = str(solution.status)
         if verdict == "PrimalInfeasible":
             return INFEASIBLE_JOINT
         if verdict in ("Solved", "AlmostSolved"):
-            return u
+            return np.array(solution.x)
     return SOLVER_FAILED
 
 

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtvcbf_gym.socp.batch import solve_batch, solve_spatial
+from rtvcbf_gym.socp.batch import solve_batch
 from rtvcbf_gym.socp.exact import Row
 from rtvcbf_gym.socp.general import meets_each_row, solve_clarabel, solve_cvxpy, solve_general
+from rtvcbf_gym.socp.spatial_batch import Bounds, Rows, solve_spatial
 from rtvcbf_gym.socp.status import CORRECTED, SOLVER_FAILED, STATUS_NAMES
 from rtvcbf_gym.support.checks import (
     Floats,
@@ -29,7 +30,7 @@ from rtvcbf_gym.support.threads import run_split
 
 SOLVERS = ("auto", "clarabel", "cvxpy")
 # Handing work to a thread costs about as much as this many solves.
-_GRAIN = 2048
+GRAIN = 2048
 _NAMES = np.array(STATUS_NAMES)
 
 
@@ -95,9 +96,10 @@ def solve(u0: Floats, c1: Floats, c2: Floats, theta: Floats, u_max: float, solve
             u0, c1, c2 = u0.copy(), c1.copy(), c2.copy()
         if inputs <= 2:
             rows = records(Row, *c1.shape)
-            run_split(solve_batch, count, _GRAIN, u0, c1, c2, theta, u_max, rows, out)
+            run_split(solve_batch, count, GRAIN, u0, c1, c2, theta, u_max, rows, out)
         else:
-            run_split(solve_spatial, count, _GRAIN, (u0, c1, c2), theta, u_max, False, out)
+            bounds = Bounds.ball(inputs, u_max)
+            run_split(solve_spatial, count, GRAIN, u0, Rows(c1, c2, theta), bounds, False, out)
         if out[0, -1] != SOLVER_FAILED if count == 1 else (out[:, -1] != SOLVER_FAILED).all():
             return out
         left = np.flatnonzero(out[:, -1] == SOLVER_FAILED)
@@ -105,8 +107,8 @@ def solve(u0: Floats, c1: Floats, c2: Floats, theta: Floats, u_max: float, solve
     backend = solve_cvxpy if solver == "cvxpy" else solve_clarabel
 
     def verify(i: int, guessed: bool) -> None:
-        problem = tuple(array[i : i + 1].copy() for array in (u0, c1, c2))
-        solve_spatial(0, 1, problem, theta.copy(), float(u_max), guessed, out[i : i + 1])
+        rows, bounds = Rows(c1[[i]], c2[[i]], theta.copy()), Bounds.ball(inputs, u_max)
+        solve_spatial(0, 1, u0[[i]], rows, bounds, guessed, out[i : i + 1])
 
     for i in left:
         if solver == "auto" and inputs <= 2:

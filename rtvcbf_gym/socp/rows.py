@@ -2,6 +2,7 @@
 
 import math
 
+from rtvcbf_gym.socp.status import INFEASIBLE_THRUST, SOLVER_FAILED
 from rtvcbf_gym.support.checks import Floats
 from rtvcbf_gym.support.jit import compiled, inlined
 
@@ -54,3 +55,10 @@ def row_at(offset: float, normal: Floats, spread: float, u: Floats) -> tuple[flo
         value += normal[j] * u[j]
         terms += abs(normal[j] * u[j])
     return value, terms
+
+
+@inlined
+def report(answer: Floats, required: float, status: int, hopeless: bool) -> None:
+    """`hopeless` says that the input cannot move a row that is broken."""
+    answer[len(answer) - 2] = math.inf if hopeless else required
+    answer[len(answer) - 1] = INFEASIBLE_THRUST if hopeless and status < SOLVER_FAILED else status

@@ -8,7 +8,7 @@ import pytest
 import sympy as sp
 from scipy.optimize import minimize
 
-from rtvcbf_gym import RTVCBFShield, SafetyFilter, SafetyFilterWrapper, shift_sector
+from rtvcbf_gym import Barrier, RTVCBFShield, SafetyFilter, SafetyFilterWrapper, shift_sector
 
 x, y, z, t = sp.symbols("x y z t")
 LIMIT = 1 + sp.sin(t) / 4
@@ -54,6 +54,7 @@ def test_the_robust_filter_stays_safe_under_the_worst_error_where_the_nominal_on
     assert least[0.0] < -0.02
 
 
+@pytest.mark.filterwarnings("ignore:an input that acts")
 def test_the_docking_problem_gives_the_built_in_commands():
     px, py, vx, vy, r, r_dot = state = sp.symbols("px py vx vy r r_dot")
     env = RTVCBFShield(gym.make("CubeSatDock-v0", scenario="paper", policy_period=0.1), "rtvcbf")
@@ -89,7 +90,8 @@ def test_the_docking_problem_gives_the_built_in_commands():
             action = rng.uniform(-0.5, 0.7, 2)
             ours = safety(now, info["time"], 0.3 * action)
             _, _, ended, _, info = env.step(action)
-            np.testing.assert_allclose(ours.u, 0.3 * info["shield_action"], atol=1e-8, rtol=0)
+            if ours.feasible:  # The built-in shield's emergency command is the paper's.
+                np.testing.assert_allclose(ours.u, 0.3 * info["shield_action"], atol=1e-8, rtol=0)
             assert ours.status == info["shield_status"]
             seen.append(ours.status)
     assert seen.count("corrected") > 500 and len(set(seen)) == 4
@@ -168,6 +170,19 @@ def test_a_shifted_sector_has_the_same_edges():
         ({"theta": 1}, "theta"),
         ({"u_box": (1, -1)}, "leave no room"),
         ({"u_box": 2}, r"u_box must be \(low, high\)"),
+        ({"alpha": [1, 2]}, r"For distinct poles, write Barrier"),
+        ({"barriers": [Barrier(1 - x, poles=[1, 2, 3])]}, "degree 2, so give one pole or 2"),
+        ({"barriers": [Barrier(1 - x, poles=[1, -2])]}, "pole of barrier 0"),
+        ({"barriers": [Barrier(1 - x, poles=[])]}, "empty list of poles"),
+        ({"barriers": [Barrier(1 - x, penalty=0)]}, "barrier 0's penalty"),
+        ({"parameters": [x]}, "different SymPy symbols"),
+        ({"parameters": {z: t}}, "a parameter's rate has the unknown symbol t"),
+        ({"u_scale": 0}, "u_scale must be above 0"),
+        ({"g": sp.eye(2), "u_scale": [1, 2], "u_max": 1}, "u_max is a ball"),
+        ({"disturbance": [1, 2, 3]}, "disturbance must be one number or 2"),
+        ({"disturbance": -1}, "not negative"),
+        ({"dt": 0}, "dt must be"),
+        ({"f": [y, sp.floor(x)], "dt": 0.1}, "no bounds for floor"),
     ],
 )
 def test_a_bad_system_is_refused_when_it_is_built(change, message):
@@ -204,7 +219,8 @@ def test_the_wrapper_reports_the_shields_keys_and_survives_copying():
     twins[2].reset(seed=0, options=upright)
     info = env.step([2.0])[4]
     dock.reset()
-    assert set(info) == {key for key in dock.step([0, 0])[4] if key.startswith("shield_")}
+    keys = {key for key in dock.step([0, 0])[4] if key.startswith("shield_")}
+    assert set(info) == keys | {"shield_least_h"}
     assert info["shield_status"] == "corrected" and not info["shield_certified"]
     assert env.unwrapped.last_u == info["shield_action"][0] < 1
     for twin in twins:
@@ -215,7 +231,8 @@ def test_the_wrapper_never_calls_feasible_a_command_that_the_environment_would_c
     env = filtered_pendulum()
     with pytest.warns(UserWarning, match="starts outside"):
         assert not env.reset(seed=0)[1]["shield_start_ok"]
-    info = env.step([0.0])[4]
+    with pytest.warns(UserWarning, match="outside the safe set"):
+        info = env.step([0.0])[4]
     assert info["shield_required_thrust"] > 2
     assert (info["shield_status"], info["shield_action"][0]) == ("infeasible_thrust", -2)
     with pytest.raises(ValueError, match="must be a Box of 1 floats"):

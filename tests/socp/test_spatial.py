@@ -9,8 +9,10 @@ from scipy.optimize import nnls
 
 from experiments.solver_agreement import judge, make_problem, make_spatial_problem
 from rtvcbf_gym import project
-from rtvcbf_gym.filters.limits import make_limits, solve_limited
+from rtvcbf_gym.filters.limits import make_limits
+from rtvcbf_gym.filters.program import solve_limited
 from rtvcbf_gym.socp import projection
+from rtvcbf_gym.socp.spatial_batch import Rows
 from rtvcbf_gym.socp.status import CORRECTED, SOLVER_FAILED
 
 
@@ -56,8 +58,9 @@ def test_a_planar_problem_in_space_has_the_planar_solvers_answer(no_clarabel):
 def test_with_a_box_it_agrees_with_clarabel(inputs):
     rng = np.random.default_rng(inputs)
     limits = make_limits(inputs, 1.2, (rng.uniform(-1, 0.1, inputs), rng.uniform(0.3, 1, inputs)))
-    problems = [rng.normal(size=(120, *shape)) for shape in ([inputs], [3], [3, inputs])]
-    ours, theirs = (solve_limited(*problems, 0.4, limits, name) for name in ("auto", "clarabel"))
+    u0, c1, c2 = (rng.normal(size=(120, *shape)) for shape in ([inputs], [3], [3, inputs]))
+    problems = u0, Rows(c1, c2, np.full(3, 0.4)), limits.bounds
+    ours, theirs = (solve_limited(*problems, name) for name in ("auto", "clarabel"))
     assert 20 < (ours[:, -1] == CORRECTED).sum() < 110
     np.testing.assert_allclose(ours, theirs, atol=1e-4)
 

@@ -1,0 +1,48 @@
+"""What a `SafetyFilter` returns."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtvcbf_gym.socp.projection import Projection
+from rtvcbf_gym.socp.status import CORRECTED, STATUS_NAMES
+from rtvcbf_gym.support.checks import Floats
+
+UNVERIFIED_HOLD, UNDEFINED = len(STATUS_NAMES), len(STATUS_NAMES) + 1
+_NAMES = (*STATUS_NAMES, "unverified_hold", "undefined")
+_NAME_ARRAY = np.array(_NAMES)
+
+
+class Filtered(Projection):
+    """`project`'s four fields, which unpack as its do, and `slack`.
+
+    `status` can also be `unverified_hold` or `undefined`. Neither is feasible.
+    """
+
+    slack: Any = None
+    """For each barrier, by how much `u` misses its row. 0 for a hard barrier, if `feasible`."""
+
+
+class StartCheck(NamedTuple):
+    """Whether a state meets the theorem's starting conditions. It is true if it does."""
+
+    ok: bool
+    values: tuple[tuple[float, ...], ...]
+    """For each barrier: h, h' + alpha h, ... below its relative degree. Only a soft barrier's may
+    be negative."""
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+
+def unpack(out: Floats, slack: Floats, single: bool) -> Filtered:
+    """Name the columns `[u, required thrust, status]`, without the batch axis if `single`."""
+    if single:
+        code = int(out.item(-1))
+        result = Filtered(out[0, :-2], code <= CORRECTED, _NAMES[code], out.item(-2))
+    else:
+        codes = out[:, -1].astype(np.intp)
+        u, required = out[:, :-2].copy(), out[:, -2].copy()
+        result = Filtered(u, codes <= CORRECTED, _NAME_ARRAY[codes], required)
+    result.slack = slack[0] if single else slack
+    return result
