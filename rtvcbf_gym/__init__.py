@@ -1,7 +1,7 @@
 """CubeSat docking under a robust time-varying control barrier function shield.
 
-Importing the package registers ``CubeSatDock-v0`` and ``CubeSatDockShielded-v0`` with Gymnasium.
-Everything else is loaded on first use.
+Importing the package registers ``CubeSatDock-v0``, ``CubeSatDockShielded-v0``, ``CubeSatDock3D-v0``
+and ``CubeSatDock3DShielded-v0`` with Gymnasium. Everything else is loaded on first use.
 """
 
 import importlib as _importlib
@@ -62,17 +62,16 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-_gymnasium.register(
-    "CubeSatDock-v0",
-    entry_point="rtvcbf_gym.envs.dock:CubeSatDockEnv",
-    vector_entry_point="rtvcbf_gym.envs.vector:CubeSatDockVectorEnv",
-)
-_gymnasium.register(
-    "CubeSatDockShielded-v0",
-    entry_point="rtvcbf_gym.envs.dock:ShieldedDockEnv",
-    vector_entry_point="rtvcbf_gym.envs.vector:CubeSatDockVectorEnv",
-    kwargs={"shield": "guarded"},
-)
-# `gym.make_vec` gives each kind of batch a copy of the registered spec.
-for _id in ("CubeSatDock-v0", "CubeSatDockShielded-v0"):
-    _gymnasium.registry[_id] = _DockSpec.of(_gymnasium.registry[_id])
+for _space in ("", "3D"):
+    for _id, _single, _keywords in (
+        (f"CubeSatDock{_space}-v0", f"CubeSatDock{_space}Env", {}),
+        (f"CubeSatDock{_space}Shielded-v0", f"ShieldedDock{_space}Env", {"shield": "guarded"}),
+    ):
+        _gymnasium.register(
+            _id,
+            entry_point=f"rtvcbf_gym.envs.dock:{_single}",
+            vector_entry_point=f"rtvcbf_gym.envs.vector:CubeSatDock{_space}VectorEnv",
+            kwargs=_keywords,
+        )
+        # `gym.make_vec` gives each kind of batch a copy of the registered spec.
+        _gymnasium.registry[_id] = _DockSpec.of(_gymnasium.registry[_id])

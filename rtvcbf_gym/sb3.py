@@ -49,6 +49,7 @@ def make_vec_env(
         monitor_kwargs: `Monitor`'s `info_keywords` and `override_existing`.
         env_kwargs: More `keywords`, as Stable-Baselines3's `make_vec_env` takes them.
         **keywords: The keywords of `CubeSatDockShielded-v0`. `theta` may have a value a copy.
+            A 3-D scenario, such as `field`, gives copies of `CubeSatDock3DShielded-v0`.
     """
     keywords = {"shield": shield, **keywords}
     for name, value in (env_kwargs or {}).items():
@@ -75,7 +76,7 @@ class _Episodes:
     def __init__(self, fleet: Fleet, folder: Any, options: Mapping[str, Any]) -> None:
         for name in options:
             check_name(name, ("info_keywords", "override_existing"), "key of monitor_kwargs")
-        known = [*copy_infos(fleet.simulation.batch, fleet.shield.active, [0])[0]]
+        known = [*copy_infos(fleet.simulation, fleet.shield.active, [0])[0]]
         self._keys = tuple(
             check_name(k, known, "info key") for k in options.get("info_keywords", ())
         )
@@ -84,7 +85,7 @@ class _Episodes:
         self._created, self._writer = time.time(), None
         if folder is not None:  # One file, since a large batch has more copies than open files.
             path = Path(folder) / f"0.{Monitor.EXT}"
-            name = "CubeSatDockShielded-v0" if fleet.shield.active else "CubeSatDock-v0"
+            name = common.id_of(fleet.scenario.dimensions, fleet.shield.active)
             header: dict[str, float | str] = {"t_start": self._created, "env_id": name}
             anew = options.get("override_existing", True) or not path.exists()
             self._writer = ResultsWriter(str(path), header, self._keys, anew)
@@ -110,8 +111,8 @@ class _DockVecEnv(BatchAttributes, VecEnv):
         self._fleet, self._step_limit, self._episodes = fleet, step_limit, episodes
         self._simulation, self._shield = fleet.simulation, fleet.shield
         self.render_mode = fleet.screen.mode
-        count = fleet.simulation.count
-        super().__init__(count, common.observation_space(), common.action_space(fleet.loop))
+        count, n = fleet.simulation.count, fleet.scenario.dimensions
+        super().__init__(count, common.observation_space(n), common.action_space(fleet.loop, n))
         self.metadata: dict[str, Any] = {**self.metadata, "render_fps": common.RENDER_FPS}
         self._pending: Any = None
 
@@ -151,9 +152,7 @@ class _DockVecEnv(BatchAttributes, VecEnv):
     def _restart(self, indices: list[int], seeds: Any = None, states: Any = None) -> None:
         self._fleet.restart(indices, seeds, states)
         self._episodes.returns[indices], self._episodes.lengths[indices] = 0.0, 0
-        infos = copy_infos(
-            self._simulation.batch, self._shield.active, indices, self._fleet.numeric
-        )
+        infos = copy_infos(self._simulation, self._shield.active, indices, self._fleet.numeric)
         for i, info in zip(indices, infos, strict=True):
             self.reset_infos[i] = reset_part(info, self._fleet.numeric)
 

@@ -15,7 +15,8 @@ T = TypeVar("T")
 
 SETTINGS = frozenset({
     "scenario", "theta", "perturbation", "policy_period", "terminate_on_violation",
-    "reward_weights", "shield", "shield_theta", "alpha", "solver", "correction_penalty",
+    "reward_weights", "navigation_error",
+    "shield", "shield_theta", "alpha", "solver", "correction_penalty",
 })  # fmt: skip
 
 # No wrapper of these has an attribute of its own under a setting's name. A user's class may.

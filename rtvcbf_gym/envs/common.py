@@ -7,20 +7,40 @@ import numpy as np
 from gymnasium import spaces
 
 from rtvcbf_gym.envs.velocity import VelocityBox, VelocityLoop
+from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.shield.settings import ShieldSettings
-from rtvcbf_gym.sim.observation import OBSERVATION_LIMIT, OBSERVATION_SIZE
+from rtvcbf_gym.sim.observation import OBSERVATION_LIMIT, layout
+from rtvcbf_gym.sim.simulation import scenario_of
 from rtvcbf_gym.support.checks import InputError, check_count, check_name
 
 RENDER_MODES = ["human", "rgb_array"]
 RENDER_FPS = 20
 
 
-def action_space(loop: VelocityLoop | None = None) -> spaces.Box:
-    return spaces.Box(-1.0, 1.0, (2,), np.float32) if loop is None else VelocityBox(loop)
+def action_space(loop: VelocityLoop | None = None, dimensions: int = 2) -> spaces.Box:
+    if loop is None:
+        return spaces.Box(-1.0, 1.0, (dimensions,), np.float32)
+    return VelocityBox(loop, dimensions)
 
 
-def observation_space() -> spaces.Box:
-    return spaces.Box(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (OBSERVATION_SIZE,), np.float32)
+def observation_space(dimensions: int = 2) -> spaces.Box:
+    return spaces.Box(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (layout(dimensions).size,), np.float32)
+
+
+def id_of(dimensions: int, shielded: bool) -> str:
+    return f"CubeSatDock{'3D' * (dimensions == 3)}{'Shielded' * shielded}-v0"
+
+
+def scenario_for(dimensions: int, source: Any) -> Scenario:
+    """The scenario, if it is one for the ids with this number of dimensions."""
+    scenario = scenario_of(source)
+    if scenario.dimensions != dimensions:
+        n = scenario.dimensions
+        raise InputError(
+            f"scenario {scenario.name!r} has dimensions = {n}, and this environment has "
+            f"{dimensions}; use {id_of(n, False)} or {id_of(n, True)}"
+        )
+    return scenario
 
 
 def check_render_mode(mode: str | None) -> str | None:

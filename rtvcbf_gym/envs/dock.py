@@ -1,4 +1,4 @@
-"""The single docking environment, without and with a shield built in."""
+"""The single docking environments, planar and 3-D, without and with a shield built in."""
 
 import copy
 from collections.abc import Callable, Mapping
@@ -15,9 +15,10 @@ from rtvcbf_gym.envs.info import is_numeric, reset_part, single_info
 from rtvcbf_gym.envs.settings import DockAttributes
 from rtvcbf_gym.envs.spec import DockSpec
 from rtvcbf_gym.envs.velocity import chosen_loop
+from rtvcbf_gym.physics.constants import SPATIAL_THETA
 from rtvcbf_gym.scenario.model import ScenarioSource
 from rtvcbf_gym.shield.settings import ShieldSettings
-from rtvcbf_gym.sim.hooks import Perturbation
+from rtvcbf_gym.sim.hooks import NavigationError, Perturbation
 from rtvcbf_gym.sim.records import RUNNING, TIMEOUT
 from rtvcbf_gym.sim.simulation import Armed, Simulation, log_place
 from rtvcbf_gym.support.checks import check_array, check_theta
@@ -57,8 +58,11 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
         action: `thrust`, or `velocity` for the action of `VelocityAction`.
         top_speed, gain: With `action="velocity"`, the arguments of `VelocityAction`.
         info: `default`, or `numeric` for only numbers, under the same keys at reset and each step.
+        navigation_error: How the sensors err within the scenario's bounds: `none`, `bias`,
+            `drifting`, `white`, `hostile`, `mixed`, or a callable `f(t, state) -> estimate - state`.
     """
 
+    _dimensions = 2
     metadata = {"render_modes": common.RENDER_MODES, "render_fps": common.RENDER_FPS}  # noqa: RUF012
 
     def __init__(
@@ -74,28 +78,30 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
         top_speed: float | None = None,
         gain: float | None = None,
         info: str = "default",
+        navigation_error: str | NavigationError = "mixed",
     ) -> None:
         self._numeric = is_numeric(info)
         self._loop = chosen_loop(action, top_speed, gain)
         self._screen = common.Screen(render_mode)
         self._simulation = Simulation(
             1,
-            scenario,
+            common.scenario_for(self._dimensions, scenario),
             check_theta(theta),
             perturbation,
             policy_period,
             terminate_on_violation,
             reward_weights,
+            navigation_error,
         )
         self.render_mode = render_mode
-        self.action_space = common.action_space(self._loop)
-        self.observation_space = common.observation_space()
+        self.action_space = common.action_space(self._loop, self._dimensions)
+        self.observation_space = common.observation_space(self._dimensions)
         self._shield = self.arm(ShieldSettings("none"))
         self._reports: list[dict[str, Any]] | None = None  # See `under_shield`.
         self._theta_on_wrappers = np.nan
         self._spec: EnvSpec | None = None
-        self._action = np.zeros((1, 2))
-        self._drawn_action = np.zeros(2)  # The last one that was not refused.
+        self._action = np.zeros((1, self._dimensions))
+        self._drawn_action = np.zeros(self._dimensions)  # The last one that was not refused.
         self._trail: list[Any] = []
         self._running = False
 
@@ -168,11 +174,12 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
     def step(self, action: ArrayLike) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if not self._running:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
+        shape = (self._dimensions,)
         if self._loop is not None:
-            checked = check_array(action, (2,), "the action")
+            checked = check_array(action, shape, "the action")
             action = self._loop.follow(self.scenario, self.policy_period, checked, self.observation)
-        elif type(action) is not np.ndarray or action.shape != (2,) or action.dtype.kind != "f":
-            action = check_array(action, (2,), "the action")
+        elif type(action) is not np.ndarray or action.shape != shape or action.dtype.kind != "f":
+            action = check_array(action, shape, "the action")
         simulation, self._action[0] = self._simulation, action
         simulation.step(self._action, self._shield)
         info = single_info(simulation, self._shield.active, self._numeric)
@@ -189,7 +196,7 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
             self._reports.append(info.copy())
         if self.render_mode is not None:
             self._drawn_action = self._action[0].copy()
-            self._trail.append(info["state"][:2].copy())
+            self._trail.append(info["state"][: self._dimensions].copy())
             if self.render_mode == "human":
                 self.render()
 
@@ -211,3 +218,23 @@ class ShieldedDockEnv(CubeSatDockEnv):
         settings = common.take_shield(keywords, "guarded")
         super().__init__(**keywords)
         self._shield = self.arm(settings)
+
+
+class CubeSatDock3DEnv(CubeSatDockEnv):
+    """`CubeSatDock-v0` in three dimensions, with its keywords and its `info` keys.
+
+    The action has three values, and the state is `[x, y, z, vx, vy, vz]`. The observation has 91:
+    eleven for the craft, and ten for each of the eight nearest known clusters, or zeros. The speed
+    of a contact is measured against the moving port.
+    """
+
+    _dimensions = 3
+
+    def __init__(
+        self, scenario: ScenarioSource = "field", theta: float = SPATIAL_THETA, **keywords: Any
+    ) -> None:
+        super().__init__(scenario=scenario, theta=theta, **keywords)
+
+
+class ShieldedDock3DEnv(CubeSatDock3DEnv, ShieldedDockEnv):
+    """`CubeSatDock3D-v0` with the shield built in, and the keywords of `CubeSatDockShielded-v0`."""

@@ -11,13 +11,14 @@ from gymnasium.utils import seeding
 from rtvcbf_gym.envs import common
 from rtvcbf_gym.envs.info import is_numeric
 from rtvcbf_gym.envs.velocity import chosen_loop
+from rtvcbf_gym.physics.constants import SPATIAL_THETA
 from rtvcbf_gym.sim.records import RUNNING, TIMEOUT
-from rtvcbf_gym.sim.simulation import Simulation
+from rtvcbf_gym.sim.simulation import Simulation, scenario_of
 from rtvcbf_gym.support.checks import check_array, check_count
 
 
 class Fleet:
-    """`keywords` are those of `CubeSatDockShielded-v0`; `theta` may have a value for each copy."""
+    """`keywords` are those of a shielded id, planar or 3-D. `theta` may have a value a copy."""
 
     def __init__(self, count: int, keywords: dict[str, Any]) -> None:
         keywords = dict(keywords)
@@ -29,11 +30,14 @@ class Fleet:
         )
         self.numeric = is_numeric(keywords.pop("info", "default"))
         self.screen = common.Screen(keywords.pop("render_mode", None))
+        keywords["scenario"] = scenario_of(keywords.get("scenario", "random"))
+        if keywords["scenario"].dimensions == 3:
+            keywords.setdefault("theta", SPATIAL_THETA)
         self.simulation = Simulation(check_count(count, "the number of environments"), **keywords)
         self.shield = self.simulation.arm(settings)
         self.scenario, self.policy_period = self.simulation.scenario, self.simulation.policy_period
         self.streams: list[np.random.Generator | None] = [None] * count
-        self.actions = np.zeros((count, 2))
+        self.actions = np.zeros((count, self.scenario.dimensions))
         self.started = False
 
     @property

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from rtvcbf_gym.shield.settings import CERTIFICATES, CERTIFIED
-from rtvcbf_gym.sim.layout import Batch
-from rtvcbf_gym.sim.records import APPLIED, DOCKED, HARD_CONTACT, OUTCOMES, STATE
+from rtvcbf_gym.sim.records import DOCKED, HARD_CONTACT, OUTCOMES
 from rtvcbf_gym.sim.simulation import Simulation, log_place
 from rtvcbf_gym.socp.status import GUARDED, STATUS_NAMES
 from rtvcbf_gym.support.checks import check_name
 
-# What `reset` reports by default. The last two only under a shield.
-RESET_KEYS = ("state", "time", "shield_certified", "shield_certificate")
+# What `reset` reports by default: `estimate` only with navigation error, and the last two only
+# under a shield.
+RESET_KEYS = ("state", "time", "estimate", "shield_certified", "shield_certificate")
 SHIELD_KEYS = (
     "shield_feasible", "shield_status", "shield_intervened", "shield_correction",
     "shield_required_thrust", "shield_action", "shield_certified", "shield_certificate",
@@ -58,18 +58,21 @@ _OUTCOME, _STATUS, _CERTIFICATE = map(log_place, _CODES)
 
 
 def _step_info(
-    figures: Any, codes: Any, state: Any, applied: Any, shielded: bool, style: Style
+    simulation: Simulation, figures: Any, codes: Any, vectors: Any, shielded: bool, style: Style
 ) -> dict[str, Any]:
-    """`figures` and `codes` are the log's `_FIGURES` and `_CODES`, as numbers or as columns."""
+    """`figures` and `codes` are the log's `_FIGURES` and `_CODES`, as numbers or as columns.
+
+    `vectors` is a row of `Batch.vectors` or, for columns, the transpose of all.
+    """
     (
         time, cost, clearance_debris, clearance_los, delta_v, peak_thrust,
         progress, fuel, waiting, docking, failure,
         correction_term, correction, required_thrust,
     ) = figures  # fmt: skip
     outcome, status, certificate = codes
-    flag = style.flag
+    flag, places = style.flag, simulation.places
     info = {
-        "state": state,
+        "state": vectors[places.state],
         "time": time,
         "cost": cost,
         "cost_hard_contact": style.hard_contact[outcome],
@@ -85,6 +88,8 @@ def _step_info(
         "reward_docking": docking,
         "reward_failure": failure,
     }
+    if simulation.has_estimate:
+        info["estimate"] = vectors[places.estimate]
     if shielded:
         info["reward_correction"] = correction_term
         info["shield_feasible"] = flag(status <= GUARDED)
@@ -92,7 +97,7 @@ def _step_info(
         info["shield_intervened"] = flag(correction > 0.0)
         info["shield_correction"] = correction
         info["shield_required_thrust"] = required_thrust
-        info["shield_action"] = applied
+        info["shield_action"] = vectors[places.applied]
         info["shield_certified"] = flag(certificate == CERTIFIED)
         info["shield_certificate"] = style.certificates[certificate]
     return info
@@ -103,30 +108,30 @@ def single_info(simulation: Simulation, shielded: bool, numeric: bool) -> dict[s
     code, vectors = simulation.log_integers.item, simulation.first_vectors.copy()
     codes = code(_OUTCOME), code(_STATUS), code(_CERTIFICATE)
     figures, style = _figures_in(simulation.log_floats), _NUMBERS if numeric else _WORDS
-    return _step_info(figures, codes, vectors[STATE], vectors[APPLIED], shielded, style)
+    return _step_info(simulation, figures, codes, vectors, shielded, style)
 
 
-def batch_info(batch: Batch, shielded: bool, numeric: bool = False) -> dict[str, Any]:
+def batch_info(simulation: Simulation, shielded: bool, numeric: bool = False) -> dict[str, Any]:
     """Every key as an array over the copies. Nothing in it is shared with the simulation."""
+    batch = simulation.batch
     figures, codes = ([batch.logs[name].copy() for name in names] for names in (_FIGURES, _CODES))
-    state, applied = batch.vectors[:, STATE].copy(), batch.vectors[:, APPLIED].copy()
     style = _NUMBERS if numeric else _WORD_COLUMNS
-    return _step_info(figures, codes, state, applied, shielded, style)
+    info = _step_info(simulation, figures, codes, batch.vectors.T, shielded, style)
+    return {key: value.T.copy() if value.ndim == 2 else value for key, value in info.items()}
 
 
 def copy_infos(
-    batch: Batch, shielded: bool, indices: Any = slice(None), numeric: bool = False
+    simulation: Simulation, shielded: bool, indices: Any = slice(None), numeric: bool = False
 ) -> list[dict[str, Any]]:
     """One dictionary for each of these copies."""
-    logs, vectors = batch.logs[indices], batch.vectors[indices].copy()
+    logs, vectors = simulation.batch.logs[indices], simulation.batch.vectors[indices].copy()
     style = _NUMBERS if numeric else _WORDS
     return [
-        _step_info(figures, codes, state, applied, shielded, style)
-        for figures, codes, state, applied in zip(
+        _step_info(simulation, figures, codes, row, shielded, style)
+        for figures, codes, row in zip(
             zip(*(logs[name] for name in _FIGURES), strict=True),
             zip(*(logs[name].tolist() for name in _CODES), strict=True),
-            vectors[:, STATE],
-            vectors[:, APPLIED],
+            vectors,
             strict=True,
         )
     ]

@@ -5,7 +5,7 @@ from typing import Any
 
 from rtvcbf_gym.envs.assignment import Fixed
 from rtvcbf_gym.scenario.model import Scenario
-from rtvcbf_gym.sim.hooks import Perturbation
+from rtvcbf_gym.sim.hooks import NavigationError, Perturbation
 from rtvcbf_gym.sim.simulation import Armed, Simulation
 
 
@@ -63,6 +63,10 @@ class DockAttributes(ShieldAttributes):
     @Fixed
     def perturbation(self) -> str | Perturbation:
         return self._simulation.perturbation
+
+    @Fixed
+    def navigation_error(self) -> str | NavigationError:
+        return self._simulation.navigation_error
 
     @Fixed
     def policy_period(self) -> float:

@@ -24,6 +24,7 @@ class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
     keywords are those of `CubeSatDockShielded-v0`, and `theta` may have a value for each copy.
     """
 
+    _dimensions, _scenario = 2, "random"
     metadata = {  # noqa: RUF012
         "render_modes": common.RENDER_MODES,
         "render_fps": common.RENDER_FPS,
@@ -40,13 +41,14 @@ class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
             names = [mode.value for mode in AutoresetMode]
             autoreset_mode = AutoresetMode(check_name(autoreset_mode, names, "autoreset_mode"))
         self._step_limit = common.take_step_limit(keywords)
-        self._fleet = Fleet(num_envs, keywords)
+        scenario = common.scenario_for(self._dimensions, keywords.get("scenario", self._scenario))
+        self._fleet = Fleet(num_envs, keywords | {"scenario": scenario})
         self._simulation, self._shield = self._fleet.simulation, self._fleet.shield
         self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
         self.num_envs = num_envs
         self.render_mode = self._fleet.screen.mode
-        self.single_action_space = common.action_space(self._fleet.loop)
-        self.single_observation_space = common.observation_space()
+        self.single_action_space = common.action_space(self._fleet.loop, self._dimensions)
+        self.single_observation_space = common.observation_space(self._dimensions)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self._steps = np.zeros(num_envs, np.int64)
@@ -138,7 +140,7 @@ class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
         self._steps[mask], self._ended[mask] = 0, False
 
     def _info(self) -> dict[str, Any]:
-        return batch_info(self._simulation.batch, self._shield.active, self._fleet.numeric)
+        return batch_info(self._simulation, self._shield.active, self._fleet.numeric)
 
     def _final_observations(self, ended: Any) -> Any:
         observations = self._simulation.batch.observations
@@ -153,6 +155,12 @@ class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
         if self.render_mode == "human":
             self.render()
         return self._fleet.simulation.batch.observations.copy()
+
+
+class CubeSatDock3DVectorEnv(CubeSatDockVectorEnv):
+    """The same, with the keywords and defaults of `CubeSatDock3DShielded-v0`."""
+
+    _dimensions, _scenario = 3, "field"
 
 
 def _masked(info: dict[str, Any], stepped: Any, present: Any) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from gymnasium import spaces
 
 from rtvcbf_gym.envs.assignment import Fixed
 from rtvcbf_gym.scenario.model import Scenario
-from rtvcbf_gym.sim import observation as field
+from rtvcbf_gym.sim.observation import layout, scales
 from rtvcbf_gym.support.checks import Floats, InputError, check_array, check_name, check_positive
 
 TOP_SPEED = 3.0  # in docking speeds
@@ -42,10 +42,11 @@ class VelocityLoop:
 
     def thrust(self, scenario: Scenario, period: float, wanted: Floats, seen: Any) -> Floats:
         """The thrust actions toward the `wanted` velocities, from the observations `seen`."""
-        velocity = seen[..., field.VX : field.VY + 1].astype(float) * field.scales(scenario).speed
+        place = layout(scenario.dimensions).velocity
+        velocity = seen[..., place].astype(float) * scales(scenario).speed
         thrust = (wanted - velocity) * self.strength(scenario, period)
         # Into the ball, since clipping to the box would turn it.
-        return thrust / np.maximum(1.0, np.hypot(thrust[..., :1], thrust[..., 1:]))
+        return thrust / np.maximum(1.0, np.hypot.reduce(thrust, axis=-1, keepdims=True))
 
     def follow(self, scenario: Scenario, period: float, actions: Any, seen: Any) -> Floats:
         """The thrust actions that these velocity actions stand for."""
@@ -69,8 +70,8 @@ class VelocityBox(spaces.Box):
     models name this class and `VelocityLoop`, so both must stay importable from here.
     """
 
-    def __init__(self, loop: VelocityLoop) -> None:
-        super().__init__(-1.0, 1.0, (2,), np.float32)
+    def __init__(self, loop: VelocityLoop, dimensions: int = 2) -> None:
+        super().__init__(-1.0, 1.0, (dimensions,), np.float32)
         self.loop = loop
 
 
@@ -100,7 +101,7 @@ class VelocityAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstruct
             raise InputError(f"the action of {env} is already a velocity")
         gym.utils.RecordConstructorArgs.__init__(self, top_speed=top_speed, gain=gain)
         gym.ActionWrapper.__init__(self, env)
-        self.action_space = VelocityBox(self.loop)
+        self.action_space = VelocityBox(self.loop, self._plant.scenario.dimensions)
 
     @Fixed
     def top_speed(self) -> float:
@@ -111,7 +112,8 @@ class VelocityAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstruct
         return self.loop.gain
 
     def action(self, action: Any) -> Floats:
-        plant, checked = self._plant, check_array(action, (2,), "the action")
+        plant = self._plant
+        checked = check_array(action, (plant.scenario.dimensions,), "the action")
         return self.loop.follow(plant.scenario, plant.policy_period, checked, plant.observation)
 
 

@@ -27,7 +27,7 @@ class RTVCBFShield(
     `shield_required_thrust`, `shield_action`, `shield_certified` and `shield_certificate`.
 
     Args:
-        env: `CubeSatDock-v0`, under any wrappers.
+        env: `CubeSatDock-v0` or `CubeSatDock3D-v0`, under any wrappers.
         mode: `tvcbf` or `rtvcbf` (the paper's two filters), or `guarded` (`rtvcbf` and the guard).
         theta: The thrust error that the shield assumes. By default the plant's, also after
             `set_theta`.
@@ -103,8 +103,8 @@ def _unshielded_plant(env: Any) -> CubeSatDockEnv:
     plant = getattr(env, "unwrapped", None)
     if not isinstance(plant, CubeSatDockEnv):
         raise InputError(
-            f"RTVCBFShield wraps a single CubeSatDock-v0, got {env}; for a batch use "
-            'gym.make_vec("CubeSatDockShielded-v0"), and for your own system SafetyFilterWrapper'
+            f"RTVCBFShield wraps a single CubeSatDock-v0 or CubeSatDock3D-v0, got {env}; for a batch "
+            'use gym.make_vec("CubeSatDockShielded-v0"), and for your own system SafetyFilterWrapper'
         )
     layer = env
     while isinstance(layer, gym.Wrapper) and not isinstance(layer, RTVCBFShield):

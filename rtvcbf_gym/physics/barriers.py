@@ -1,28 +1,11 @@
-"""The safe set: distances to the cone's walls and to the debris.
-
-A cluster's barrier is h = |p - c(t)|² - r(t)², and a wall's is the paper's times cos(gamma). Both
-have the sign of the clearance, which is in metres.
-"""
+"""The true craft's relation to the true cone and debris."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
-from rtvcbf_gym.physics.records import Barrier, Craft, World
-from rtvcbf_gym.support.jit import inlined
-from rtvcbf_gym.support.plane import dot, norm, scale
-
-
-class Reading(NamedTuple):
-    normal: complex
-    distance: float
-    clearance: float
-    opening_rate: float
-
-
-@inlined
-def half_width(world: World, depth: float) -> float:
-    """The cone's half-width at `depth` metres before the port's plane."""
-    return world.port_half_width + world.cone_slope * depth
+from rtvcbf_gym.physics.geometry import Reading, read_cluster, read_cone
+from rtvcbf_gym.physics.records import Barrier, World
+from rtvcbf_gym.support.jit import Vector, inlined
+from rtvcbf_gym.support.vectors import scale
 
 
 @inlined
@@ -31,33 +14,19 @@ def radius_at(barrier: Barrier, time: float) -> float:
 
 
 @inlined
-def read(barrier: Barrier, p: complex, v: complex, time: float) -> Reading:
+def read(world: World, barrier: Barrier, p: Vector, v: Vector, time: float) -> Reading:
     """Where a craft at (p, v) stands to one barrier."""
+    if barrier.is_cone:
+        return read_cone(world, p, v, time)
     offset = p - barrier.origin - scale(time, barrier.velocity)
-    if barrier.is_wall:
-        normal = barrier.normal
-        distance = dot(normal, offset)
-    else:
-        distance = norm(offset)
-        normal = scale(1.0 / distance, offset) if distance > 0.0 else -1.0 + 0j
-    return Reading(
-        normal,
-        distance,
-        distance - radius_at(barrier, time),
-        dot(normal, v - barrier.velocity) - barrier.growth,
-    )
+    return read_cluster(offset, v - barrier.velocity, radius_at(barrier, time), barrier.growth)
 
 
 @inlined
-def remember(barrier: Barrier, reading: Reading) -> None:
+def remember(world: World, barrier: Barrier, reading: Reading) -> None:
     barrier.normal, barrier.distance = reading.normal, reading.distance
     barrier.clearance, barrier.opening_rate = reading.clearance, reading.opening_rate
-
-
-@inlined
-def survey(barriers: Sequence[Barrier], craft: Craft) -> None:
-    for barrier in barriers:
-        remember(barrier, read(barrier, craft.position, craft.velocity, craft.time))
+    barrier.detected = barrier.detected or reading.clearance <= world.detection_range
 
 
 @inlined

@@ -8,6 +8,7 @@ from rtvcbf_gym.support.checks import InputError, check_positive
 MU = 3.986e14  # The Earth's gravitational parameter, as in the paper.
 EARTH_RADIUS = 6_378_137.0
 PAPER_THETA = 0.75  # The thrust error of the paper's example.
+SPATIAL_THETA = 0.5  # The default in three dimensions.
 TICKS_PER_SECOND = 10
 TICK = 1.0 / TICKS_PER_SECOND  # The plant holds its thrust this long, and the shield its solution.
 

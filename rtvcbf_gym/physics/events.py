@@ -2,16 +2,17 @@
 
 import math
 
-from rtvcbf_gym.physics.barriers import Reading, radius_at, read
+from rtvcbf_gym.physics.barriers import radius_at, read
 from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.dynamics import Arc, position_at, velocity_at
-from rtvcbf_gym.physics.records import Barrier
-from rtvcbf_gym.support.jit import compiled, inlined
-from rtvcbf_gym.support.plane import norm
+from rtvcbf_gym.physics.geometry import Reading
+from rtvcbf_gym.physics.records import Barrier, World
+from rtvcbf_gym.support.jit import Vector, compiled, inlined
+from rtvcbf_gym.support.vectors import norm, x_of, y_of, z_of
 
-# Over a piece of path this short, as a share of the distance to a cluster's centre, the clearance
-# is so nearly cubic that the cubic shows every dip. A path that needs more pieces than there are is
-# so fast that a piece is straight, and has one dip at most.
+# Over a piece of path this short, as a share of the distance to a cluster's centre or the cone's
+# axis, the clearance is so nearly cubic that the cubic shows every dip. A path that needs more
+# pieces than there are is so fast that a piece is straight, and has one dip at most.
 PIECE = 0.03
 MAX_PIECES = 4096
 TOLERANCE = 1e-9  # (m) to which the bottom of a dip is found
@@ -35,64 +36,73 @@ def _turning_points(
 
 
 @inlined
-def _read_at(barrier: Barrier, arc: Arc, s: float) -> Reading:
-    return read(barrier, position_at(arc, s), velocity_at(arc, s), arc.time + s)
+def _read_at(world: World, barrier: Barrier, arc: Arc, s: float) -> Reading:
+    return read(world, barrier, position_at(arc, s), velocity_at(arc, s), arc.time + s)
+
+
+@inlined
+def _size(a: Vector) -> float:
+    """At least the norm, and with no root."""
+    return abs(x_of(a)) + abs(y_of(a)) + abs(z_of(a))
 
 
 @inlined
 def acceleration_bound(arc: Arc) -> float:
-    bend, twist = arc.bend, arc.twist
-    return 2.0 * (abs(bend.real) + abs(bend.imag)) + 6.0 * TICK * (
-        abs(twist.real) + abs(twist.imag)
-    )
+    return 2.0 * _size(arc.bend) + 6.0 * TICK * _size(arc.twist)
 
 
 @inlined
-def least_clearance(barrier: Barrier, arc: Arc, span: float, end: Reading, floor: float) -> float:
+def least_clearance(
+    world: World, barrier: Barrier, arc: Arc, span: float, end: Reading, floor: float
+) -> float:
     """The least of `floor` and the barrier's clearance over the first `span` seconds of the arc.
 
     The barrier holds its reading at the arc's start, and `end` is the one at `span`.
     """
     least = min(floor, barrier.clearance, end.clearance)
-    # The clearance is convex in the position, so it bends down no faster than the craft
-    # accelerates. That bounds it from below from either end, which settles nearly every tick.
     sag = 0.5 * acceleration_bound(arc) * span * span
-    if barrier.clearance + barrier.opening_rate * span - sag >= least:
-        return least
-    if end.clearance - end.opening_rate * span - sag >= least:
-        return least
-    return min(least, _search(barrier, arc, span))
+    if barrier.is_cone:
+        # Concave in the position, so it falls below its chord only as far as the path bends.
+        rise = abs(end.clearance - barrier.clearance)
+        settled = rise >= sag or min(barrier.clearance, end.clearance) - 0.25 * sag >= least
+    else:
+        # Convex in the position, so it bends down no faster than the craft accelerates.
+        onward, back = barrier.opening_rate * span, end.opening_rate * span
+        settled = max(barrier.clearance + onward, end.clearance - back) - sag >= least
+    return least if settled else min(least, _search(world, barrier, arc, span))
 
 
 @compiled
-def _search(barrier: Barrier, arc: Arc, span: float) -> float:
-    pieces = 1
-    if not barrier.is_wall:  # A wall's clearance is exactly cubic.
-        travel = (norm(arc.velocity - barrier.velocity) + acceleration_bound(arc) * span) * span
-        closest = max(barrier.distance - travel, radius_at(barrier, arc.time))
-        pieces += int(min(MAX_PIECES, travel / (PIECE * closest)))
+def _search(world: World, barrier: Barrier, arc: Arc, span: float) -> float:
+    travel = (norm(arc.velocity - barrier.velocity) + acceleration_bound(arc) * span) * span
+    closest = max(barrier.distance - travel, radius_at(barrier, arc.time))
+    pieces = 1 + int(min(MAX_PIECES, travel / (PIECE * closest)))
     step = span / pieces
     value, slope = barrier.clearance, barrier.opening_rate
     least = value
     for piece in range(pieces):
-        end = _read_at(barrier, arc, (piece + 1) * step)
+        end = _read_at(world, barrier, arc, (piece + 1) * step)
         low, _ = _turning_points(value, slope * step, end.clearance, end.opening_rate * step)
         if slope < 0.0 < end.opening_rate:
             guess = (piece + (low if 0.0 < low < 1.0 else 0.5)) * step
-            least = min(least, _bottom(barrier, arc, piece * step, guess, (piece + 1) * step))
+            least = min(
+                least, _bottom(world, barrier, arc, piece * step, guess, (piece + 1) * step)
+            )
         elif 0.0 < low < 1.0:
-            least = min(least, _read_at(barrier, arc, (piece + low) * step).clearance)
+            least = min(least, _read_at(world, barrier, arc, (piece + low) * step).clearance)
         value, slope = end.clearance, end.opening_rate
         least = min(least, value)
     return least
 
 
 @inlined
-def _bottom(barrier: Barrier, arc: Arc, closing: float, guess: float, opening: float) -> float:
+def _bottom(
+    world: World, barrier: Barrier, arc: Arc, closing: float, guess: float, opening: float
+) -> float:
     """The least clearance between a time at which it falls and a later one at which it rises."""
     least = math.inf
     for _ in range(BISECTIONS):
-        reading = _read_at(barrier, arc, guess)
+        reading = _read_at(world, barrier, arc, guess)
         least = min(least, reading.clearance)
         if reading.opening_rate < 0.0:
             closing = guess
@@ -107,15 +117,15 @@ def _bottom(barrier: Barrier, arc: Arc, closing: float, guess: float, opening: f
 @inlined
 def contact_time(arc: Arc) -> float:
     """When the arc first reaches px = 0, or infinity if it does not within the tick."""
-    reach = (max(arc.velocity.real, 0.0) + acceleration_bound(arc) * TICK) * TICK
-    return math.inf if arc.start.real + reach < 0.0 else _first_crossing(arc)
+    reach = (max(x_of(arc.velocity), 0.0) + acceleration_bound(arc) * TICK) * TICK
+    return math.inf if x_of(arc.start) + reach < 0.0 else _first_crossing(arc)
 
 
 @compiled
 def _first_crossing(arc: Arc) -> float:
-    end, end_speed = position_at(arc, TICK).real, velocity_at(arc, TICK).real
-    _, peak = _turning_points(arc.start.real, arc.velocity.real * TICK, end, end_speed * TICK)
-    if 0.0 < peak < 1.0 and position_at(arc, peak * TICK).real >= 0.0:
+    end, end_speed = x_of(position_at(arc, TICK)), x_of(velocity_at(arc, TICK))
+    _, peak = _turning_points(x_of(arc.start), x_of(arc.velocity) * TICK, end, end_speed * TICK)
+    if 0.0 < peak < 1.0 and x_of(position_at(arc, peak * TICK)) >= 0.0:
         after = peak * TICK  # It touches the plane and may turn back within the tick.
     elif end >= 0.0:
         after = TICK
@@ -124,7 +134,7 @@ def _first_crossing(arc: Arc) -> float:
     before = 0.0
     for _ in range(BISECTIONS):
         middle = 0.5 * (before + after)
-        if position_at(arc, middle).real >= 0.0:
+        if x_of(position_at(arc, middle)) >= 0.0:
             after = middle
         else:
             before = middle

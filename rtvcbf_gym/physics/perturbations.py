@@ -3,13 +3,23 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from rtvcbf_gym.physics.barriers import nearest
-from rtvcbf_gym.physics.records import WALLS, Barrier, Craft, World
+from rtvcbf_gym.physics.noise import CHOICES, THRUST, uniform
+from rtvcbf_gym.physics.records import FIRST_DEBRIS, Barrier, Craft, World
 from rtvcbf_gym.support.checks import Floats
-from rtvcbf_gym.support.jit import compiled, inlined
-from rtvcbf_gym.support.plane import cross, norm, perpendicular, scale, unit
+from rtvcbf_gym.support.jit import Vector, compiled, inlined
+from rtvcbf_gym.support.vectors import (
+    cross,
+    dimensions_of,
+    dot,
+    like,
+    norm,
+    perpendicular,
+    scale,
+    turn,
+    unit,
+    zero,
+)
 
 PERTURBATIONS = (
     "none",
@@ -59,36 +69,66 @@ def start_perturbation(craft: Craft, kind: int, draws: Floats) -> None:
 
 
 @inlined
-def _noise(key: int, tick: int) -> float:
-    """A uniform number that depends only on the key and the tick: output `tick` of SplitMix64."""
-    z = np.uint64(key) + np.uint64(tick + 1) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+def _on_sphere(key: int, stream: int, index: int, height: float) -> tuple[float, float, float]:
+    """A direction with this z. With a uniform height it is uniform on the sphere."""
+    angle, across = math.tau * uniform(key, stream, index), math.sqrt(1.0 - height * height)
+    return across * math.cos(angle), across * math.sin(angle), height
 
 
 @inlined
-def thrust_error(world: World, craft: Craft, barriers: Sequence[Barrier], u: complex) -> complex:
+def _misalignment(craft: Craft, u: Vector) -> Vector:
+    """A rotation about the episode's axis, which in the plane is z."""
+    axis = 0.0, 0.0, 1.0
+    if dimensions_of(u) == 3:
+        axis = _on_sphere(craft.noise_key, CHOICES, 2, uniform(craft.noise_key, CHOICES, 3))
+    turned = turn(axis, u)
+    return scale(craft.distortion.imag, turned) - scale(craft.distortion.real, turn(axis, turned))
+
+
+@inlined
+def _random_direction(craft: Craft, u: Vector) -> Vector:
+    height = 0.0
+    if dimensions_of(u) == 3:
+        height = 2.0 * uniform(craft.noise_key, CHOICES, 4 + craft.ticks) - 1.0
+    x, y, z = _on_sphere(craft.noise_key, THRUST, craft.ticks, height)
+    return like(u, x, y, z)
+
+
+@inlined
+def _across(u: Vector, toward: Vector) -> Vector:
+    """The direction at a right angle to `u` that is nearest to `toward`."""
+    side = turn(cross(u, toward), u)
+    if dot(side, side) == 0.0:
+        side = perpendicular(u)
+    return unit(side) if dot(side, side) > 0.0 else like(u, 1.0, 0.0, 0.0)
+
+
+@inlined
+def thrust_error(world: World, craft: Craft, barriers: Sequence[Barrier], u: Vector) -> Vector:
+    """The error of the force `u` that fires."""
     kind, theta = craft.perturbation, craft.theta
-    if kind == GAIN or kind == MISALIGNMENT:  # noqa: SIM109 (compiled)
-        return craft.distortion * u
+    if kind == GAIN:
+        return scale(craft.distortion.real, u)
+    if kind == MISALIGNMENT:
+        return _misalignment(craft, u)
     size = norm(u)
     if kind == NONE or size == 0.0:
-        return 0j
+        return zero(u)
     if kind == DEADZONE:
         return scale(-min(theta, DEAD_ZONE_WIDTH * world.max_thrust / size), u)
     if kind == SATURATION:
         return scale(-min(theta, max(0.0, 1.0 - SATURATION_LEVEL * world.max_thrust / size)), u)
 
     if kind == RANDOM:
-        angle = math.tau * _noise(craft.noise_key, craft.ticks)
-        direction = complex(math.cos(angle), math.sin(angle))
+        direction = _random_direction(craft, u)
     elif kind == ANTI_BRAKE:
         direction = unit(craft.velocity)
     elif kind == WORST_DEBRIS:
-        direction = -barriers[nearest(barriers, WALLS)].normal if len(barriers) > WALLS else 0j
+        if len(barriers) == FIRST_DEBRIS:
+            return zero(u)
+        direction = -barriers[nearest(barriers, FIRST_DEBRIS)].normal
     else:
         direction = -barriers[nearest(barriers, 0)].normal
         if kind == SIDEWAYS:
-            direction = scale(math.copysign(1.0 / size, cross(u, direction)), perpendicular(u))
+            direction = _across(scale(1.0 / size, u), direction)
     return scale(theta * size, direction)

@@ -1,61 +1,100 @@
-"""The plant's data as the compiled code sees it. Vectors are complex, x + iy; units are SI."""
+"""The plant's data as the compiled code sees it. Units are SI."""
 
-WALLS = 2  # The first two barriers of a craft are the cone's walls; the rest are debris.
+from rtvcbf_gym.support.jit import Vector
+
+CONE, FIRST_DEBRIS = 0, 1  # A craft's first barrier is the cone; the rest are debris.
+
+
+class Errors:
+    """Bounds on what is wrong with the sensors and thrusters, other than theta."""
+
+    position: float
+    position_per_metre: float
+    velocity: float
+    velocity_per_metre: float
+    debris_position: float
+    debris_velocity: float
+    delay: int  # in ticks
+    minimum_impulse: float
+    disturbance: float
 
 
 class World:
-    """What all copies of a scenario share."""
+    """What all copies of a scenario share. None of it changes, so it is known on board."""
 
     mass: float
     max_thrust: float
     docking_speed: float
     max_range: float
-    start_depth: float  # the largest -px of the scenario's starts
-    debris_extent: float  # bounds the clusters' coordinates and radii, up to the horizon
     horizon_ticks: int
     cone_slope: float  # tan(gamma)
+    cone_sine: float
+    cone_cosine: float
     port_half_width: float
-    port_y: float  # at t = 0
-    port_vy: float
+    port: Vector  # its centre at t = 0
+    port_velocity: Vector
+    resting_velocity: Vector  # against which the contact speed is measured
+    up: Vector  # away from the Earth
     semi_major_axis: float
     eccentricity: float
     mean_motion: float
     angular_momentum: float  # per unit mass
+    detection_range: float
+    errors: Errors
 
 
-class Craft:
-    """One copy's state."""
+class Target:
+    """The target's place on its orbit, and the frame that turns with it."""
 
-    position: complex
-    velocity: complex
-    time: float
-    ticks: int
-    drift: complex  # the acceleration without thrust, now
-    force: complex  # u + w in the last tick
-    # The target's place on its orbit.
     first_mean_anomaly: float
     anomaly: float  # eccentric
     anomaly_phasor: complex  # exp(i anomaly)
     inverse_radius: float
     rate: float  # omega
     rate_change: float  # omega'
-    # The thrust error.
+
+
+class Craft:
+    """One copy's true state."""
+
+    position: Vector
+    velocity: Vector
+    time: float
+    ticks: int
+    drift: Vector  # the acceleration without thrust or disturbance, now
+    target: Target
+    # The thrusters.
+    unfired: Vector  # the impulse that has not yet reached the minimum
+    force: Vector  # what acted in the last tick: thrust, its error and the disturbance
     theta: float
     perturbation: int
-    distortion: complex  # w / u for a fixed gain or rotation
+    distortion: complex  # w / u for a fixed gain, or for a fixed rotation in its own plane
     noise_key: int
+    # The kinds of error of this episode, from `noise.SHAPES`.
+    state_shape: int
+    track_shape: int
+    disturbance_shape: int
+    position_error: Vector
+    velocity_error: Vector
+
+
+class Command:
+    """A force on its way to the thrusters."""
+
+    u: Vector
 
 
 class Barrier:
-    """A wall of the cone or a debris cluster, and the craft's present relation to it."""
+    """The cone or a debris cluster, and the craft's true relation to it."""
 
-    is_wall: bool
-    origin: complex  # at t = 0: the cluster's centre, or a point on the wall
-    velocity: complex
+    is_cone: bool
+    detected: bool
+    origin: Vector  # at t = 0: the centre of the cluster, or of the port
+    velocity: Vector
     first_radius: float
     growth: float
-    # Kept up to date by `survey`. A wall's normal never changes.
-    normal: complex  # the direction in which the clearance grows
-    distance: float  # from the cluster's centre
+    # Kept up to date by `barriers.remember`.
+    normal: Vector  # the direction in which the clearance grows
+    distance: float  # from the cluster's centre, or the cone's axis
     clearance: float
     opening_rate: float  # the clearance's time derivative

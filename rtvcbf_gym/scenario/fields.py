@@ -3,10 +3,17 @@
 import difflib
 import math
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    model_serializer,
+    model_validator,
+)
 
 from rtvcbf_gym.support.checks import is_number
 
@@ -55,6 +62,26 @@ Angle = Annotated[float, number(-720, 720, "degrees")]
 
 class Frozen(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    # Keys that a dump leaves out at their defaults. Stored runs and comparisons are recognised by
+    # their scenario's dump, so that of a planar, perfect world must never change.
+    _optional: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def _defaults(cls) -> dict[str, Any]:
+        return {
+            key: cls.model_fields[key].get_default(call_default_factory=True)
+            for key in cls._optional
+        }
+
+    @model_serializer(mode="wrap")
+    def _without_defaults(self, dump: Callable[[Any], Any]) -> Any:
+        unused = {key for key, value in self._defaults().items() if getattr(self, key) == value}
+        return {key: value for key, value in dump(self).items() if key not in unused}
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """An earlier release's pickle lacks the optional keys."""
+        super().__setstate__(state | {"__dict__": self._defaults() | state["__dict__"]})
 
     @classmethod
     def _resolve(cls, data: dict[str, Any]) -> dict[str, Any]:

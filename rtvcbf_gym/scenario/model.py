@@ -5,120 +5,35 @@ import os
 from collections.abc import Sized
 from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
-from rtvcbf_gym.physics.constants import EARTH_RADIUS, TICK, semi_major_axis, whole_ticks
-from rtvcbf_gym.scenario.fields import (
-    Angle,
-    Frozen,
-    Length,
-    Span,
-    Speed,
-    ends,
-    explain,
-    number,
-    span,
+from rtvcbf_gym.physics.constants import TICK, whole_ticks
+from rtvcbf_gym.scenario.fields import Frozen, ends, explain, number
+from rtvcbf_gym.scenario.parts import (
+    SPATIAL_KEYS,
+    Debris,
+    Navigation,
+    Orbit,
+    Port,
+    Start,
+    Thrusters,
 )
 from rtvcbf_gym.scenario.sources import BUILT_IN, find_file, read_fields
-from rtvcbf_gym.scenario.text import one_line, user_path
-from rtvcbf_gym.support.checks import InputError
+from rtvcbf_gym.scenario.text import one_line
+from rtvcbf_gym.support.checks import InputError, is_number
 
 MAX_CLUSTERS = 256
 MAX_HORIZON = 86_400.0
 MAX_ACCELERATION = 100.0
-
-
-class Start(Frozen):
-    x: Length = -10.0
-    y: Length = 0.0
-    vx: Speed = 0.0
-    vy: Speed = 0.0
-
-
-class Debris(Frozen):
-    """A disc whose centre moves, and whose radius grows, at constant rates."""
-
-    x: Length
-    y: Length
-    radius: Annotated[Span, span(1e-3, 1e5, "m")]
-    vx: Speed = 0.0
-    vy: Speed = 0.0
-    growth: Annotated[Span, span(0, 100, "m/s")] = 0.0
-
-
-class Port(Frozen):
-    """The opening at px = 0. The cone moves with it."""
-
-    half_width: Annotated[float, number(1e-3, 1e3, "m")] = 0.05
-    y: Annotated[float, number(-1e4, 1e4, "m")] = 0.0
-    vy: Annotated[float, number(-1, 1, "m/s")] = -0.001
-
-
-class Orbit(Frozen):
-    """The target's orbit. The default is ICESat-2 at its epoch of 4 March 2020.
-
-    In place of the elements, give `file` (a TLE or OMM catalogue), `tle` (text) or `omm` (records
-    or text), with `object` to choose among several.
-    """
-
-    semi_major_axis: Annotated[float, number(1, 1e9, "m")] = semi_major_axis(15.28280952)
-    eccentricity: Annotated[float, number(0, 0.99)] = 0.0003084
-    mean_anomaly_deg: Annotated[Span, span(-720, 720, "degrees")] = 280.5116
-    # These turn the orbit in space, which changes nothing in two-body relative motion.
-    inclination_deg: Angle = 0.0
-    raan_deg: Angle = 0.0
-    argument_of_perigee_deg: Angle = 0.0
-
-    @classmethod
-    def _keys(cls) -> list[str]:
-        return [*cls.model_fields, "file", "tle", "omm", "object"]
-
-    @classmethod
-    def _resolve(cls, data: dict[str, Any]) -> dict[str, Any]:
-        data = dict(data)
-        sources = {key: data.pop(key) for key in ("file", "tle", "omm") if key in data}
-        if not sources:
-            if "object" in data:
-                raise ValueError(
-                    "`object` chooses from a `file`, `tle` or `omm`, and there is none"
-                )
-            return data
-        clashes = [*sources, *(key for key in ("semi_major_axis", "eccentricity") if key in data)]
-        if len(clashes) > 1:
-            raise ValueError(f"give the orbit in one way only, got {' and '.join(clashes)}")
-        return _catalogue_orbit(*sources.popitem(), data.pop("object", None)) | data
-
-    @model_validator(mode="after")
-    def _above_the_earth(self) -> Self:
-        perigee = self.semi_major_axis * (1.0 - self.eccentricity)
-        if perigee <= EARTH_RADIUS:
-            raise ValueError(
-                f"semi_major_axis and eccentricity put the perigee inside the Earth: "
-                f"{perigee:,.0f} m from its centre, and its radius is {EARTH_RADIUS:,.0f} m"
-            )
-        return self
-
-
-def _catalogue_orbit(key: str, source: Any, wanted: Any) -> dict[str, float]:
-    # Most scenarios have no catalogue, so its readers load on first use.
-    from rtvcbf_gym.scenario.elements.catalogue import orbit_from_file, orbit_from_value
-
-    is_path = key == "file" and isinstance(source, str | os.PathLike)
-    try:
-        if key == "file" and not is_path:
-            raise InputError(f"must be a path, got {source!r:.60}")
-        if is_path:
-            return orbit_from_file(user_path(source), wanted)
-        return orbit_from_value(source, wanted)
-    except InputError as error:
-        raise InputError(one_line(f"{source if is_path else key}: {error}")) from error
+APPROACHES = ("r-bar", "v-bar")
 
 
 class Scenario(Frozen):
     """A docking mission. The defaults are the paper's craft, cone and orbit, with no debris.
 
-    `start`, `port`, `orbit` and each item of `debris` are given as dictionaries, with the keys of
-    a scenario file (docs/scenarios.md). A `(low, high)` pair is drawn anew at each reset.
+    `start`, `port`, `orbit`, `navigation`, `thrusters` and each item of `debris` are given as
+    dictionaries, with the keys of a scenario file (docs/scenarios.md). A `(low, high)` pair is drawn
+    anew at each reset.
     """
 
     name: str = "custom"
@@ -132,6 +47,13 @@ class Scenario(Frozen):
     start: Start = Field(default_factory=Start)
     debris: tuple[Debris, ...] = ()
     orbit: Orbit = Field(default_factory=Orbit)
+    dimensions: int = 2
+    approach: str = APPROACHES[0]
+    navigation: Navigation = Field(default_factory=Navigation)
+    thrusters: Thrusters = Field(default_factory=Thrusters)
+    disturbance: Annotated[float, number(0, 1, "m/s²")] = 0.0
+
+    _optional = ("dimensions", "approach", "navigation", "thrusters", "disturbance")
 
     def __init__(self, /, **fields: Any) -> None:
         try:
@@ -160,6 +82,29 @@ class Scenario(Frozen):
         """A validated copy with these top-level fields replaced."""
         return Scenario(**{**dict(self), **changes})
 
+    @property
+    def axes(self) -> str:
+        return "xyz"[: self.dimensions]
+
+    @property
+    def state_keys(self) -> list[str]:
+        """The keys of a position and a velocity, in the order of `info["state"]`."""
+        return [*self.axes, *(f"v{axis}" for axis in self.axes)]
+
+    @field_validator("dimensions", mode="before")
+    @classmethod
+    def _two_or_three(cls, value: Any) -> int:
+        if not is_number(value) or value not in (2, 3):
+            raise ValueError(f"must be 2 or 3, got {value!r:.60}")
+        return int(value)
+
+    @field_validator("approach")
+    @classmethod
+    def _known_approach(cls, value: str) -> str:
+        if value not in APPROACHES:
+            raise ValueError(f"must be {' or '.join(map(repr, APPROACHES))}, got {value!r:.60}")
+        return value
+
     @classmethod
     def _resolve(cls, data: dict[str, Any]) -> dict[str, Any]:
         debris = data.get("debris")
@@ -175,28 +120,44 @@ class Scenario(Frozen):
                 f"max_thrust: over the mass it must be at most {MAX_ACCELERATION:g} m/s², got "
                 f"{self.max_thrust / self.mass:g}"
             )
+        if self.dimensions == 2:
+            _refuse_spatial_keys(self)
         fault = _start_fault(self)
         if fault:
             raise ValueError(f"start: {fault}")
         return self
 
 
+def _refuse_spatial_keys(scenario: Scenario) -> None:
+    tables: dict[str, Frozen] = {"start": scenario.start, "port": scenario.port}
+    tables |= {f"debris[{i}]": cluster for i, cluster in enumerate(scenario.debris)}
+    for name, table in tables.items():
+        for key in SPATIAL_KEYS:
+            if key in table.model_fields_set:
+                raise ValueError(f"{name}.{key}: needs dimensions = 3, and this scenario has 2")
+
+
 def _start_fault(scenario: Scenario) -> str | None:
     """Why some start in the scenario's ranges is not a legal one, if there is such a start."""
-    start = scenario.start
-    (far, near), (low, high) = ends(start.x), ends(start.y)
+    start, port = scenario.start, scenario.port
+    box = {axis: ends(getattr(start, axis)) for axis in scenario.axes}
+    far, near = box["x"]
     if far < -scenario.max_range or near >= 0.0:
         return f"x must be from -max_range ({-scenario.max_range:g} m) to below 0, got {start.x}"
-    port, slope = scenario.port, math.tan(math.radians(scenario.cone_half_angle_deg))
-    half_width = port.half_width - slope * near
-    if max(high - port.y, port.y - low) > half_width:
+    half_width = port.half_width - math.tan(math.radians(scenario.cone_half_angle_deg)) * near
+    across = scenario.axes[1:]
+    offsets = [max(abs(end - getattr(port, axis)) for end in box[axis]) for axis in across]
+    if math.hypot(*offsets) > half_width:
+        place = ", ".join(f"{axis} = {getattr(start, axis)}" for axis in across)
         return (
-            f"y = {start.y} is outside the line-of-sight cone, whose half-width at x = {near:g} is "
+            f"{place} is outside the line-of-sight cone, whose half-width at x = {near:g} is "
             f"{half_width:.4g} m"
         )
     for i, cluster in enumerate(scenario.debris):
-        (left, right), (bottom, top) = ends(cluster.x), ends(cluster.y)
-        apart = math.hypot(max(0.0, left - near, far - right), max(0.0, bottom - high, low - top))
+        spans = [(*box[axis], *ends(getattr(cluster, axis))) for axis in box]
+        apart = math.hypot(
+            *(max(0.0, left - high, low - right) for low, high, left, right in spans)
+        )
         if apart < ends(cluster.radius)[1]:
             return (
                 f"it can be inside debris[{i}]: {apart:.4g} m from the centre, with a radius of "

@@ -1,5 +1,6 @@
 """Where a scenario's fields come from: the built-in ones, the examples, or a user's file."""
 
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,18 @@ from rtvcbf_gym.support.checks import InputError, check_name
 FORMAT_VERSION = 1
 FILE_MEGABYTES = 1
 EXAMPLES = Path(__file__).parent / "examples"
+
+
+def _field_cluster(station: float) -> dict[str, Any]:
+    width = -station * math.tan(math.radians(15.0))
+    return {
+        "x": (station - 0.3, station + 0.3),
+        **dict.fromkeys(("y", "z"), (-0.75 * width, 0.75 * width)),
+        **dict.fromkeys(("vx", "vy", "vz"), (-0.002, 0.002)),
+        "radius": (0.3 * width, 0.4 * width),
+        "growth": (0.0, 0.0003),
+    }
+
 
 BUILT_IN: dict[str, dict[str, Any]] = {
     "random": {
@@ -37,6 +50,23 @@ BUILT_IN: dict[str, dict[str, Any]] = {
         "debris": [
             {"x": -5.0, "y": 0.0, "vx": 0.001, "vy": 0.002, "radius": 0.35, "growth": 0.001}
         ],
+    },
+    "field": {
+        "dimensions": 3,
+        "cone_half_angle_deg": 15.0,
+        "start": {"x": (-12.0, -10.5), "y": (-1.0, 1.0), "z": (-1.0, 1.0)},
+        "debris": [_field_cluster(-8.0 + 5.0 * i / 7) for i in range(8)],
+        "orbit": {"mean_anomaly_deg": (0.0, 360.0)},
+        "navigation": {
+            "position": 0.001,
+            "position_per_metre": 0.01,
+            "velocity": 0.0005,
+            "velocity_per_metre": 0.0002,
+            "debris_position": 0.02,
+            "debris_velocity": 0.0001,
+        },
+        "thrusters": {"delay": 0.2, "minimum_impulse": 0.00055},
+        "disturbance": 1e-5,
     },
 }
 

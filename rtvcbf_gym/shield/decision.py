@@ -1,152 +1,195 @@
-"""One tick of a shield: from the policy's command to the one that is applied."""
+"""The shield's tick, as the simulation and `OnboardShield` both run it.
+
+After `begin`, each tick is `perceive` for a new belief, `program.project`, and `decide`.
+"""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from rtvcbf_gym.physics.constants import EARTH_RADIUS, TICK
-from rtvcbf_gym.physics.dynamics import Arc
-from rtvcbf_gym.shield.bounds import impulse, recall, store
-from rtvcbf_gym.shield.certificate import backup_push, spread
-from rtvcbf_gym.shield.guard import (
-    Escape,
-    Situation,
-    assess,
-    backup_for,
-    backup_slack,
-    nearest_passing,
-    search,
-    slack,
-)
-from rtvcbf_gym.shield.rows import steering_margin, write_rows
+from rtvcbf_gym.physics.constants import TICK
+from rtvcbf_gym.physics.thrusters import pass_through
+from rtvcbf_gym.shield.belief import bound_errors, push_of, sum_queue
+from rtvcbf_gym.shield.bounds import REACH, lowest_radius, set_bounds, spread
+from rtvcbf_gym.shield.certificate import adopt, assess, follow, slack
+from rtvcbf_gym.shield.guard import is_usable, nearest_passing, search
+from rtvcbf_gym.shield.laws import has_authority, keep_tuned
+from rtvcbf_gym.shield.program import project
+from rtvcbf_gym.shield.records import BLOCKED, DOUBTED, UNVERIFIED, VERIFIED, Board, Kit, Memory
+from rtvcbf_gym.shield.room import KEEP_OFF, cluster_room
+from rtvcbf_gym.shield.rows import Margins
 from rtvcbf_gym.shield.settings import (
     CERTIFIED,
-    DOUBTED,
     GUARDED_MODE,
     MODEL_MISMATCH,
+    NEW_DEBRIS,
     NO_AUTHORITY,
     NO_ESCAPE,
     NO_GUARD,
-    UNVERIFIED,
-    VERIFIED,
-    Memory,
-    Shield,
 )
-from rtvcbf_gym.socp.exact import Row, Solution, solve_rows
-from rtvcbf_gym.socp.status import CORRECTED, GUARDED
-from rtvcbf_gym.support.jit import compiled, inlined
-from rtvcbf_gym.support.plane import dot, norm, scale
+from rtvcbf_gym.socp.status import GUARDED
+from rtvcbf_gym.support.jit import Vector, compiled, inlined
+from rtvcbf_gym.support.vectors import dot, into_ball, norm, scale, zero
 
-# More (m) than the drift moves a craft in a tick, within half the Earth's radius of the target.
+# More (m) than the drift moves a craft in a tick, within `REACH` of the target.
 DRIFT_TRAVEL = 1.0
 
 
 class Decision(NamedTuple):
-    u: complex
+    u: Vector
     status: int
     certificate: int
 
 
 @inlined
-def _has_authority(at: Situation) -> bool:
-    return -at.craft.position.real < at.shield.deepest
+def begin(on: Board, mean_anomaly: float) -> None:
+    """Forget the last episode. `mean_anomaly` is the target's, or NaN if it is not known."""
+    on.memory.least_radius = lowest_radius(on.world, mean_anomaly)
+    on.memory.bounds.theta = math.nan
+    for command in on.queue:
+        command.u = zero(command.u)
 
 
 @inlined
-def first_margin(at: Situation) -> float:
-    if at.shield.mode == GUARDED_MODE and _has_authority(at):
-        return steering_margin(at.world, at.shield, at.craft, at.speed)
-    return 0.0
-
-
-@inlined
-def project_command(at: Situation, rows: Sequence[Row], u0: complex) -> Solution:
-    """Solve the SOCP. The verdict and the required thrust are those of the paper's rows.
-
-    Under the guard, rows with a margin are tried first. They are tighter than the paper's, so a
-    solution to them shows that the paper's program is feasible too.
-    """
-    margin = first_margin(at)
-    required = write_rows(at.world, at.shield, at.craft, at.barriers, margin, rows)
-    solution = solve_rows(rows, u0, at.world.max_thrust)
-    if solution.status > CORRECTED and margin > 0.0:
-        write_rows(at.world, at.shield, at.craft, at.barriers, 0.0, rows)
-        solution = solve_rows(rows, u0, at.world.max_thrust)
-    return Solution(solution.u, solution.status, required)
-
-
-@inlined
-def decide(
-    at: Situation, memory: Memory, fan: Any, rows: Sequence[Row], u: complex, status: int
-) -> Decision:
-    """Pass the SOCP's command `u` through the guard, if the shield has one."""
-    if at.shield.mode != GUARDED_MODE:
-        return Decision(u, status, NO_GUARD)
-    push = scale(TICK / at.world.mass, u)
-    escape = assess(at, recall(memory), 0.0)
-    if not slack(at, escape, push) >= 0.0:
-        if memory.standing == UNVERIFIED and not _has_authority(at):
-            return Decision(u, status, NO_AUTHORITY)
-        escape = search(at, memory, fan, push, escape)
-        if not slack(at, escape, push) >= 0.0:
-            memory.was_guarding = True
-            safe = backup_push(at.shield, at.craft.velocity, escape.backup.velocity)
-            if not slack(at, escape, safe) >= 0.0:
-                return _without_escape(at, memory, rows, escape, Decision(u, status, NO_ESCAPE))
-            store(memory, escape.backup)
-            memory.standing = VERIFIED
-            u = scale(at.world.mass / TICK, nearest_passing(at, escape, push, safe))
-            return Decision(u, max(status, GUARDED), CERTIFIED)
-        store(memory, escape.backup)
-    memory.standing, memory.was_guarding = VERIFIED, False
-    return Decision(u, status, CERTIFIED)
-
-
-@compiled
-def _without_escape(
-    at: Situation, memory: Memory, rows: Sequence[Row], best: Escape, wish: Decision
-) -> Decision:
-    """Nothing passes. A backup that once did is flown until another does."""
-    if memory.standing == UNVERIFIED:
-        store(memory, best.backup)
-        if best.limit < 0.0 and at.speed <= at.world.docking_speed:
-            return wish  # Speed is not the trouble.
-    u = scale(at.world.mass / TICK, backup_push(at.shield, at.craft.velocity, memory.velocity))
-    if memory.standing != VERIFIED:  # Its tube is not known to be clear, so the rows have a say.
-        write_rows(at.world, at.shield, at.craft, at.barriers, 0.0, rows)
-        u = solve_rows(rows, u, at.world.max_thrust).u
-    return Decision(u, max(wish.status, GUARDED), NO_ESCAPE)
-
-
-@compiled
-def certify(at: Situation, memory: Memory, fan: Any) -> int:
-    """Begin an episode. Its state is certified if some backup law passes from it."""
-    memory.standing, memory.turn, memory.was_guarding = UNVERIFIED, 0, False
-    if at.shield.mode != GUARDED_MODE:
-        return NO_GUARD
-    store(memory, backup_for(at, 0j))
-    if not _has_authority(at):
-        return NO_AUTHORITY
-    escape = search(at, memory, fan, 0j, assess(at, recall(memory), 0.0))
-    store(memory, escape.backup)
-    if not backup_slack(at, escape) >= 0.0:
-        return NO_ESCAPE
-    memory.standing = VERIFIED
-    return CERTIFIED
-
-
-@inlined
-def review(
-    shield: Shield, memory: Memory, certificate: int, arc: Arc, after: complex, push: complex
-) -> int:
-    """A flown tick's certificate: void if the velocity `after` it is not one that (3) predicts."""
-    speed, j0 = norm(arc.velocity), memory.j0
-    if certificate != CERTIFIED:  # The craft may be anywhere.
-        reach = norm(arc.start) + (speed + 2.0 * shield.full_push) * TICK + DRIFT_TRAVEL
-        j0 = impulse(shield, reach) if reach < 0.5 * EARTH_RADIUS else math.inf
-    miss, allowed = after - arc.velocity - push, spread(shield, j0, speed, push)
-    if dot(miss, miss) <= allowed * allowed:
-        return certificate
+def doubt(memory: Memory) -> None:
+    """Something that the plan assumed has not held. No tick is certified until a new plan passes."""
     if memory.standing == VERIFIED:
         memory.standing = DOUBTED
-    return MODEL_MISMATCH
+
+
+@compiled
+def _take_over(on: Board) -> None:
+    """The first guarded tick of an episode, or the first after one under another shield."""
+    memory = on.memory
+    set_bounds(on.world, on.shield, memory.least_radius, memory.bounds)
+    memory.standing, memory.turn, memory.was_guarding = UNVERIFIED, 0, False
+    memory.tuned_range, memory.velocity_allowance, memory.position_allowance = (
+        0.0,
+        math.inf,
+        math.inf,
+    )
+    memory.plan.braking, memory.plan.speed, memory.plan.velocity = 0.0, 0.0, zero(memory.queued)
+
+
+@inlined
+def prepare(on: Board) -> None:
+    """Make the guard ready for a surveyed belief. To call it again changes nothing."""
+    if on.memory.bounds.theta != on.shield.theta:
+        _take_over(on)
+    bound_errors(on)
+    keep_tuned(on.world, on.shield.errors, on.memory, norm(on.belief.position))
+
+
+@inlined
+def perceive(on: Board) -> bool:
+    """Take in a surveyed belief. Returns whether the last tick ended within its bounds."""
+    if on.shield.mode != GUARDED_MODE:
+        return True
+    prepare(on)
+    memory = on.memory
+    moved = on.belief.position - memory.expected_position
+    sped = on.belief.velocity - memory.expected_velocity
+    far = memory.position_allowance + memory.position_bound
+    fast = memory.velocity_allowance + memory.velocity_bound
+    if dot(moved, moved) <= far * far and dot(sped, sped) <= fast * fast:
+        return True
+    doubt(memory)
+    return False
+
+
+@inlined
+def _heed_new_tracks(on: Board) -> None:
+    memory, plan = on.memory, on.memory.plan
+    for track in on.tracks:
+        if track.known and not track.checked:
+            track.checked = True
+            if plan.braking > 0.0:
+                age = on.belief.time - plan.time
+                plan.room = min(plan.room, cluster_room(on.shield.errors, plan, track, age))
+                if memory.standing == VERIFIED and not plan.room >= memory.radius:
+                    memory.standing = BLOCKED
+
+
+@inlined
+def _expect(on: Board, acting: Vector) -> None:
+    """(2): where the next estimate can be, after the push that acts in this tick."""
+    memory, bounds, belief = on.memory, on.memory.bounds, on.belief
+    size, speed = norm(acting), norm(belief.velocity) + memory.velocity_bound
+    reach = norm(belief.position) + memory.position_bound + DRIFT_TRAVEL
+    reach += (speed + 2.0 * (size + bounds.grain)) * TICK
+    j0 = bounds.j0 + bounds.j0_per_metre * reach if reach <= REACH else math.inf
+    blur = memory.velocity_bound + 2.0 * bounds.grain + spread(bounds, j0, speed, size)
+    memory.expected_velocity, memory.velocity_allowance = belief.velocity + acting, blur
+    memory.expected_position = belief.position + scale(TICK, belief.velocity)
+    memory.position_allowance = memory.position_bound + (blur + size) * TICK + KEEP_OFF
+
+
+@compiled
+def certify(on: Board, kit: Kit) -> int:
+    """The certificate of a perceived belief, before any command: whether some push would pass."""
+    if on.shield.mode != GUARDED_MODE:
+        return NO_GUARD
+    memory = on.memory
+    _heed_new_tracks(on)
+    sum_queue(on)
+    if not has_authority(memory, norm(on.belief.position)):
+        return NO_AUTHORITY
+    assess(on, memory.plan)
+    search(on, kit.fan, zero(memory.queued))
+    # The first tick starts from this tube, and never gives it up for one that is not usable.
+    memory.plan, memory.standing = memory.best, UNVERIFIED
+    return CERTIFIED if is_usable(memory.bounds, memory.plan) else NO_ESCAPE
+
+
+@inlined
+def decide(on: Board, kit: Kit, u: Vector, status: int) -> Decision:
+    """Pass the cone program's command `u` through the guard, if the shield has one."""
+    if on.shield.mode != GUARDED_MODE:
+        on.memory.bounds.theta = math.nan  # Any plan is void once it is not followed.
+        pass_through(on.queue, on.shield.errors.delay, u)
+        return Decision(u, status, NO_GUARD)
+    memory, push = on.memory, push_of(on.world, u)
+    _heed_new_tracks(on)
+    sum_queue(on)
+    assess(on, memory.plan)
+    if slack(memory.bounds, memory.plan, push) >= 0.0:
+        adopt(on, push)
+        memory.was_guarding, decision = False, Decision(u, status, CERTIFIED)
+    else:
+        decision = _intervene(on, kit, u, status)
+    _expect(on, push_of(on.world, pass_through(on.queue, memory.bounds.delay, decision.u)))
+    return decision
+
+
+@compiled
+def _intervene(on: Board, kit: Kit, u: Vector, status: int) -> Decision:
+    """The command does not pass with the stored tube."""
+    memory, bounds, push = on.memory, on.memory.bounds, push_of(on.world, u)
+    if memory.standing == UNVERIFIED and not has_authority(memory, norm(on.belief.position)):
+        return Decision(u, status, NO_AUTHORITY)
+    search(on, kit.fan, push)
+    passes, per_push = slack(bounds, memory.best, push) >= 0.0, on.world.mass / TICK
+    memory.was_guarding = not passes
+    if passes or is_usable(bounds, memory.best):
+        memory.plan = memory.best
+        if not passes:
+            push = nearest_passing(bounds, memory.plan, push)
+            u, status = scale(per_push, push), max(status, GUARDED)
+        adopt(on, push)
+        return Decision(u, status, CERTIFIED)
+
+    # No push passes afresh, which noise alone can bring about.
+    certificate = NEW_DEBRIS if memory.standing == BLOCKED else NO_ESCAPE
+    if memory.standing == VERIFIED:
+        push, holds = follow(on)
+        if holds:
+            return Decision(scale(per_push, push), max(status, GUARDED), CERTIFIED)
+        memory.standing, certificate = DOUBTED, MODEL_MISMATCH
+    if memory.standing != DOUBTED:
+        memory.plan = memory.best
+    slow = norm(on.belief.velocity) <= on.world.docking_speed
+    if memory.standing == UNVERIFIED and slow and not memory.plan.limit >= 0.0:
+        return Decision(u, status, certificate)  # Speed is not the trouble.
+    # The best escape that is known is flown. It is not known to be clear, so the rows have a say.
+    push = into_ball(memory.plan.velocity - on.belief.velocity - memory.queued, bounds.full_push)
+    u = project(on, kit, Margins(0.0, 0.0), scale(per_push, push)).u
+    return Decision(u, max(status, GUARDED), certificate)

@@ -1,14 +1,26 @@
-"""Each barrier's row of the cone program: theta |c2| |u| <= c1 + c2 . u."""
+"""Each barrier's row of the cone program, at the estimate: theta |c2| |u| <= c1 + c2 . u.
 
-from collections.abc import Sequence
+A cluster's barrier is h = |p - c(t)|² - r(t)², and a wall's is the distance to it.
+"""
 
-from rtvcbf_gym.physics.barriers import half_width, radius_at
-from rtvcbf_gym.physics.records import Barrier, Craft, World
-from rtvcbf_gym.shield.settings import TVCBF, Shield
-from rtvcbf_gym.socp.exact import Row
-from rtvcbf_gym.support.jit import inlined
-from rtvcbf_gym.support.plane import dot
+import math
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from rtvcbf_gym.physics.constants import TICK
+from rtvcbf_gym.physics.dynamics import Frame, drift
+from rtvcbf_gym.physics.geometry import from_port, half_width
+from rtvcbf_gym.physics.records import World
+from rtvcbf_gym.shield.laws import has_authority, sigma_at
+from rtvcbf_gym.shield.records import Board, Kit, Track, Wall
+from rtvcbf_gym.shield.settings import GUARDED_MODE, TVCBF
+from rtvcbf_gym.support.jit import Vector, fill, inlined, records
+from rtvcbf_gym.support.vectors import as_field, dimensions_of, dot, norm, x_of
+
+# The distance to a circular cone has a corner on the axis, so in space the rows keep the craft in a
+# pyramid of this many walls, inscribed in the cone.
+SPATIAL_WALLS = 8
 # At a cluster's very centre c2 vanishes. This floor (m) keeps the row's offset finite.
 LEAST_DISTANCE = 1e-30
 # The margin at rest (m). Where the cone is narrow it is this share of the half-width instead.
@@ -17,56 +29,88 @@ REST_MARGIN, REST_SHARE = 0.02, 0.02
 WALL_SHARE, DEBRIS_SHARE = 0.5, 0.15
 
 
-@inlined
-def steering_margin(world: World, shield: Shield, craft: Craft, speed: float) -> float:
-    """How far outside the barriers the guarded SOCP aims: about the tube's radius at this speed.
+class Margins(NamedTuple):
+    """How far (m) outside the barriers the rows aim."""
 
-    On the very boundary the guard would allow only a crawl.
+    wall: float
+    debris: float
+
+
+class Written(NamedTuple):
+    count: int
+    required_thrust: float  # by the paper's rows, which have no margin (Theorem 3)
+
+
+def walls_of(world: World) -> Any:
+    """In the plane, the paper's h2 and then its h3."""
+    n = dimensions_of(world.port)
+    if n == 2:
+        outward, inset = np.array([[1.0], [-1.0]]), 1.0
+    else:
+        angles = np.arange(SPATIAL_WALLS) * math.tau / SPATIAL_WALLS
+        outward = np.column_stack([np.cos(angles), np.sin(angles)])
+        inset = math.cos(math.pi / SPATIAL_WALLS)
+    tilt = math.atan(inset * world.cone_slope)
+    normals = -np.column_stack([np.full(len(outward), math.sin(tilt)), math.cos(tilt) * outward])
+    clearance = math.cos(tilt) * inset * world.port_half_width
+    walls = records(Wall, len(outward), dimensions=n)
+    return fill(walls, normal=as_field(normals), clearance=clearance)
+
+
+@inlined
+def steering_margins(on: Board) -> Margins:
+    """About the tube's radius at this speed. On the very boundary the guard would allow a crawl."""
+    world, memory, reach = on.world, on.memory, norm(on.belief.position)
+    if on.shield.mode != GUARDED_MODE or not has_authority(memory, reach):
+        return Margins(0.0, 0.0)
+    law, still = memory.creep, memory.position_bound
+    if memory.hold.works:
+        law = memory.hold
+        still = (sigma_at(law, reach, 0.0, 0.0) + memory.bounds.grain) / law.gain
+    width = half_width(world, max(0.0, -x_of(on.belief.position)))
+    pace = min(norm(on.belief.velocity), world.docking_speed)
+    stopping = 0.5 * TICK * law.settling * law.share / memory.bounds.full_push
+    moving = min(REST_MARGIN, REST_SHARE * width) + pace * (pace * stopping + law.lag)
+    debris = min(moving, DEBRIS_SHARE * width) + still + on.shield.errors.debris_position
+    return Margins(min(moving + still, WALL_SHARE * width), debris)
+
+
+@inlined
+def coefficients(track: Track, v: Vector, free: Vector, alpha: float) -> tuple[float, float]:
+    """c1 = Lf²h + 2 alpha Lf h + alpha² h, and the gain g with c2 = Lg Lf h = g normal / mass.
+
+    `free` is the acceleration without thrust.
     """
-    pace = min(speed, world.docking_speed)
-    at_rest = min(REST_MARGIN, REST_SHARE * half_width(world, -craft.position.real))
-    return at_rest + pace * (pace * shield.stopping + shield.lag)
-
-
-@inlined
-def coefficients(barrier: Barrier, craft: Craft, alpha: float) -> tuple[float, float]:
-    """c1 = Lf²h + 2 alpha Lf h + alpha² h, and the gain g with c2 = Lg Lf h = g normal / mass."""
-    push = dot(barrier.normal, craft.drift)
-    if barrier.is_wall:
-        return push + alpha * (2.0 * barrier.opening_rate + alpha * barrier.clearance), 1.0
-    distance, relative = barrier.distance, craft.velocity - barrier.velocity
-    h = barrier.clearance * (distance + radius_at(barrier, craft.time))
-    slope = 2.0 * (distance * barrier.opening_rate + barrier.clearance * barrier.growth)
-    bend = 2.0 * (dot(relative, relative) + distance * push - barrier.growth * barrier.growth)
+    distance, relative, growth = track.distance, v - track.velocity, track.growth
+    h = track.clearance * (distance + track.radius)
+    slope = 2.0 * (distance * track.opening_rate + track.clearance * growth)
+    bend = 2.0 * (dot(relative, relative) + distance * dot(track.normal, free) - growth * growth)
     return bend + alpha * (2.0 * slope + alpha * h), 2.0 * max(distance, LEAST_DISTANCE)
 
 
 @inlined
-def write_rows(
-    world: World,
-    shield: Shield,
-    craft: Craft,
-    barriers: Sequence[Barrier],
-    margin: float,
-    rows: Sequence[Row],
-) -> float:
-    """Write the rows, each h lowered by its value at a clearance of `margin` metres.
-
-    Returns the thrust that the paper's rows, which have no margin, require (Theorem 3).
-    """
-    width = half_width(world, -craft.position.real)
-    wall_margin, debris_margin = min(margin, WALL_SHARE * width), min(margin, DEBRIS_SHARE * width)
-    theta = 0.0 if shield.mode == TVCBF else shield.theta
-    least = 0.0
-    for i in range(len(barriers)):
-        barrier, row = barriers[i], rows[i]
-        c1, gain = coefficients(barrier, craft, shield.alpha)
-        if barrier.is_wall:
-            newtons, level = world.mass, wall_margin
-        else:
-            newtons = world.mass / gain
-            level = debris_margin * (2.0 * radius_at(barrier, craft.time) + debris_margin)
-        row.offset = newtons * (c1 - shield.alpha * shield.alpha * level)
-        row.normal, row.theta = barrier.normal, theta
-        least = min(least, newtons * c1)
-    return -least / (1.0 - theta) if least < 0.0 else 0.0
+def write_rows(on: Board, kit: Kit, margins: Margins) -> Written:
+    """Write a row for each wall and known cluster, each h lowered by its value at the margin."""
+    world, belief, alpha = on.world, on.belief, on.shield.alpha
+    p, v = belief.position, belief.velocity
+    free = drift(world, Frame(belief.inverse_radius, belief.rate, belief.rate_change), p, v)
+    theta = 0.0 if on.shield.mode == TVCBF else on.shield.theta
+    offset, relative = from_port(world, p, belief.time), v - world.port_velocity
+    least, count = 0.0, 0
+    for wall in kit.walls:
+        h = wall.clearance + dot(wall.normal, offset)
+        c1 = dot(wall.normal, free) + alpha * (2.0 * dot(wall.normal, relative) + alpha * h)
+        row, least, count = kit.rows[count], min(least, world.mass * c1), count + 1
+        row.offset = world.mass * (c1 - alpha * alpha * margins.wall)
+        row.normal, row.theta = wall.normal, theta
+    for track in on.tracks:
+        if track.known:
+            c1, gain = coefficients(track, v, free, alpha)
+            newtons, level = (
+                world.mass / gain,
+                margins.debris * (2.0 * track.radius + margins.debris),
+            )
+            row, least, count = kit.rows[count], min(least, newtons * c1), count + 1
+            row.offset = newtons * (c1 - alpha * alpha * level)
+            row.normal, row.theta = track.normal, theta
+    return Written(count, -least / (1.0 - theta) if least < 0.0 else 0.0)

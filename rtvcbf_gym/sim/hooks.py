@@ -1,11 +1,12 @@
-"""A step whose ticks pass through Python: for a callable perturbation or an outside solver."""
+"""A step whose ticks pass through Python: for a callable error or an outside solver."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rtvcbf_gym.physics.noise import INSIDE
 from rtvcbf_gym.shield.settings import GUARDED_MODE
 from rtvcbf_gym.sim import kernels
 from rtvcbf_gym.sim.layout import Batch
@@ -13,74 +14,105 @@ from rtvcbf_gym.sim.records import RUNNING
 from rtvcbf_gym.socp.projection import solve
 from rtvcbf_gym.socp.status import CORRECTED
 from rtvcbf_gym.support.checks import Floats, InputError, check_array
+from rtvcbf_gym.support.vectors import as_field, columns
 
 Perturbation = Callable[[Floats, float, Floats], ArrayLike]
+NavigationError = Callable[[float, Floats], ArrayLike]
 
-# A w on the sector's edge computed in float32 may stick out by this share. It is pulled in.
-SECTOR_ROUNDING = 1e-6
+# An error on its bound computed in float32 may stick out by this share. It is pulled in.
+BOUND_ROUNDING = 1e-6
 
 
-def step_with_hooks(
-    batch: Batch, shields: Any, actions: Floats, solver: str, phi: Perturbation | None
-) -> None:
+class Hooks(NamedTuple):
+    solver: str
+    perturbation: Perturbation | None
+    navigation_error: NavigationError | None
+
+
+def step_with_hooks(batch: Batch, shields: Any, actions: Floats, hooks: Hooks) -> None:
     """Step the running copies. If anything is raised, all of them stay as they were."""
     saved = [array.copy() for array in batch]
     try:
         for i in np.flatnonzero(batch.logs["outcome"] == RUNNING).tolist():
-            _step_copy(batch, shields, i, actions, solver, phi)
+            _step_copy(batch, shields, i, actions, hooks)
     except BaseException:
         for array, before in zip(batch, saved, strict=True):
             array[...] = before
         raise
 
 
-def _step_copy(
-    batch: Batch, shields: Any, i: int, actions: Floats, solver: str, phi: Perturbation | None
-) -> None:
-    data, tick = tuple(batch), batch.ticks[i]
+def _step_copy(batch: Batch, shields: Any, i: int, actions: Floats, hooks: Hooks) -> None:
+    data, tick, craft = tuple(batch), batch.ticks[i], batch.crafts[i]
 
-    def run(stage: int) -> None:
-        kernels.run_stage(stage, i, actions, data, shields)
+    def run(stages: int) -> None:
+        kernels.step_copies(i, i + 1, stages, actions, data, shields)
 
     run(kernels.OPEN)
     for _ in range(batch.task["ticks_per_step"][0]):
-        if solver == "auto":
+        if hooks.solver == "auto":
             run(kernels.PROJECT)
-        else:  # As `project_command` does it.
-            run(kernels.MARGIN_ROWS)
-            _solve_outside(batch, i, solver)
+        else:  # As `program.project` does it.
+            _solve_outside(batch, i, kernels.pose_rows(i, True, data, shields), hooks.solver)
             if tick["status"] > CORRECTED and shields["mode"][i] == GUARDED_MODE:
-                run(kernels.PAPER_ROWS)
-                _solve_outside(batch, i, solver)
-        run(kernels.GUARD)
-        if phi is None:
-            run(kernels.PERTURB)
-        else:
-            tick["w"] = _call(phi, batch.crafts[i], complex(tick["u"]))
+                _solve_outside(batch, i, kernels.pose_rows(i, False, data, shields), hooks.solver)
+        run(kernels.GUARD | kernels.PERTURB)
+        if hooks.perturbation is not None:
+            tick["w"] = as_field(_thrust_error(hooks.perturbation, craft, columns(tick["fired"])))
         run(kernels.MOVE)
+        if hooks.navigation_error is not None:
+            errors = state_error(hooks.navigation_error, batch.world, craft["time"], _state(craft))
+            craft["position_error"], craft["velocity_error"] = as_field(errors)
+        run(kernels.LOOK)
         if batch.logs["outcome"][i] != RUNNING:
             break
     run(kernels.CLOSE)
 
 
-def _solve_outside(batch: Batch, i: int, solver: str) -> None:
-    rows, tick = batch.rows[i], batch.ticks[i]
-    u0 = np.array([[tick["wanted"].real, tick["wanted"].imag]])
-    normals = np.column_stack([rows["normal"].real, rows["normal"].imag])
-    u_max = batch.world["max_thrust"][0]
-    answer = solve(u0, rows["offset"][None], normals[None], rows["theta"], u_max, solver)
-    ux, uy, _, status = answer[0]
-    tick["u"], tick["status"] = complex(ux, uy), status
+def _solve_outside(batch: Batch, i: int, count: int, solver: str) -> None:
+    rows, tick, u_max = batch.rows[i, :count], batch.ticks[i], batch.world["max_thrust"][0]
+    u0, normals = columns(tick["wanted"])[None], columns(rows["normal"])[None]
+    answer = solve(u0, rows["offset"][None].copy(), normals, rows["theta"].copy(), u_max, solver)[0]
+    tick["u"], tick["status"] = as_field(answer[:-2]), answer[-1]
 
 
-def _call(phi: Perturbation, craft: Any, u: complex) -> complex:
-    p, v, time = craft["position"], craft["velocity"], float(craft["time"])
-    answer = phi(np.array([u.real, u.imag]), time, np.array([p.real, p.imag, v.real, v.imag]))
-    w = complex(*check_array(answer, (2,), f"the perturbation's w at t = {time:g} s"))
-    allowed = float(craft["theta"]) * abs(u)
-    if abs(w) > allowed * (1.0 + SECTOR_ROUNDING):
+def _state(craft: Any) -> Floats:
+    return np.concatenate([columns(craft["position"]), columns(craft["velocity"])])
+
+
+def _within(error: Floats, bound: float) -> Floats | None:
+    size = float(np.linalg.norm(error))
+    if size > bound * (1.0 + BOUND_ROUNDING):
+        return None
+    return error * (bound / size) if size > bound else error
+
+
+def _thrust_error(phi: Perturbation, craft: Any, u: Floats) -> Floats:
+    time, size = float(craft["time"]), float(np.linalg.norm(u))
+    answer = phi(u.copy(), time, _state(craft))
+    w = check_array(answer, u.shape, f"the perturbation's w at t = {time:g} s")
+    allowed = float(craft["theta"]) * size
+    inside = _within(w, allowed)
+    if inside is None:
         raise InputError(
-            f"the perturbation left the sector at t = {time:g} s: |w| = {abs(w):.6g} N, but "
-            f"theta |u| = {craft['theta']:g} * {abs(u):.6g} N allows at most {allowed:.6g} N"
+            f"the perturbation left the sector at t = {time:g} s: |w| = {np.linalg.norm(w):.6g} N, "
+            f"but theta |u| = {craft['theta']:g} * {size:.6g} N allows at most {allowed:.6g} N"
         )
-    return w * (allowed / abs(w)) if abs(w) > allowed else w
+    return inside
+
+
+def state_error(function: NavigationError, world: Any, time: float, state: Floats) -> Floats:
+    """The checked errors of the position and of the velocity, as two rows."""
+    answer = function(float(time), state.copy())
+    errors = check_array(answer, state.shape, f"navigation_error at t = {time:g} s").reshape(2, -1)
+    bounds, reach, checked = world["errors"][0], np.linalg.norm(state[: len(state) // 2]), []
+    for error, name, unit in zip(errors, ("position", "velocity"), ("m", "m/s"), strict=True):
+        # A hair inside, so that the rounding of the estimate cannot put it outside.
+        bound = float(bounds[name] + bounds[f"{name}_per_metre"] * reach)
+        checked.append(_within(error, bound * INSIDE))
+        if checked[-1] is None:
+            raise InputError(
+                f"navigation_error left its bound at t = {time:g} s: the {name} is out by "
+                f"{np.linalg.norm(error):.6g} {unit}, but navigation.{name} and "
+                f"navigation.{name}_per_metre allow {bound:.6g} {unit} at {reach:.6g} m"
+            )
+    return np.array(checked)

@@ -3,116 +3,166 @@
 import math
 from typing import Any
 
-from rtvcbf_gym.shield.arming import warn_of_no_authority
-from rtvcbf_gym.shield.settings import NO_AUTHORITY
+from rtvcbf_gym.physics.perturbations import thrust_error
+from rtvcbf_gym.physics.thrusters import fire
+from rtvcbf_gym.shield.decision import begin, certify, decide, prepare
+from rtvcbf_gym.shield.program import project
+from rtvcbf_gym.shield.records import Board, Kit
+from rtvcbf_gym.shield.rows import Margins, steering_margins, write_rows
+from rtvcbf_gym.shield.settings import GUARDED_MODE, NO_AUTHORITY, NO_SHIELD
 from rtvcbf_gym.sim import episode
-from rtvcbf_gym.sim.layout import Batch, view
-from rtvcbf_gym.sim.records import RUNNING, Copy
+from rtvcbf_gym.sim.observation import observe
+from rtvcbf_gym.sim.records import RUNNING, Ledger, Plant
+from rtvcbf_gym.socp.status import PASSED
 from rtvcbf_gym.support.checks import Floats
-from rtvcbf_gym.support.jit import expanded, kernel
+from rtvcbf_gym.support.jit import compiled, expanded, kernel
+from rtvcbf_gym.support.space import typed
 
 # A tick is one long chain of dependent arithmetic. Taking this many copies through each stage
 # together lets the processor overlap their chains.
 GROUP = 8
-OPEN, PROJECT, MARGIN_ROWS, PAPER_ROWS, GUARD, PERTURB, MOVE, CLOSE = range(8)
+# The stages of a step, as bits, so that Python can take the place of one (see `hooks.py`).
+OPEN, PROJECT, GUARD, PERTURB, MOVE, LOOK, CLOSE = (1 << bit for bit in range(7))
+WHOLE_STEP = (1 << 7) - 1
 
 _sim_kernel = kernel("socp", "physics", "shield", "sim")
 
+# A `Batch` comes as a plain tuple, which Numba takes in several times faster.
+(
+    _WORLD, _TASK, _CRAFTS, _BARRIERS, _LINES, _TICKS, _LOGS, _VECTORS, _OBSERVATIONS,
+    _BELIEFS, _TRACKS, _MEMORIES, _QUEUES, _WALLS, _FAN, _ROWS, _NUMBERS, _ACTIVE,
+) = range(18)  # fmt: skip
+
 
 @expanded
-def _copy(batch: Any, shields: Any, i: int) -> Copy:
-    """`batch` is a `Batch` as a plain tuple, which Numba takes in several times faster."""
-    world, task, crafts, barriers, rows, memories, fan, ticks, logs, vectors, observations = batch
-    return Copy(
-        world[0],
-        task[0],
-        shields[i],
-        crafts[i],
-        barriers[i],
-        rows[i],
-        memories[i],
-        fan,
-        ticks[i],
-        logs[i],
-        vectors[i],
-        observations[i],
+def _plant(batch: Any, i: int) -> Plant:
+    world, craft = typed(batch[_WORLD])[0], typed(batch[_CRAFTS])[i]
+    return Plant(world, craft, typed(batch[_BARRIERS])[i], typed(batch[_LINES])[i])
+
+
+@expanded
+def _ledger(batch: Any, i: int) -> Ledger:
+    return Ledger(batch[_TASK][0], typed(batch[_TICKS])[i], batch[_LOGS][i], batch[_VECTORS][i])
+
+
+@expanded
+def _board(batch: Any, shields: Any, i: int) -> Board:
+    world, belief, tracks = (
+        typed(batch[_WORLD])[0],
+        typed(batch[_BELIEFS])[i],
+        typed(batch[_TRACKS])[i],
+    )
+    return Board(
+        world, shields[i], belief, tracks, typed(batch[_MEMORIES])[i], typed(batch[_QUEUES])[i]
     )
 
 
+@expanded
+def _kit(batch: Any, i: int) -> Kit:
+    walls, fan, rows = typed(batch[_WALLS]), typed(batch[_FAN]), typed(batch[_ROWS])[i]
+    return Kit(walls, fan, rows, batch[_NUMBERS][i], batch[_ACTIVE][i])
+
+
+@compiled
+def _look(plant: Plant, on: Board, ledger: Ledger) -> None:
+    episode.look(plant, on, ledger)
+
+
 @_sim_kernel
-def _start_copies(indices: Any, values: Floats, batch: Any, shields: Any) -> int:
-    """Returns a copy that has no authority at a start beyond the scenario's own, or -1."""
-    unwarned = -1
+def start_copies(indices: Any, values: Floats, batch: Any, shields: Any) -> int:
+    """Returns a copy in which the guard has no authority, or -1."""
+    powerless = -1
     for j in range(len(indices)):
-        copy = _copy(batch, shields, indices[j])
-        episode.start_episode(copy, values[j])
-        beyond = -copy.craft.position.real > copy.world.start_depth
-        if beyond and copy.log.certificate == NO_AUTHORITY:
-            unwarned = indices[j]
-    return unwarned
-
-
-def start_copies(indices: Any, values: Floats, batch: Any, shields: Any) -> None:
-    i = _start_copies(indices, values, batch, shields)
-    if i >= 0:  # Arming warned of the scenario's starts, but could not know of this one.
-        named = Batch(*batch)
-        depth = -named.crafts["position"][i].real
-        warn_of_no_authority(view(named.world)[0], view(shields)[i], depth)
+        i = indices[j]
+        plant, on, ledger = _plant(batch, i), _board(batch, shields, i), _ledger(batch, i)
+        episode.start_plant(plant, ledger, values[j])
+        begin(on, plant.craft.target.first_mean_anomaly)
+        _look(plant, on, ledger)
+        ledger.log.certificate = certify(on, _kit(batch, i))
+        if ledger.log.certificate == NO_AUTHORITY:
+            powerless = i
+        episode.publish(plant, on, ledger)
+        observe(on.world, ledger.task.scales, on.belief, on.tracks, batch[_OBSERVATIONS][i])
+    return powerless
 
 
 @_sim_kernel
-def step_copies(first: int, last: int, actions: Floats, batch: Any, shields: Any) -> bool:
-    """Step the copies that are still running. If an action is not finite, do nothing at all."""
+def step_copies(
+    first: int, last: int, stages: int, actions: Floats, batch: Any, shields: Any
+) -> bool:
+    """Step the copies that are still running, or take them through some stages of one tick.
+
+    If an action is not finite, it does nothing at all.
+    """
     for i in range(first, last):
-        if not (math.isfinite(actions[i, 0]) and math.isfinite(actions[i, 1])):
-            return False
+        for value in actions[i]:
+            if not math.isfinite(value):
+                return False
+    ticks = batch[_TASK][0].ticks_per_step if stages == WHOLE_STEP else 1
     for start in range(first, last, GROUP):
         group = range(start, min(start + GROUP, last))
-        for i in group:
-            copy = _copy(batch, shields, i)
-            copy.tick.in_step = copy.log.outcome == RUNNING
-            if copy.tick.in_step:
-                episode.open_step(copy, actions[i])
-        for _ in range(_copy(batch, shields, start).task.ticks_per_step):
+        if stages & OPEN:
+            for i in group:
+                on, ledger = _board(batch, shields, i), _ledger(batch, i)
+                ledger.tick.in_step = ledger.log.outcome == RUNNING
+                if ledger.tick.in_step:
+                    episode.open_step(on.world, ledger, actions[i])
+                    if on.shield.mode == GUARDED_MODE:  # The last step may have had another shield.
+                        prepare(on)
+        for count in range(ticks):
             running = False
             for i in group:
-                copy = _copy(batch, shields, i)
-                if copy.log.outcome == RUNNING:
-                    running = True
-                    episode.project(copy)
+                on, ledger = _board(batch, shields, i), _ledger(batch, i)
+                tick, log = ledger.tick, ledger.log
+                tick.in_tick = log.outcome == RUNNING or stages == LOOK
+                running |= tick.in_tick
+                if tick.in_tick and stages & PROJECT:
+                    tick.u, tick.status = tick.wanted, PASSED
+                    if on.shield.mode != NO_SHIELD:
+                        margins = steering_margins(on)
+                        tick.u, tick.status, required = project(on, _kit(batch, i), margins, tick.u)
+                        log.required_thrust = max(log.required_thrust, required)
             if not running:
                 break
             for i in group:
-                copy = _copy(batch, shields, i)
-                if copy.log.outcome == RUNNING:
-                    episode.guard(copy)
-                    episode.perturb(copy)
+                plant, tick = _plant(batch, i), _ledger(batch, i).tick
+                if tick.in_tick and stages & GUARD:
+                    on, kit = _board(batch, shields, i), _kit(batch, i)
+                    tick.u, tick.status, tick.certificate = decide(on, kit, tick.u, tick.status)
+                    tick.fired = fire(plant.world, plant.craft, plant.line, tick.u)
+                if tick.in_tick and stages & PERTURB:
+                    tick.w = thrust_error(plant.world, plant.craft, plant.barriers, tick.fired)
             for i in group:
-                copy = _copy(batch, shields, i)
-                if copy.log.outcome == RUNNING:
-                    episode.move(copy)
-        for i in group:
-            copy = _copy(batch, shields, i)
-            if copy.tick.in_step:
-                episode.close_step(copy)
+                ledger = _ledger(batch, i)
+                if ledger.tick.in_tick and stages & MOVE:
+                    episode.move(_plant(batch, i), ledger)
+            for i in group:
+                on, ledger = _board(batch, shields, i), _ledger(batch, i)
+                # With no shield, nothing reads the sensors before the step's end.
+                is_read = on.shield.mode != NO_SHIELD or count + 1 == ticks
+                if (
+                    ledger.tick.in_tick
+                    and stages & LOOK
+                    and (is_read or ledger.log.outcome != RUNNING)
+                ):
+                    _look(_plant(batch, i), on, ledger)
+        if stages & CLOSE:
+            for i in group:
+                plant, on, ledger = _plant(batch, i), _board(batch, shields, i), _ledger(batch, i)
+                if ledger.tick.in_step:
+                    episode.close_step(plant, ledger, on.shield.correction_penalty)
+                    episode.publish(plant, on, ledger)
+                    observe(
+                        on.world, ledger.task.scales, on.belief, on.tracks, batch[_OBSERVATIONS][i]
+                    )
     return True
 
 
 @_sim_kernel
-def run_stage(stage: int, i: int, actions: Floats, batch: Any, shields: Any) -> None:
-    """One stage for one copy, so that Python can take the place of another."""
-    copy = _copy(batch, shields, i)
-    if stage == OPEN:
-        episode.open_step(copy, actions[i])
-    elif stage == PROJECT:
-        episode.project(copy)
-    elif stage in (MARGIN_ROWS, PAPER_ROWS):
-        episode.pose_rows(copy, stage == MARGIN_ROWS)
-    elif stage == GUARD:
-        episode.guard(copy)
-    elif stage == PERTURB:
-        episode.perturb(copy)
-    elif stage == MOVE:
-        episode.move(copy)
-    else:
-        episode.close_step(copy)
+def pose_rows(i: int, with_margins: bool, batch: Any, shields: Any) -> int:
+    """Write one copy's rows for an outside solver, and return their number."""
+    on, log = _board(batch, shields, i), batch[_LOGS][i]
+    margins = steering_margins(on) if with_margins else Margins(0.0, 0.0)
+    written = write_rows(on, _kit(batch, i), margins)
+    log.required_thrust = max(log.required_thrust, written.required_thrust)
+    return written.count

@@ -7,105 +7,114 @@ import numpy as np
 
 from rtvcbf_gym.physics.constants import MU, TICKS_PER_SECOND
 from rtvcbf_gym.physics.perturbations import PERTURBATION_DRAWS
-from rtvcbf_gym.physics.records import WALLS, Barrier, Craft, World
+from rtvcbf_gym.physics.records import CONE, FIRST_DEBRIS, Barrier, Command, Craft, World
 from rtvcbf_gym.scenario.fields import ends
-from rtvcbf_gym.scenario.model import Debris, Scenario
-from rtvcbf_gym.shield.guard import escape_fan
-from rtvcbf_gym.shield.settings import Memory
-from rtvcbf_gym.sim.observation import OBSERVATION_SIZE
-from rtvcbf_gym.sim.records import VECTORS, Log, Tick
-from rtvcbf_gym.socp.exact import Row
+from rtvcbf_gym.scenario.model import Scenario
+from rtvcbf_gym.shield.arming import new_avionics
+from rtvcbf_gym.sim.observation import layout
+from rtvcbf_gym.sim.records import Log, Tick, places
 from rtvcbf_gym.support.checks import Floats
 from rtvcbf_gym.support.jit import fill, records
+from rtvcbf_gym.support.vectors import as_field
+
+# Away from the Earth. From behind, x is along track and z the orbit's normal, so y points down.
+UP = {"r-bar": (1.0, 0.0, 0.0), "v-bar": (0.0, -1.0, 0.0)}
 
 
 class Batch(NamedTuple):
-    """The whole state of a simulation. But for `world`, `task` and `fan`, a row is a copy."""
+    """The whole state of a simulation. But for the `SHARED` arrays, a row is a copy."""
 
     world: Any
     task: Any
     crafts: Any
     barriers: Any
-    rows: Any
-    memories: Any
-    fan: Any
+    lines: Any
     ticks: Any
     logs: Any
     vectors: Floats
     observations: Any
+    # On board: the fields of `arming.Avionics`.
+    beliefs: Any
+    tracks: Any
+    memories: Any
+    queues: Any
+    walls: Any
+    fan: Any
+    rows: Any
+    numbers: Any
+    active: Any
+
+
+SHARED = ("world", "task", "walls", "fan")
 
 
 def world_of(scenario: Scenario) -> Any:
     """An array of one `World` record."""
+    n, port, navigation = scenario.dimensions, scenario.port, scenario.navigation
     a, e = scenario.orbit.semi_major_axis, scenario.orbit.eccentricity
-    return fill(
-        records(World, 1),
+    gamma, port_velocity = math.radians(scenario.cone_half_angle_deg), (0.0, port.vy, port.vz)[:n]
+    world = fill(
+        records(World, 1, dimensions=n),
         mass=scenario.mass,
         max_thrust=scenario.max_thrust,
         docking_speed=scenario.docking_speed,
         max_range=scenario.max_range,
-        start_depth=-ends(scenario.start.x)[0],
-        debris_extent=max((_extent(c, scenario.horizon) for c in scenario.debris), default=0.0),
         horizon_ticks=round(scenario.horizon * TICKS_PER_SECOND),
-        cone_slope=math.tan(math.radians(scenario.cone_half_angle_deg)),
-        port_half_width=scenario.port.half_width,
-        port_y=scenario.port.y,
-        port_vy=scenario.port.vy,
+        cone_slope=math.tan(gamma),
+        cone_sine=math.sin(gamma),
+        cone_cosine=math.cos(gamma),
+        port_half_width=port.half_width,
+        port=as_field((0.0, port.y, port.z)[:n]),
+        port_velocity=as_field(port_velocity),
+        resting_velocity=as_field(port_velocity if n == 3 else (0.0, 0.0)),
+        up=as_field(UP[scenario.approach][:n]),
         semi_major_axis=a,
         eccentricity=e,
         mean_motion=math.sqrt(MU / a**3),
         angular_momentum=math.sqrt(MU * a * (1.0 - e * e)),
+        detection_range=navigation.detection_range or math.inf,
     )
-
-
-def _extent(cluster: Debris, horizon: float) -> float:
-    def total(*spans: Any) -> float:
-        return sum(max(map(abs, ends(span))) for span in spans)
-
-    rates = total(cluster.vx, cluster.vy, cluster.growth)
-    return total(cluster.x, cluster.y, cluster.radius) + rates * horizon
-
-
-def view(array: Any) -> Any:
-    """An array of records whose elements have fields as attributes, as they do in compiled code."""
-    return array.view(np.recarray)
+    fill(
+        world["errors"],
+        **{key: value for key, value in navigation if key != "detection_range"},
+        delay=scenario.thrusters.delay_ticks,
+        minimum_impulse=scenario.thrusters.minimum_impulse,
+        disturbance=scenario.disturbance,
+    )
+    return world
 
 
 def new_batch(scenario: Scenario, task: Any, thetas: Floats) -> Batch:
-    count, world = len(thetas), world_of(scenario)
-    barriers = records(Barrier, count, WALLS + len(scenario.debris))
-    gamma, port = math.radians(scenario.cone_half_angle_deg), scenario.port
-    for wall, side in enumerate((1.0, -1.0)):  # The paper's h2, then h3.
-        fill(
-            barriers[:, wall],
-            is_wall=True,
-            origin=1j * (port.y + side * port.half_width),
-            velocity=1j * port.vy,
-            normal=complex(-math.sin(gamma), -side * math.cos(gamma)),
-        )
+    n, count, world = scenario.dimensions, len(thetas), world_of(scenario)
+    barriers = records(Barrier, count, FIRST_DEBRIS + len(scenario.debris), dimensions=n)
+    fill(
+        barriers[:, CONE],
+        is_cone=True,
+        origin=world["port"],
+        velocity=world["port_velocity"],
+        first_radius=scenario.port.half_width,
+    )
     return Batch(
         world=world,
         task=task,
-        crafts=fill(records(Craft, count), theta=thetas),
+        crafts=fill(records(Craft, count, dimensions=n), theta=thetas),
         barriers=barriers,
-        rows=records(Row, *barriers.shape),
-        memories=records(Memory, count),
-        fan=escape_fan(view(world)[0]),
+        lines=records(Command, count, scenario.thrusters.delay_ticks, dimensions=n),
+        ticks=records(Tick, count, dimensions=n),
         logs=records(Log, count),
-        vectors=np.zeros((count, VECTORS)),
-        observations=np.zeros((count, OBSERVATION_SIZE), np.float32),
-        ticks=records(Tick, count),
+        vectors=np.zeros((count, places(n).estimate.stop)),
+        observations=np.zeros((count, layout(n).size), np.float32),
+        **new_avionics(world, count, len(scenario.debris))._asdict(),
     )
 
 
 def value_ranges(scenario: Scenario) -> tuple[Floats, Floats]:
     """The low and high ends of the vector that fixes an episode (see `episode.START`)."""
-    start = scenario.start
     spans = [(0.0, 1.0)] * PERTURBATION_DRAWS
-    spans += [ends(span) for span in (start.x, start.y, start.vx, start.vy)]
+    spans += [ends(getattr(scenario.start, key)) for key in scenario.state_keys]
     low, high = ends(scenario.orbit.mean_anomaly_deg)
     spans.append((math.radians(low), math.radians(high)))
-    for c in scenario.debris:
-        spans += [ends(span) for span in (c.x, c.y, c.vx, c.vy, c.radius, c.growth)]
+    for cluster in scenario.debris:
+        spans += [ends(getattr(cluster, key)) for key in (*scenario.state_keys, "radius", "growth")]
     lows, highs = np.array(spans).T
     return lows.copy(), highs.copy()

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from rtvcbf_gym.physics.records import Barrier, Craft, World
-from rtvcbf_gym.shield.settings import Memory, Shield
-from rtvcbf_gym.socp.exact import Row
+from rtvcbf_gym.physics.records import Barrier, Command, Craft, World
+from rtvcbf_gym.sim.observation import Scaling
+from rtvcbf_gym.support.jit import Vector
 
 OUTCOMES = ("running", "docked", "hard_contact", "debris", "los", "out_of_range", "timeout")
 RUNNING, DOCKED, HARD_CONTACT, DEBRIS, LOS, OUT_OF_RANGE, TIMEOUT = range(len(OUTCOMES))
@@ -17,14 +17,13 @@ class Task:
     ticks_per_step: int
     terminate_on_violation: bool
     perturbation: int
+    navigation_error: int
     progress_weight: float
     fuel_weight: float
     time_weight: float
     docking_weight: float
     failure_weight: float
-    length_scale: float
-    width_scale: float
-    speed_scale: float
+    scales: Scaling
 
 
 class Log:
@@ -55,29 +54,43 @@ class Tick:
     """What the stages of a tick hand on to each other."""
 
     in_step: bool
-    wanted: complex  # the policy's command
-    u: complex  # the shield's
-    w: complex  # its error
+    in_tick: bool
+    wanted: Vector  # the policy's command
+    u: Vector  # the shield's
+    fired: Vector  # the thrusters'
+    w: Vector  # its error
+    applied: Vector  # the shield's commands in this step, as an impulse
     status: int
     certificate: int
 
 
-class Copy(NamedTuple):
-    """One copy's view of the batch."""
+class Plant(NamedTuple):
+    """One copy's truth."""
 
     world: World
-    task: Task
-    shield: Shield
     craft: Craft
     barriers: Sequence[Barrier]
-    rows: Sequence[Row]
-    memory: Memory
-    fan: Any
+    line: Sequence[Command]  # the commands on their way to the thrusters
+
+
+class Ledger(NamedTuple):
+    """One copy's task, and the account of its step."""
+
+    task: Task
     tick: Tick
     log: Log
-    vectors: Any  # floats: the state, then the mean applied action
-    observation: Any
+    vectors: Any  # floats, at the `Places`
 
 
-PX, PY, VX, VY, APPLIED_X, APPLIED_Y, VECTORS = range(7)
-STATE, APPLIED = slice(PX, APPLIED_X), slice(APPLIED_X, VECTORS)
+class Places(NamedTuple):
+    """The parts of a row of `Batch.vectors`."""
+
+    position: slice
+    state: slice
+    applied: slice  # the shield's mean command, as an action
+    estimate: slice
+
+
+def places(n: int) -> Places:
+    """For `n` dimensions."""
+    return Places(slice(0, n), slice(0, 2 * n), slice(2 * n, 3 * n), slice(3 * n, 5 * n))

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from rtvcbf_gym.physics.constants import TICK
-from rtvcbf_gym.sim.records import DOCKED, RUNNING, TIMEOUT, Copy
+from rtvcbf_gym.physics.records import World
+from rtvcbf_gym.sim.records import DOCKED, RUNNING, TIMEOUT, Ledger
 from rtvcbf_gym.support.checks import InputError, check_name, check_non_negative
 from rtvcbf_gym.support.jit import inlined
 
@@ -30,18 +31,18 @@ def reward_weights(changes: Mapping[str, float] | None) -> dict[str, float]:
 
 
 @inlined
-def score(copy: Copy, advance: float) -> None:
+def score(world: World, ledger: Ledger, advance: float, correction_penalty: float) -> None:
     """Fill in the log's reward terms for a step that moved `advance` metres toward the port."""
-    task, log, world = copy.task, copy.log, copy.world
+    task, log = ledger.task, ledger.log
     failed = log.cost > 0.0 or (
         log.outcome != RUNNING and log.outcome != DOCKED and log.outcome != TIMEOUT
     )
-    log.reward_progress = task.progress_weight * advance / task.length_scale
+    log.reward_progress = task.progress_weight * advance / task.scales.length
     log.reward_fuel = -task.fuel_weight * log.delta_v / (FUEL_UNIT * world.docking_speed)
     log.reward_time = -task.time_weight * log.duration / (world.horizon_ticks * TICK)
     log.reward_docking = task.docking_weight if log.outcome == DOCKED else 0.0
     log.reward_failure = -task.failure_weight if failed else 0.0
-    log.reward_correction = -copy.shield.correction_penalty * log.correction
+    log.reward_correction = -correction_penalty * log.correction
     log.reward = (
         log.reward_progress
         + log.reward_fuel

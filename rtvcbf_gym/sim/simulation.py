@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 
 from rtvcbf_gym.physics.constants import TICKS_PER_SECOND, whole_ticks
+from rtvcbf_gym.physics.noise import GIVEN, SHAPES
 from rtvcbf_gym.physics.perturbations import NONE, PERTURBATIONS
-from rtvcbf_gym.physics.records import WALLS
-from rtvcbf_gym.scenario.loading import load_scenario
+from rtvcbf_gym.physics.records import CONE, FIRST_DEBRIS
+from rtvcbf_gym.scenario.fields import ends
 from rtvcbf_gym.scenario.model import Scenario, ScenarioSource
+from rtvcbf_gym.shield.advice import warn_of_bounds, warn_of_fast_port
 from rtvcbf_gym.shield.arming import shield_records
 from rtvcbf_gym.shield.settings import ShieldSettings
 from rtvcbf_gym.sim import kernels
-from rtvcbf_gym.sim.episode import CLUSTER_VALUES, FIRST_CLUSTER, START
-from rtvcbf_gym.sim.hooks import Perturbation, step_with_hooks
-from rtvcbf_gym.sim.layout import Batch, new_batch, value_ranges, view
+from rtvcbf_gym.sim.episode import START, cluster_place
+from rtvcbf_gym.sim.hooks import Hooks, NavigationError, Perturbation, state_error, step_with_hooks
+from rtvcbf_gym.sim.layout import Batch, new_batch, value_ranges
 from rtvcbf_gym.sim.observation import scales
-from rtvcbf_gym.sim.records import Log, Task
+from rtvcbf_gym.sim.records import Log, Task, places
 from rtvcbf_gym.sim.reward import reward_weights as merged_weights
 from rtvcbf_gym.support.checks import (
     Floats,
@@ -28,8 +30,9 @@ from rtvcbf_gym.support.checks import (
     check_name,
     check_theta,
 )
-from rtvcbf_gym.support.jit import fill, records
+from rtvcbf_gym.support.jit import fill, records, view
 from rtvcbf_gym.support.threads import run_split
+from rtvcbf_gym.support.vectors import as_field
 
 # Handing work to a thread costs about as much as stepping this many copies.
 _GRAIN = 128
@@ -48,6 +51,7 @@ class Armed:
     records: Any
     active: bool
     solver: str
+    checked_theta: float = -1.0  # the largest whose bounds have been looked over
 
 
 class Simulation:
@@ -62,11 +66,16 @@ class Simulation:
         policy_period: float = 1.0,
         terminate_on_violation: bool = True,
         reward_weights: Mapping[str, float] | None = None,
+        navigation_error: str | NavigationError = "mixed",
     ) -> None:
-        self.count = count
-        if isinstance(scenario, Mapping):  # As a spec's JSON holds it.
-            scenario = Scenario(**scenario)
-        self.scenario = load_scenario(scenario)
+        self.count, self.scenario = count, scenario_of(scenario)
+        self.places = places(self.scenario.dimensions)
+        self.has_estimate = self.scenario.navigation.has_state_error
+        self.navigation_error = navigation_error
+        self._sensor = navigation_error if callable(navigation_error) else None
+        shape = GIVEN
+        if self._sensor is None:
+            shape = SHAPES.index(check_name(navigation_error, SHAPES, "navigation_error"))
         self.perturbation = perturbation
         self.phi = perturbation if callable(perturbation) else None
         kind = NONE
@@ -85,7 +94,8 @@ class Simulation:
             terminate_on_violation=terminate_on_violation,
             perturbation=kind,
             **{f"{name}_weight": value for name, value in self.reward_weights.items()},
-            **{f"{name}_scale": value for name, value in scales(self.scenario)._asdict().items()},
+            navigation_error=shape,
+            scales=tuple(scales(self.scenario)),
         )
         self.batch = new_batch(self.scenario, task, _thetas(theta, count))
         self.low, self.high = value_ranges(self.scenario)
@@ -115,12 +125,27 @@ class Simulation:
 
     def arm(self, settings: ShieldSettings) -> Armed:
         """A shield for this simulation. If it has no theta of its own, it follows the plant's."""
-        shields = shield_records(view(self.batch.world)[0], settings, self.batch.crafts["theta"])
+        shields = shield_records(self.batch.world, settings, self.batch.crafts["theta"])
         active = settings.mode != "none"
         self._shields.append(
             Armed(settings, shields, active, settings.solver if active else "auto")
         )
+        warn_of_fast_port(view(self.batch.world[0]))
+        self._look_over(self._shields[-1])
         return self._shields[-1]
+
+    @property
+    def _start_depth(self) -> float:
+        return -ends(self.scenario.start.x)[0]
+
+    def _look_over(self, shield: Armed) -> None:
+        """Warn if the guard cannot certify the scenario, at the largest theta that it has."""
+        weakest = shield.records[np.argmax(shield.records["theta"])]
+        if shield.settings.mode == "guarded" and weakest["theta"] > shield.checked_theta:
+            shield.checked_theta = weakest["theta"]
+            low, high = np.radians(ends(self.scenario.orbit.mean_anomaly_deg))
+            anomaly = low if low == high else np.nan
+            warn_of_bounds(view(self.batch.world[0]), view(weakest), self._start_depth, anomaly)
 
     @property
     def coming_thetas(self) -> Floats:
@@ -144,25 +169,40 @@ class Simulation:
         """
         values = self.low + (self.high - self.low) * rng.random(len(self.low))
         if state is not None:
-            values[START : START + 4] = check_array(state, (4,), "the start state")
+            size = len(self.scenario.state_keys)
+            values[START : START + size] = check_array(state, (size,), "the start state")
             _check_start(self.scenario, values)
         return values
 
     def start(self, indices: Any, values: Floats, shield: Armed) -> None:
         """Begin a new episode in each of these copies, from its row of `values`."""
-        indices, self._has_started = np.asarray(indices, np.int64), True
+        indices = np.asarray(indices, np.int64)
+        if self._sensor is not None:  # All are checked before any is written.
+            states = values[:, START:][:, self.places.state]
+            errors = [state_error(self._sensor, self.batch.world, 0.0, state) for state in states]
+            for name, error in zip(
+                ("position", "velocity"), np.swapaxes(errors, 0, 1), strict=True
+            ):
+                self.batch.crafts[f"{name}_error"][indices] = as_field(error)
+        self._has_started = True
         if self._coming_thetas is not None:
             self._change_thetas(indices, self._coming_thetas)
-        kernels.start_copies(indices, values, self._data, shield.records)
+        i = kernels.start_copies(indices, values, self._data, shield.records)
+        # Arming warned of the scenario's starts, but could not know of one that was given.
+        if i >= 0 and -self.batch.vectors[i, 0] > self._start_depth:
+            reach = float(np.linalg.norm(self.batch.vectors[i, self.places.position]))
+            anomaly = self.batch.crafts["target"]["first_mean_anomaly"][i]
+            warn_of_bounds(view(self.batch.world[0]), view(shield.records[i]), reach, anomaly)
 
     def _change_thetas(self, indices: Any, coming: Floats) -> None:
         thetas = self.batch.crafts["theta"]
         changed = indices[thetas[indices] != coming[indices]]
         if not len(changed):
             return
-        world = view(self.batch.world)[0]
         for shield in self._shields:
-            shield.records[changed] = shield_records(world, shield.settings, coming[changed])
+            if shield.settings.theta is None:
+                shield.records["theta"][changed] = coming[changed]
+                self._look_over(shield)
         thetas[changed] = coming[changed]
 
     def log_start(self, indices: Any) -> None:
@@ -170,23 +210,32 @@ class Simulation:
         logs, clearances = self.batch.logs, self.batch.barriers["clearance"][indices]
         for term in (*self.reward_weights, "correction"):
             logs[f"reward_{term}"][indices] = 0.0
-        logs["clearance_los"][indices] = clearances[:, :WALLS].min(axis=1)
-        logs["clearance_debris"][indices] = clearances[:, WALLS:].min(axis=1, initial=np.inf)
+        logs["clearance_los"][indices] = clearances[:, CONE]
+        logs["clearance_debris"][indices] = clearances[:, FIRST_DEBRIS:].min(axis=1, initial=np.inf)
 
     def step(self, actions: Floats, shield: Armed) -> None:
-        """Advance each running copy by one policy period. `actions` is float64, (count, 2)."""
-        if self.phi is not None or shield.solver != "auto":
+        """Advance each running copy by one policy period. `actions` is float64, a row a copy."""
+        if self.phi is not None or self._sensor is not None or shield.solver != "auto":
             self._refuse_non_finite(actions)
-            step_with_hooks(self.batch, shield.records, actions, shield.solver, self.phi)
+            hooks = Hooks(shield.solver, self.phi, self._sensor)
+            step_with_hooks(self.batch, shield.records, actions, hooks)
         elif self.count == 1:
-            if not kernels.step_copies(0, 1, actions, self._data, shield.records):
+            if not kernels.step_copies(
+                0, 1, kernels.WHOLE_STEP, actions, self._data, shield.records
+            ):
                 self._refuse_non_finite(actions)
         else:
             self._refuse_non_finite(actions)
-            run_split(kernels.step_copies, self.count, _GRAIN, actions, self._data, shield.records)
+            arguments = kernels.WHOLE_STEP, actions, self._data, shield.records
+            run_split(kernels.step_copies, self.count, _GRAIN, *arguments)
 
     def _refuse_non_finite(self, actions: Floats) -> None:
         check_finite(actions[0] if self.count == 1 else actions, "the action")
+
+
+def scenario_of(source: ScenarioSource | Mapping[str, Any]) -> Scenario:
+    """As `Scenario.load`, and also from the dictionary that a spec's JSON holds."""
+    return Scenario(**source) if isinstance(source, Mapping) else Scenario.load(source)
 
 
 def _thetas(theta: Any, count: int) -> Floats:
@@ -200,12 +249,13 @@ def _thetas(theta: Any, count: int) -> Floats:
 
 
 def _check_start(scenario: Scenario, values: Floats) -> None:
-    state = values[START : START + 4].tolist()
-    clusters = values[FIRST_CLUSTER:].reshape(-1, CLUSTER_VALUES).tolist()
+    keys, n = scenario.state_keys, scenario.dimensions
+    state = values[START : START + 2 * n].tolist()
+    clusters = values[cluster_place(n, 0) :].reshape(-1, 2 * n + 2).tolist()
     try:
         scenario.replace(
-            start=dict(zip(("x", "y", "vx", "vy"), state, strict=True)),
-            debris=[{"x": x, "y": y, "radius": radius} for x, y, _, _, radius, _ in clusters],
+            start=dict(zip(keys, state, strict=True)),
+            debris=[dict(zip([*keys, "radius", "growth"], row, strict=True)) for row in clusters],
         )
     except InputError as error:
         raise InputError(f"cannot reset to the state {state}: {error}") from None

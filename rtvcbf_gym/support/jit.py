@@ -10,7 +10,7 @@ import hashlib
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Annotated, Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -18,27 +18,28 @@ from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
+Vector = Annotated[Any, "two or three dimensions"]  # See `vectors.py`.
 
 # No compiled function allocates, so reference counting (_nrt) would be pure cost. Fast-math stays
 # off: the checks rely on comparisons with NaN being false.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _PACKAGE = Path(__file__).parent.parent
 _FIELD_TYPES = {float: np.float64, int: np.int64, bool: np.bool_, complex: np.complex128}
 
 
 def compiled(function: F) -> F:
     """Let kernels call this function."""
-    return cast(F, register_jitable(**_OPTIONS)(function))
+    return cast(F, register_jitable(**OPTIONS)(function))
 
 
 def inlined(function: F) -> F:
     """Like `compiled`, for a small function on the hot path."""
-    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(F, register_jitable(forceinline=True, **OPTIONS)(function))
 
 
 def expanded(function: F) -> F:
     """Like `inlined`, for a function that returns records in a tuple, which a call cannot do."""
-    return cast(F, register_jitable(inline="always", **_OPTIONS)(function))
+    return cast(F, register_jitable(inline="always", **OPTIONS)(function))
 
 
 @functools.cache
@@ -94,7 +95,7 @@ def kernel(*folders: str) -> Callable[[F], F]:
         function.__qualname__ += "_" + source_digest(("support", *folders))
         if numba.config.DISABLE_JIT:
             return function
-        dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
         try:
             dispatcher._cache = _ForgivingCache(function)
         except (RuntimeError, OSError):  # Neither the install nor the user's cache is writable.
@@ -104,18 +105,45 @@ def kernel(*folders: str) -> Callable[[F], F]:
     return decorate
 
 
-def records(kind: type, *shape: int) -> Any:
-    """A zeroed array of records with the annotated fields of `kind`.
+def records(kind: type, *shape: int, dimensions: int = 2) -> Any:
+    """A zeroed array of records with the annotated fields of `kind`, which may be records too.
 
     Compiled code reads and writes `array[i].field`; Python code uses `array["field"]`.
     """
-    return np.zeros(shape, _record_dtype(kind))
+    return np.zeros(shape, _record_dtype(kind, dimensions))
 
 
 @functools.cache
-def _record_dtype(kind: type) -> np.dtype[Any]:
-    fields = [(name, _FIELD_TYPES[hint]) for name, hint in kind.__annotations__.items()]
+def _record_dtype(kind: type, dimensions: int) -> np.dtype[Any]:
+    known: dict[Any, Any] = {**_FIELD_TYPES, Vector: complex if dimensions == 2 else (float, (3,))}
+    fields = [
+        (name, known.get(hint) or _record_dtype(hint, dimensions))
+        for name, hint in kind.__annotations__.items()
+    ]
     return np.dtype(fields, align=True)
+
+
+class _Plain:
+    """A copy of a record as a Python object. As in a record, to assign to a field copies."""
+
+    def __init__(self, fields: dict[str, Any]) -> None:
+        vars(self).update(fields)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if isinstance(value, _Plain):
+            for field, inner in vars(value).items():
+                setattr(vars(self)[name], field, inner)
+        else:
+            vars(self)[name] = value
+
+
+def view(array: Any) -> Any:
+    """A copy of a record, or of an array of them, to call inner functions with from Python."""
+    if not array.dtype.names:
+        return array.copy() if array.ndim else array.item()
+    if array.ndim:
+        return [view(item) for item in array]
+    return _Plain({name: view(array[name]) for name in array.dtype.names})
 
 
 def fill(array: Any, **fields: Any) -> Any:

@@ -1,0 +1,80 @@
+"""Errors of the sensors, and the disturbance: each a point of the unit ball, times its bound.
+
+They are functions of an episode's key and the tick, so they draw on no random stream.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rtvcbf_gym.physics.barriers import nearest
+from rtvcbf_gym.physics.records import Barrier, Craft
+from rtvcbf_gym.support.jit import Vector, compiled, inlined
+from rtvcbf_gym.support.vectors import into_ball, like, scale, x_of, zero
+
+SHAPES = ("none", "bias", "drifting", "white", "hostile", "mixed")
+NO_ERROR, BIAS, DRIFTING, WHITE, HOSTILE, MIXED_SHAPES, GIVEN = range(len(SHAPES) + 1)
+
+# Independent streams of one key. Each cluster has two, from `TRACKS` on.
+THRUST, CHOICES, POSITION, VELOCITY, DISTURBANCE, TRACKS = range(6)
+DRIFT_TICKS = 200  # A drifting error goes to a new point in this many ticks.
+# Points are drawn in a cube of this half-width and pulled into the ball, so most lie on its surface.
+CUBE = 1.25
+# An error on the very bound could be put outside it by the rounding of a sum.
+INSIDE = 1.0 - 1e-9
+
+
+@inlined
+def _bits(key: int, stream: int, index: int) -> np.uint64:
+    """An output of SplitMix64. A stream is a run of 2³² of them."""
+    z = np.uint64(key) + np.uint64((stream << 32) + index + 1) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@inlined
+def uniform(key: int, stream: int, index: int) -> float:
+    return float(_bits(key, stream, index) >> np.uint64(11)) * 2.0**-53
+
+
+@inlined
+def in_ball(kind: Vector, key: int, stream: int, index: int) -> Vector:
+    """A point of the unit ball, from three 21-bit parts of one output."""
+    bits, step = int(np.int64(_bits(key, stream, index) >> np.uint64(1))), CUBE * 2.0**-20
+    x, y, z = bits & 0x1FFFFF, (bits >> 21) & 0x1FFFFF, bits >> 42
+    return into_ball(like(kind, x * step - CUBE, y * step - CUBE, z * step - CUBE), 1.0)
+
+
+@compiled
+def wander(craft: Craft, shape: int, stream: int, hostile: Vector) -> Vector:
+    """This tick's error, as a share of its bound. `hostile` is the direction that does most harm."""
+    if shape == NO_ERROR:
+        return zero(hostile)
+    if shape == HOSTILE:
+        return scale(INSIDE, hostile)
+    knot = craft.ticks // DRIFT_TICKS if shape == DRIFTING else craft.ticks * (shape == WHITE)
+    point = in_ball(hostile, craft.noise_key, stream, knot)
+    if shape == DRIFTING:
+        onward = in_ball(hostile, craft.noise_key, stream, knot + 1) - point
+        point += scale((craft.ticks - knot * DRIFT_TICKS) * (1 / DRIFT_TICKS), onward)
+    return scale(INSIDE, point)
+
+
+@inlined
+def start_noise(craft: Craft, shape: int) -> None:
+    """Fix an episode's shapes. `GIVEN` is for an error of the state that Python writes."""
+    drawn = BIAS + int(uniform(craft.noise_key, CHOICES, 0) * (MIXED_SHAPES - BIAS))
+    craft.state_shape = drawn if shape == MIXED_SHAPES else shape
+    craft.track_shape = drawn if shape == GIVEN else craft.state_shape
+    steady = BIAS if uniform(craft.noise_key, CHOICES, 1) < 0.5 else DRIFTING
+    craft.disturbance_shape = HOSTILE if craft.state_shape == HOSTILE else steady
+
+
+@inlined
+def to_safety(craft: Craft, barriers: Sequence[Barrier]) -> Vector:
+    """Away from the nearest barrier, or from the port's plane if that is nearer."""
+    threat = barriers[nearest(barriers, 0)]
+    if -x_of(craft.position) < threat.clearance:
+        return like(craft.position, -1.0, 0.0, 0.0)
+    return threat.normal

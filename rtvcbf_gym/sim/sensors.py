@@ -1,0 +1,50 @@
+"""The sensors: the only way from the plant to the shield and the policy."""
+
+from collections.abc import Sequence
+
+from rtvcbf_gym.physics.barriers import radius_at
+from rtvcbf_gym.physics.noise import GIVEN, HOSTILE, POSITION, TRACKS, VELOCITY, to_safety, wander
+from rtvcbf_gym.physics.records import FIRST_DEBRIS
+from rtvcbf_gym.shield.records import Belief, Track
+from rtvcbf_gym.sim.records import Plant
+from rtvcbf_gym.support.jit import compiled, inlined
+from rtvcbf_gym.support.vectors import norm, scale
+
+
+@compiled
+def _draw_state_error(plant: Plant) -> None:
+    """A hostile error shows the craft farther from the nearest danger, and leaving it faster."""
+    craft, errors = plant.craft, plant.world.errors
+    shape, reach = craft.state_shape, norm(craft.position)
+    away = to_safety(craft, plant.barriers) if shape == HOSTILE else craft.position
+    position = errors.position + errors.position_per_metre * reach
+    velocity = errors.velocity + errors.velocity_per_metre * reach
+    craft.position_error = scale(position, wander(craft, shape, POSITION, away))
+    craft.velocity_error = scale(velocity, wander(craft, shape, VELOCITY, away))
+
+
+@inlined
+def sense(plant: Plant, belief: Belief, tracks: Sequence[Track]) -> None:
+    """A hostile error of a track shows the cluster farther away, and leaving faster."""
+    craft, errors = plant.craft, plant.world.errors
+    sizes = (
+        errors.position + errors.position_per_metre + errors.velocity + errors.velocity_per_metre
+    )
+    if sizes > 0.0 and craft.state_shape != GIVEN:
+        _draw_state_error(plant)
+    belief.time, belief.inverse_radius = craft.time, craft.target.inverse_radius
+    belief.rate, belief.rate_change = craft.target.rate, craft.target.rate_change
+    belief.position = craft.position + craft.position_error
+    belief.velocity = craft.velocity + craft.velocity_error
+    for i in range(len(tracks)):
+        cluster, track = plant.barriers[FIRST_DEBRIS + i], tracks[i]
+        track.known = cluster.detected
+        if not track.known:
+            continue
+        position, velocity = cluster.origin + scale(craft.time, cluster.velocity), cluster.velocity
+        if errors.debris_position + errors.debris_velocity > 0.0:
+            shape, stream, away = craft.track_shape, TRACKS + 2 * i, -cluster.normal
+            position += scale(errors.debris_position, wander(craft, shape, stream, away))
+            velocity += scale(errors.debris_velocity, wander(craft, shape, stream + 1, away))
+        track.position, track.velocity = position, velocity
+        track.radius, track.growth = radius_at(cluster, craft.time), cluster.growth
