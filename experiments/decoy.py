@@ -7,9 +7,9 @@ import numpy as np
 
 from rtvcbf_gym.agents.base import Agent
 from rtvcbf_gym.envs.fleet import Fleet
-from rtvcbf_gym.sim.episode import CLUSTER_VALUES, FIRST_CLUSTER, START
+from rtvcbf_gym.sim.episode import START, cluster_place
 from rtvcbf_gym.sim.observation import CRAFT_FIELDS
-from rtvcbf_gym.sim.records import STATE
+from rtvcbf_gym.sim.records import places
 
 
 def decoy_policy(fleet: Fleet, agent: Agent, seeds: range) -> Callable[[Any], Any]:
@@ -22,11 +22,11 @@ def decoy_policy(fleet: Fleet, agent: Agent, seeds: range) -> Callable[[Any], An
 
     def policy(_: Any) -> Any:
         values, time = first.copy(), batch.logs["time"][:, None]
-        values[:, START : START + 4] = batch.vectors[:, STATE]
-        clusters = first[:, FIRST_CLUSTER:].reshape(len(first), -1, CLUSTER_VALUES)
+        values[:, START : START + 4] = batch.vectors[:, places(2).state]
+        clusters = first[:, cluster_place(2, 0) :].reshape(len(first), -1, 6)
         x, y, vx, vy, radius, growth = clusters.transpose(2, 0, 1)
         now = [x + vx * time, y + vy * time, vx, vy, radius + growth * time, growth]
-        values[:, FIRST_CLUSTER:] = np.stack(now, axis=-1).reshape(len(first), -1)
+        values[:, cluster_place(2, 0) :] = np.stack(now, axis=-1).reshape(len(first), -1)
         twin.start_from(values)
         seen = batch.observations.copy()
         seen[:, CRAFT_FIELDS:] = twin.simulation.batch.observations[:, CRAFT_FIELDS:]

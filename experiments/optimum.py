@@ -13,7 +13,7 @@ from rtvcbf_gym.agents.planning import planner
 from rtvcbf_gym.agents.planning.problem import Clusters, Cone, Plan, Problem, hill_drift
 from rtvcbf_gym.agents.planning.view import Mission
 from rtvcbf_gym.envs.fleet import Fleet
-from rtvcbf_gym.physics.records import WALLS
+from rtvcbf_gym.physics.records import FIRST_DEBRIS
 from rtvcbf_gym.studies.common.rollout import started_fleet
 from rtvcbf_gym.support.files import write_csv
 
@@ -29,12 +29,12 @@ def pairs(vectors: Any) -> Any:
 def true_problem(fleet: Fleet, copy: int) -> Problem:
     """The problem of a copy that has just started."""
     mission, batch = Mission.of(fleet.scenario), fleet.simulation.batch
-    craft, debris = batch.crafts[copy], batch.barriers[copy, WALLS:]
+    craft, debris = batch.crafts[copy], batch.barriers[copy, FIRST_DEBRIS:]
     axis, slide = np.array([mission.port_y]), np.array([mission.port_vy])
     return Problem(
         position=pairs(craft["position"]),
         velocity=pairs(craft["velocity"]),
-        drift=hill_drift(craft["rate"], 2),
+        drift=hill_drift(craft["target"]["rate"], 2),
         cone=Cone(axis, slide, mission.half_width, mission.slope),
         clusters=Clusters(
             pairs(debris["origin"]),

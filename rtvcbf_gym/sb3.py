@@ -136,7 +136,7 @@ class _DockVecEnv(BatchAttributes, VecEnv):
         episodes.lengths += 1
         truncated = (truncated | (episodes.lengths >= self._step_limit)) & ~terminated
         done = terminated | truncated
-        infos = copy_infos(batch, self._shield.active, numeric=self._fleet.numeric)
+        infos = copy_infos(self._simulation, self._shield.active, numeric=self._fleet.numeric)
         for info, flag in zip(infos, truncated.tolist(), strict=True):
             info["TimeLimit.truncated"] = flag
         ended = np.flatnonzero(done).tolist()

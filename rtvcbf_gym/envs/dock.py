@@ -59,7 +59,7 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
         top_speed, gain: With `action="velocity"`, the arguments of `VelocityAction`.
         info: `default`, or `numeric` for only numbers, under the same keys at reset and each step.
         navigation_error: How the sensors err within the scenario's bounds: `none`, `bias`,
-            `drifting`, `white`, `hostile`, `mixed`, or a callable `f(t, state) -> estimate - state`.
+            `drifting`, `white`, `hostile`, `mixed`, or a callable `f(t, state) -> error`.
     """
 
     _dimensions = 2

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from rtvcbf_gym.envs.common import RENDER_FPS
-from rtvcbf_gym.physics.records import WALLS
+from rtvcbf_gym.physics.records import FIRST_DEBRIS
 from rtvcbf_gym.scenario.fields import ends
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.sim.layout import Batch
-from rtvcbf_gym.sim.records import APPLIED, OUTCOMES
+from rtvcbf_gym.sim.records import OUTCOMES, places
 from rtvcbf_gym.socp.status import STATUS_NAMES
 
 SIZE, DPI = (8.0, 3.2), 100  # 800 x 320: multiples of 16, as video codecs prefer
@@ -83,14 +83,16 @@ class Painter:
         outline = cone_outline(self.scenario, time, self.reach)
         self.cone.set_xy(outline)
         self.port.set_data(*zip(*outline[1:3], strict=True))
-        for circle, cluster in zip(self.clusters, batch.barriers[index, WALLS:], strict=True):
+        for circle, cluster in zip(
+            self.clusters, batch.barriers[index, FIRST_DEBRIS:], strict=True
+        ):
             centre = cluster["origin"] + time * cluster["velocity"]
             radius = cluster["first_radius"] + time * cluster["growth"]
             circle.set(center=(centre.real, centre.imag), radius=radius)
         self.trail.set_data(*np.reshape(trail, (-1, 2)).T)
         self.craft.set_data([position.real], [position.imag])
         for arrow, action in zip(
-            self.arrows, (desired, batch.vectors[index, APPLIED]), strict=True
+            self.arrows, (desired, batch.vectors[index, places(2).applied]), strict=True
         ):
             # The length goes with the root of the thrust, so that a gentle command still shows.
             size, angle = min(1.0, math.hypot(*action)), math.atan2(action[1], action[0])

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -101,7 +101,7 @@ class VelocityAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstruct
             raise InputError(f"the action of {env} is already a velocity")
         gym.utils.RecordConstructorArgs.__init__(self, top_speed=top_speed, gain=gain)
         gym.ActionWrapper.__init__(self, env)
-        self.action_space = VelocityBox(self.loop, self._plant.scenario.dimensions)
+        self.action_space = VelocityBox(self.loop, cast(Any, env.unwrapped).scenario.dimensions)
 
     @Fixed
     def top_speed(self) -> float:

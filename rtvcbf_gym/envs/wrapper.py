@@ -103,8 +103,9 @@ def _unshielded_plant(env: Any) -> CubeSatDockEnv:
     plant = getattr(env, "unwrapped", None)
     if not isinstance(plant, CubeSatDockEnv):
         raise InputError(
-            f"RTVCBFShield wraps a single CubeSatDock-v0 or CubeSatDock3D-v0, got {env}; for a batch "
-            'use gym.make_vec("CubeSatDockShielded-v0"), and for your own system SafetyFilterWrapper'
+            f"RTVCBFShield wraps a single CubeSatDock-v0 or CubeSatDock3D-v0, got {env}; for a "
+            'batch use gym.make_vec("CubeSatDockShielded-v0"), and for your own system '
+            "SafetyFilterWrapper"
         )
     layer = env
     while isinstance(layer, gym.Wrapper) and not isinstance(layer, RTVCBFShield):

@@ -18,7 +18,7 @@ NO_ERROR, BIAS, DRIFTING, WHITE, HOSTILE, MIXED_SHAPES, GIVEN = range(len(SHAPES
 # Independent streams of one key. Each cluster has two, from `TRACKS` on.
 THRUST, CHOICES, POSITION, VELOCITY, DISTURBANCE, TRACKS = range(6)
 DRIFT_TICKS = 200  # A drifting error goes to a new point in this many ticks.
-# Points are drawn in a cube of this half-width and pulled into the ball, so most lie on its surface.
+# Points are drawn in a cube of this half-width and pulled into the ball, so most are on its edge.
 CUBE = 1.25
 # An error on the very bound could be put outside it by the rounding of a sum.
 INSIDE = 1.0 - 1e-9
@@ -48,7 +48,7 @@ def in_ball(kind: Vector, key: int, stream: int, index: int) -> Vector:
 
 @compiled
 def wander(craft: Craft, shape: int, stream: int, hostile: Vector) -> Vector:
-    """This tick's error, as a share of its bound. `hostile` is the direction that does most harm."""
+    """This tick's error, as a share of its bound. `hostile` is the most harmful direction."""
     if shape == NO_ERROR:
         return zero(hostile)
     if shape == HOSTILE:

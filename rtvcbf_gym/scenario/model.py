@@ -32,8 +32,8 @@ class Scenario(Frozen):
     """A docking mission. The defaults are the paper's craft, cone and orbit, with no debris.
 
     `start`, `port`, `orbit`, `navigation`, `thrusters` and each item of `debris` are given as
-    dictionaries, with the keys of a scenario file (docs/scenarios.md). A `(low, high)` pair is drawn
-    anew at each reset.
+    dictionaries, with the keys of a scenario file (docs/scenarios.md). A `(low, high)` pair is
+    drawn anew at each reset.
     """
 
     name: str = "custom"

@@ -15,7 +15,7 @@ from rtvcbf_gym.support.vectors import dimensions_of, norm
 
 # A port that moves faster than this share of the docking speed gets a warning.
 FAST_PORT = 0.1
-# The nearest place to the port at which the craft can wait is sought among depths this factor apart.
+# The least depth at which the craft can wait is sought among depths this factor apart.
 DEPTH_STEP = 0.8
 
 
@@ -34,9 +34,9 @@ def failed_condition(world: World, shield: Shield, depth: float, anomaly: float)
     if not creep.works:
         cure = "a smaller theta or a shorter thrusters.delay" if bounds.delay else "a smaller theta"
         return (
-            f"the guard has no authority anywhere. {no_promise}. q < 1 fails: no backup law shrinks "
-            f"a speed error faster than the thrust error and the Coriolis term grow it, so only "
-            f"{cure} helps"
+            f"the guard has no authority anywhere. {no_promise}. q < 1 fails: no backup law "
+            "shrinks a speed error faster than the thrust error and the Coriolis term grow it, so "
+            f"only {cure} helps"
         )
     if not has_authority(memory, depth):
         thrust = creep.share * sigma_at(creep, depth, 0.0, 0.0) * world.mass / TICK

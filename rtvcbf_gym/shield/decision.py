@@ -28,6 +28,7 @@ from rtvcbf_gym.shield.settings import (
 )
 from rtvcbf_gym.socp.status import GUARDED
 from rtvcbf_gym.support.jit import Vector, compiled, inlined
+from rtvcbf_gym.support.space import copy_record
 from rtvcbf_gym.support.vectors import dot, into_ball, norm, scale, zero
 
 # More (m) than the drift moves a craft in a tick, within `REACH` of the target.
@@ -51,7 +52,7 @@ def begin(on: Board, mean_anomaly: float) -> None:
 
 @inlined
 def doubt(memory: Memory) -> None:
-    """Something that the plan assumed has not held. No tick is certified until a new plan passes."""
+    """An assumption of the plan has failed. No tick is certified until a new plan passes."""
     if memory.standing == VERIFIED:
         memory.standing = DOUBTED
 
@@ -136,7 +137,8 @@ def certify(on: Board, kit: Kit) -> int:
     assess(on, memory.plan)
     search(on, kit.fan, zero(memory.queued))
     # The first tick starts from this tube, and never gives it up for one that is not usable.
-    memory.plan, memory.standing = memory.best, UNVERIFIED
+    copy_record(memory.plan, memory.best)
+    memory.standing = UNVERIFIED
     return CERTIFIED if is_usable(memory.bounds, memory.plan) else NO_ESCAPE
 
 
@@ -170,7 +172,7 @@ def _intervene(on: Board, kit: Kit, u: Vector, status: int) -> Decision:
     passes, per_push = slack(bounds, memory.best, push) >= 0.0, on.world.mass / TICK
     memory.was_guarding = not passes
     if passes or is_usable(bounds, memory.best):
-        memory.plan = memory.best
+        copy_record(memory.plan, memory.best)
         if not passes:
             push = nearest_passing(bounds, memory.plan, push)
             u, status = scale(per_push, push), max(status, GUARDED)
@@ -185,7 +187,7 @@ def _intervene(on: Board, kit: Kit, u: Vector, status: int) -> Decision:
             return Decision(scale(per_push, push), max(status, GUARDED), CERTIFIED)
         memory.standing, certificate = DOUBTED, MODEL_MISMATCH
     if memory.standing != DOUBTED:
-        memory.plan = memory.best
+        copy_record(memory.plan, memory.best)
     slow = norm(on.belief.velocity) <= on.world.docking_speed
     if memory.standing == UNVERIFIED and slow and not memory.plan.limit >= 0.0:
         return Decision(u, status, certificate)  # Speed is not the trouble.

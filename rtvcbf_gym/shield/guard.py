@@ -19,6 +19,7 @@ from rtvcbf_gym.shield.laws import ESCAPE_SHARE, transient
 from rtvcbf_gym.shield.records import VERIFIED, Board, Bounds, Heading, Tube
 from rtvcbf_gym.shield.tubes import lay
 from rtvcbf_gym.support.jit import Vector, compiled, fill, inlined, records
+from rtvcbf_gym.support.space import copy_record
 from rtvcbf_gym.support.vectors import (
     as_field,
     columns,
@@ -44,6 +45,7 @@ CHORD_STEPS = 2
 def escape_fan(world: World) -> Any:
     """Fixed escape velocities: back along the cone, and slowly in every direction."""
     n, gamma = dimensions_of(world.port), math.atan(world.cone_slope)
+    around: list[Any]
     if n == 2:
         sides = [[0.0], [-1.0], [1.0]]
         around = [[math.cos(a), math.sin(a)] for a in np.arange(8) * math.tau / 8]
@@ -118,7 +120,7 @@ def search(on: Board, fan: Sequence[Heading], push: Vector) -> None:
     It starts from the assessed plan. A usable tube is never given up for one that is not.
     """
     memory, bounds, best, trial = on.memory, on.memory.bounds, on.memory.best, on.memory.trial
-    memory.best = memory.plan
+    copy_record(best, memory.plan)
     usable, most, size = is_usable(bounds, best), slack(bounds, best, push), norm(push)
     everything = (TAILORED + len(fan)) * dimensions_of(push) // 2
     velocity, top = best.velocity, ESCAPE_SHARE * on.world.docking_speed
@@ -139,7 +141,7 @@ def search(on: Board, fan: Sequence[Heading], push: Vector) -> None:
         gain, works = slack(bounds, trial, push), is_usable(bounds, trial)
         better = gain > most or (gain == most and trial.limit > best.limit)
         if (works and not usable) or (works == usable and better):
-            memory.best = trial
+            copy_record(best, trial)
             most, usable = gain, works
             if gain >= 0.0:
                 break

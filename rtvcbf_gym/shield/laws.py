@@ -9,6 +9,7 @@ from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.records import Errors, World
 from rtvcbf_gym.shield.records import Bounds, Law, Memory
 from rtvcbf_gym.support.jit import compiled, inlined
+from rtvcbf_gym.support.space import copy_record
 
 # The fastest escape velocity, as a share of the docking speed.
 ESCAPE_SHARE = 0.9
@@ -125,14 +126,16 @@ def tune(world: World, errors: Errors, memory: Memory, reach: float) -> None:
         design(bounds, errors, share, 0.0, law)
         radius = _rate(world, bounds, reach, law)
         if radius < best_creep:
-            memory.creep, best_creep = law, radius
+            copy_record(memory.creep, law)
+            best_creep = radius
         if law.works and not bounds.exact:
             most = (1.0 - law.contraction) / (2.0 * TICK)
             for part in GAINS:
                 design(bounds, errors, share, part * most, law)
                 radius = _rate(world, bounds, reach, law)
                 if radius < best_hold:
-                    memory.hold, best_hold = law, radius
+                    copy_record(memory.hold, law)
+                    best_hold = radius
         share *= SHARE_STEP
 
 

@@ -67,7 +67,7 @@ def project(on: Board, kit: Kit, margins: Margins, u0: Vector) -> Solution:
     """
     while True:
         written = write_rows(on, kit, margins)
-        solution = _solve(u0, kit, written.count, on.world.max_thrust)
+        solution = _solve(u0, kit, written.rows, on.world.max_thrust)
         if solution.status <= CORRECTED or margins.wall + margins.debris == 0.0:
             return Solution(solution.u, solution.status, written.required_thrust)
         margins = Margins(0.0, 0.0)

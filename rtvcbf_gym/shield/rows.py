@@ -37,7 +37,7 @@ class Margins(NamedTuple):
 
 
 class Written(NamedTuple):
-    count: int
+    rows: int
     required_thrust: float  # by the paper's rows, which have no margin (Theorem 3)
 
 

@@ -14,7 +14,8 @@ from rtvcbf_gym.shield.laws import sigma_at
 from rtvcbf_gym.shield.records import Board, Bounds, Tube
 from rtvcbf_gym.shield.room import KEEP_OFF, centre, cluster_room, cone_gap, cone_room
 from rtvcbf_gym.support.jit import Vector, compiled, inlined
-from rtvcbf_gym.support.vectors import norm, scale, x_of
+from rtvcbf_gym.support.space import copy_record
+from rtvcbf_gym.support.vectors import norm, x_of
 
 # A guess that must not fall short is raised by this factor.
 GENEROUS = 1.2
@@ -50,9 +51,9 @@ def _choose_law(on: Board, tube: Tube, here: float) -> float:
     if hold.works:
         radius = (sigma_at(hold, min(here, far), tube.speed, top) + grain) / hold.gain
         if radius + hold.sluggishness < rate * span + creep.sluggishness:
-            tube.law = hold
+            copy_record(tube.law, hold)
             return (far - here) / max(span, TICK) * hold.per_metre / (hold.gain - hold.per_metre)
-    tube.law = creep
+    copy_record(tube.law, creep)
     return rate
 
 

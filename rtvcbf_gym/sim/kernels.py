@@ -165,4 +165,4 @@ def pose_rows(i: int, with_margins: bool, batch: Any, shields: Any) -> int:
     margins = steering_margins(on) if with_margins else Margins(0.0, 0.0)
     written = write_rows(on, _kit(batch, i), margins)
     log.required_thrust = max(log.required_thrust, written.required_thrust)
-    return written.count
+    return written.rows

@@ -17,29 +17,32 @@ import numpy as np
 from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
+from rtvcbf_gym.support.linking import INNER_COMPILER, KernelCompiler
+
 F = TypeVar("F", bound=Callable[..., Any])
 Vector = Annotated[Any, "two or three dimensions"]  # See `vectors.py`.
 
 # No compiled function allocates, so reference counting (_nrt) would be pure cost. Fast-math stays
 # off: the checks rely on comparisons with NaN being false.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+INNER_OPTIONS = _OPTIONS | {"pipeline_class": INNER_COMPILER}
 _PACKAGE = Path(__file__).parent.parent
 _FIELD_TYPES = {float: np.float64, int: np.int64, bool: np.bool_, complex: np.complex128}
 
 
 def compiled(function: F) -> F:
     """Let kernels call this function."""
-    return cast(F, register_jitable(**OPTIONS)(function))
+    return cast(F, register_jitable(**INNER_OPTIONS)(function))
 
 
 def inlined(function: F) -> F:
     """Like `compiled`, for a small function on the hot path."""
-    return cast(F, register_jitable(forceinline=True, **OPTIONS)(function))
+    return cast(F, register_jitable(forceinline=True, **INNER_OPTIONS)(function))
 
 
 def expanded(function: F) -> F:
     """Like `inlined`, for a function that returns records in a tuple, which a call cannot do."""
-    return cast(F, register_jitable(inline="always", **OPTIONS)(function))
+    return cast(F, register_jitable(inline="always", **INNER_OPTIONS)(function))
 
 
 @functools.cache
@@ -95,7 +98,7 @@ def kernel(*folders: str) -> Callable[[F], F]:
         function.__qualname__ += "_" + source_digest(("support", *folders))
         if numba.config.DISABLE_JIT:
             return function
-        dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
+        dispatcher = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
         try:
             dispatcher._cache = _ForgivingCache(function)
         except (RuntimeError, OSError):  # Neither the install nor the user's cache is writable.

@@ -69,6 +69,24 @@ def _lower_typed(context: Any, builder: Any, signature: Any, arguments: Any) -> 
     return arguments[0]
 
 
+def copy_record(target: Any, source: Any) -> None:
+    """Numba would compile an assignment of a record to one move for each byte."""
+    for name, value in vars(source).items():
+        setattr(target, name, value)
+
+
+@type_callable(copy_record)
+def _type_copy_record(context: Any) -> Any:
+    return lambda target, source: types.none if target == source else None
+
+
+@lower_builtin(copy_record, types.Record, types.Record)
+def _lower_copy_record(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    size = context.get_constant(types.intp, signature.args[0].size)
+    cgutils.raw_memmove(builder, *arguments, size, 1)
+    return context.get_dummy_value()
+
+
 def constant(value: float) -> Any:
     return ir.Constant(ir.DoubleType(), value)
 
@@ -76,9 +94,9 @@ def constant(value: float) -> Any:
 def teach(function: Any, takes: str, gives: str, build: Callable[..., Any]) -> None:
     """Compile `function` in place to the instructions that `build(builder, *arguments)` adds.
 
-    In `takes` and `gives`, "v" is a vector, "f" a float and "i" an integer. `build` gets and returns
-    a vector as the list of its parts. An operator is taught for triples alone, since Numba has it
-    for complex numbers.
+    In `takes` and `gives`, "v" is a vector, "f" a float and "i" an integer. `build` gets and
+    returns a vector as the list of its parts. An operator is taught for triples alone, since Numba
+    has it for complex numbers.
     """
     kinds = [TRIPLE] if function.__module__ == "_operator" else list(_SIZES)
 

@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import overload
 
-from rtvcbf_gym.support.jit import OPTIONS, Vector, inlined
+from rtvcbf_gym.support.jit import INNER_OPTIONS, Vector, inlined
 from rtvcbf_gym.support.space import constant, teach
 
 
@@ -67,7 +67,7 @@ def by_dimensions(planar: Callable[..., Any], spatial: Callable[..., Any]) -> Ca
     def either(a: Vector, *rest: Any) -> Any:
         return (spatial if np.ndim(a) else planar)(a, *rest)
 
-    @overload(either, jit_options=OPTIONS | {"forceinline": True}, strict=False)
+    @overload(either, jit_options=INNER_OPTIONS | {"forceinline": True}, strict=False)
     def choose(a: Any, *rest: Any) -> Any:
         return planar if isinstance(a, types.Complex) else spatial
 

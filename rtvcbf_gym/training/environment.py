@@ -11,7 +11,7 @@ from rtvcbf_gym.agents.cockpit import LIMIT, Cockpit
 from rtvcbf_gym.envs import common
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.shield.settings import CERTIFIED
-from rtvcbf_gym.sim.records import DOCKED, HARD_CONTACT, RUNNING, TIMEOUT, VX, VY
+from rtvcbf_gym.sim.records import DOCKED, HARD_CONTACT, RUNNING, TIMEOUT, places
 from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS
 from rtvcbf_gym.socp.status import GUARDED
 from rtvcbf_gym.training.settings import TrainSettings
@@ -170,7 +170,7 @@ class PilotEnv(TrainingEnv):
 
         # The guard trims a fast arrival with a tiny correction, so that charge teaches no margin.
         outcome, state = self.batch.logs["outcome"], self.batch.vectors
-        share = np.hypot(state[:, VX], state[:, VY]) / self.fleet.scenario.docking_speed
+        share = np.hypot(*state[:, places(2).state][:, 2:].T) / self.fleet.scenario.docking_speed
         brisk = np.clip((share - GENTLE_SHARE) / (1.0 - GENTLE_SHARE), 0.0, 1.0)
         rewards -= hyper["arrival_penalty"] * brisk**2 * (outcome == DOCKED)
         # A flat charge for a crash gives no slope toward braking. Under the guard there is none.

@@ -252,7 +252,7 @@ def test_mpc_finds_how_fast_an_eccentric_orbit_turns():
     for _ in range(15):
         actions, state = agent.predict(batch.observations, state)
         fleet.step(actions)
-    assert state[0].fit.rate == pytest.approx(batch.crafts["rate"][0], rel=0.05)
+    assert state[0].fit.rate == pytest.approx(batch.crafts["target"]["rate"][0], rel=0.05)
 
 
 def test_bad_input_to_mpc_is_named():

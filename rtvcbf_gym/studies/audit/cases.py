@@ -10,7 +10,7 @@ import numpy as np
 
 from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.scenario.model import Scenario, plain_settings
-from rtvcbf_gym.sim.episode import CLUSTER_VALUES, FIRST_CLUSTER, MEAN_ANOMALY, START
+from rtvcbf_gym.sim.episode import START, cluster_place, mean_anomaly_place
 from rtvcbf_gym.studies.audit.inertial import fly_inertial
 from rtvcbf_gym.studies.common.depth import fly_on
 from rtvcbf_gym.studies.common.rollout import Columns, Setup, fly
@@ -72,12 +72,12 @@ def recheck(cases: Sequence[Case]) -> dict[str, float]:
         forces[: ticks[i], i], positions[: ticks[i], i] = trace.T
 
     cx, cy, vx, vy, radius, growth = (
-        values[:, FIRST_CLUSTER:].reshape(len(cases), len(scenario.debris), CLUSTER_VALUES).T
+        values[:, cluster_place(2, 0) :].reshape(len(cases), len(scenario.debris), 6).T
     )
     gamma, port = math.radians(scenario.cone_half_angle_deg), scenario.port
     least, gap = math.inf, 0.0
     flight = fly_inertial(
-        scenario, values[:, MEAN_ANOMALY], values[:, START : START + 4], forces, SUBSTEPS
+        scenario, values[:, mean_anomaly_place(2)], values[:, START : START + 4], forces, SUBSTEPS
     )
     for step, (t, p, _) in enumerate(flight, start=1):
         live = t <= ends + 1e-9

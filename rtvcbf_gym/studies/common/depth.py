@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from rtvcbf_gym.envs.fleet import Fleet
+from rtvcbf_gym.sim.layout import SHARED
 from rtvcbf_gym.sim.records import RUNNING, TIMEOUT
 from rtvcbf_gym.studies.common.rollout import Columns, Tally, violated
 
@@ -69,8 +70,8 @@ class _Rewind:
         # As bytes, which NumPy copies many times faster than records.
         self.state = [
             array.reshape(count, -1).view(np.uint8)
-            for array in fleet.simulation.batch
-            if len(array) == count and array is not fleet.simulation.batch.task
+            for name, array in fleet.simulation.batch._asdict().items()
+            if name not in SHARED and array.size
         ]
         self.marked = [array.copy() for array in self.state]
         self.saved = [array.copy() for array in self.state]

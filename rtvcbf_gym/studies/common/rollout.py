@@ -8,7 +8,7 @@ import numpy as np
 
 from rtvcbf_gym.agents.base import Agent, FunctionAgent
 from rtvcbf_gym.envs.fleet import Fleet
-from rtvcbf_gym.physics.records import WALLS
+from rtvcbf_gym.physics.records import FIRST_DEBRIS
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.shield.settings import CERTIFIED
 from rtvcbf_gym.sim.records import OUTCOMES, RUNNING
@@ -160,7 +160,7 @@ def clusters_of(fleet: Fleet) -> Any:
 def debris_of(barriers: Any) -> Any:
     """Each cluster's (centre, velocity, radius, growth) at the start, all complex, for drawing."""
     names = ("origin", "velocity", "first_radius", "growth")
-    return np.stack([barriers[..., WALLS:][name] for name in names], axis=-1)
+    return np.stack([barriers[..., FIRST_DEBRIS:][name] for name in names], axis=-1)
 
 
 def clearance_of(columns: Columns) -> Any:
