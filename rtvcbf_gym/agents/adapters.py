@@ -12,7 +12,7 @@ from gymnasium import spaces
 from rtvcbf_gym.agents.base import Agent, as_batch
 from rtvcbf_gym.agents.briefing import attribute, velocity_loop
 from rtvcbf_gym.envs.velocity import VelocityBox, VelocityLoop
-from rtvcbf_gym.sim.observation import OBSERVATION_SIZE
+from rtvcbf_gym.sim.observation import layout
 from rtvcbf_gym.support.checks import InputError
 
 
@@ -22,10 +22,11 @@ class Stack:
 
     shape: tuple[int, ...]  # as the model takes them: flat, or a row for each
     padding: str  # for the time before the start: `zero`, or the observation at `reset`
+    dimensions: int = 2
 
     @property
     def count(self) -> int:
-        return int(np.prod(self.shape)) // OBSERVATION_SIZE
+        return int(np.prod(self.shape)) // layout(self.dimensions).size
 
     def push(self, history: Any, newest: Any, starts: Any) -> Any:
         newest = newest[:, None]
@@ -76,7 +77,7 @@ class ModelAgent:
         return action, (history, memory)
 
     def _stacked(self, stack: Stack, seen: Any, history: Any, starts: Any) -> tuple[Any, Any]:
-        batch = np.atleast_2d(as_batch(seen)).astype(np.float32)
+        batch = np.atleast_2d(as_batch(seen, stack.dimensions)).astype(np.float32)
         early = self.normaliser is not None and self.normaliser.obs_rms.mean.shape != stack.shape
         starts = np.broadcast_to(np.asarray(starts, bool), len(batch))
         history = stack.push(history, self._normalised(batch, early), starts)
@@ -93,6 +94,7 @@ class LoopAgent:
 
     agent: Agent
     follow: Callable[[Any, Any], Any]  # from the actions and the observations
+    dimensions: int = 2
 
     def predict(
         self,
@@ -101,7 +103,7 @@ class LoopAgent:
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[Any, Any]:
-        seen = as_batch(observation)
+        seen = as_batch(observation, self.dimensions)
         action, state = self.agent.predict(
             observation, state=state, episode_start=episode_start, deterministic=deterministic
         )
@@ -129,4 +131,4 @@ def fitted(agent: Agent, loop: VelocityLoop | None, env: Any, name: str) -> Agen
     if not needs_loop(loop, env, name) or loop is None:
         return agent
     scenario, period = attribute(env, "scenario"), attribute(env, "policy_period")
-    return LoopAgent(agent, functools.partial(loop.follow, scenario, period))
+    return LoopAgent(agent, functools.partial(loop.follow, scenario, period), scenario.dimensions)

@@ -5,8 +5,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from rtvcbf_gym.sim.observation import OBSERVATION_SIZE
+from rtvcbf_gym.sim.observation import layout
 from rtvcbf_gym.support.checks import Floats, InputError, as_floats, check_array
+
+KINDS = {2: "planar", 3: "3-D"}
 
 
 class Agent(Protocol):
@@ -23,6 +25,8 @@ class Agent(Protocol):
 class BatchAgent:
     """Gives `predict` to a class that defines `act` on a batch of observations."""
 
+    dimensions: int = 2
+
     def act(self, observations: Floats) -> Floats:
         raise NotImplementedError
 
@@ -33,7 +37,7 @@ class BatchAgent:
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[Any, Any]:
-        batch = as_batch(observation)
+        batch = as_batch(observation, self.dimensions)
         actions = self.act(np.atleast_2d(batch)).astype(np.float32)
         return (actions if batch.ndim == 2 else actions[0]), None
 
@@ -41,8 +45,8 @@ class BatchAgent:
 class FunctionAgent:
     """A plain callable `observation -> action`. It is given one observation at a time."""
 
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self.function = function
+    def __init__(self, function: Callable[[Any], Any], dimensions: int = 2) -> None:
+        self.function, self.dimensions = function, dimensions
 
     def predict(
         self,
@@ -51,20 +55,29 @@ class FunctionAgent:
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[Any, Any]:
+        n = self.dimensions
         if np.ndim(observation) == 1:
-            return check_array(self.function(observation), (2,), "the agent's action"), None
-        return np.array([self.predict(row)[0] for row in observation]).reshape(-1, 2), None
+            return check_array(self.function(observation), (n,), "the agent's action"), None
+        return np.array([self.predict(row)[0] for row in observation]).reshape(-1, n), None
 
 
-def as_batch(observation: Any) -> Floats:
+def as_batch(observation: Any, dimensions: int = 2) -> Floats:
     """One observation or a batch of them, checked."""
-    batch = as_floats(observation, "the observation")
-    if batch.ndim not in (1, 2) or batch.shape[-1] != OBSERVATION_SIZE:
+    batch, size = as_floats(observation, "the observation"), layout(dimensions).size
+    if batch.ndim not in (1, 2) or batch.shape[-1] != size:
         raise InputError(
-            f"the observation must have shape ({OBSERVATION_SIZE},) or "
-            f"(n, {OBSERVATION_SIZE}), got shape {batch.shape}"
+            f"the observation must have shape ({size},) or (n, {size}), got shape {batch.shape}"
         )
     return batch
+
+
+def check_dimensions(name: str, own: int, needed: int) -> None:
+    """Refuse an agent that was made for the other number of dimensions."""
+    if own != needed:
+        raise InputError(
+            f"the agent {name} is a {KINDS[own]} policy, and this environment is {KINDS[needed]}; "
+            f"fly it in a scenario with dimensions = {own}"
+        )
 
 
 def into_unit_ball(actions: Floats) -> Floats:

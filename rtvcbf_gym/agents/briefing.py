@@ -14,6 +14,14 @@ def attribute(env: Any, name: str) -> Any:
     return _values(env, name)[0]
 
 
+def dimensions_of(env: Any) -> int:
+    """Of its scenario. What has none is taken to be planar, unless it takes three values."""
+    try:
+        return attribute(env, "scenario").dimensions
+    except InputError:
+        return 3 if getattr(space_of(env, "action_space"), "shape", None) == (3,) else 2
+
+
 def assumed_thetas(env: Any, count: int) -> Floats:
     """The theta that is assumed on board now, for each of `count` observations.
 

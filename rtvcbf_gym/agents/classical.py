@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtvcbf_gym.agents.base import BatchAgent, into_unit_ball
+from rtvcbf_gym.agents.lane_follower import LaneFollower
 from rtvcbf_gym.physics.constants import MU
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.sim import observation as field
+from rtvcbf_gym.sim.layout import UP
 from rtvcbf_gym.support.checks import Floats
 
 STATE_WEIGHTS = (10.0, 1e3, 1e8, 1e5)
@@ -16,36 +18,45 @@ THRUST_WEIGHT = 1e7
 PAPER_MASS = 4.0
 CRUISE_SHARE = 0.6  # of the docking speed: the paper's 0.03 m/s
 BEST_CONSTANT = (0.032, -0.00748)
+BEST_SPATIAL_CONSTANT = (0.03, 0.0, 0.0)
 
 
-def lqr_gain(mass: float, mean_motion: float) -> Floats:
+def lqr_gain(
+    mass: float, mean_motion: float, dimensions: int = 2, approach: str = "r-bar"
+) -> Floats:
     """K from the Riccati equation of the Clohessy-Wiltshire model, with the paper's Q and R.
 
-    R weighs acceleration as the paper's does, so another mass gives the same closed loop. With
-    `mean_motion = 0` this is the double integrator's gain, which the paper prints.
+    R weighs acceleration as the paper's does, so another mass gives the same closed loop, and z is
+    weighed as y is. With `mean_motion = 0` this is the double integrator's gain, which the paper
+    prints.
     """
     from scipy.linalg import solve_continuous_are
 
-    n = mean_motion
-    a = np.array([[0, 0, 1, 0], [0, 0, 0, 1], [3 * n * n, 0, 0, 2 * n], [0, 0, -2 * n, 0]], float)
-    b = np.vstack([np.zeros((2, 2)), np.eye(2) / PAPER_MASS])
-    p = solve_continuous_are(a, b, np.diag(STATE_WEIGHTS), THRUST_WEIGHT * np.eye(2))
+    n, d, up = mean_motion, dimensions, np.array(UP[approach])
+    tide = n * n * (3.0 * np.outer(up, up) - np.diag([0.0, 0.0, 1.0]))
+    coriolis = 2.0 * n * np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 0]])
+    a = np.block([[np.zeros((d, d)), np.eye(d)], [tide[:d, :d], coriolis[:d, :d]]])
+    b = np.vstack([np.zeros((d, d)), np.eye(d) / PAPER_MASS])
+    q = np.diag(np.repeat(STATE_WEIGHTS, [1, d - 1, 1, d - 1]))
+    p = solve_continuous_are(a, b, q, THRUST_WEIGHT * np.eye(d))
     return mass / PAPER_MASS * b.T @ p / THRUST_WEIGHT
 
 
 class LQR(BatchAgent):
-    """u = K (r - x), with r = [0, yc(t), 0.03, 0]. It does not see the debris."""
+    """u = K (r - x), where r is on the cone's axis at 0.03 m/s. It does not see the debris."""
 
     def __init__(self, scenario: Scenario, gain: Floats | None = None) -> None:
+        self.dimensions = d = scenario.dimensions
         mean_motion = math.sqrt(MU / scenario.orbit.semi_major_axis**3)
-        self.gain = lqr_gain(scenario.mass, mean_motion) if gain is None else gain
-        length, width, speed = field.scales(scenario)
-        self._units = np.array([length, width, speed, speed])
-        self._reference = np.array([0.0, 0.0, CRUISE_SHARE * scenario.docking_speed, 0.0])
+        if gain is None:
+            gain = lqr_gain(scenario.mass, mean_motion, d, scenario.approach)
+        self.gain = gain
+        self._units = np.repeat(field.scales(scenario), [1, d - 1, d])
+        self._reference = CRUISE_SHARE * scenario.docking_speed * np.eye(2 * d)[d]
         self._max_thrust = scenario.max_thrust
 
     def act(self, observations: Floats) -> Floats:
-        state = observations[:, [field.X, field.OFFSET, field.VX, field.VY]] * self._units
+        state = observations[:, : len(self._units)] * self._units
         return into_unit_ball((self._reference - state) @ self.gain.T / self._max_thrust)
 
 
@@ -109,21 +120,29 @@ class FastLQR(BatchAgent):
         return np.where(blocked, around, direct)
 
 
+def fast_lqr(scenario: Scenario) -> BatchAgent:
+    return FastLQR(scenario) if scenario.dimensions == 2 else LaneFollower(scenario)
+
+
 class ConstantAgent(BatchAgent):
     """One action, whatever it sees. What it achieves is the shield's work. See agents/constant."""
 
-    def __init__(self, action: tuple[float, float] = BEST_CONSTANT) -> None:
-        self.action = action
+    def __init__(self, action: tuple[float, ...] = BEST_CONSTANT) -> None:
+        self.action, self.dimensions = action, len(action)
 
     def act(self, observations: Floats) -> Floats:
         return np.tile(self.action, (len(observations), 1))
 
 
+def best_constant(dimensions: int) -> ConstantAgent:
+    return ConstantAgent(BEST_CONSTANT if dimensions == 2 else BEST_SPATIAL_CONSTANT)
+
+
 class RandomAgent(BatchAgent):
     """Uniform actions, from its own seed."""
 
-    def __init__(self, seed: int = 0) -> None:
-        self._rng = np.random.default_rng(seed)
+    def __init__(self, seed: int = 0, dimensions: int = 2) -> None:
+        self._rng, self.dimensions = np.random.default_rng(seed), dimensions
 
     def act(self, observations: Floats) -> Floats:
-        return self._rng.uniform(-1.0, 1.0, (len(observations), 2))
+        return self._rng.uniform(-1.0, 1.0, (len(observations), self.dimensions))

@@ -13,9 +13,9 @@ from typing import Any
 
 from rtvcbf_gym.agents import digests
 from rtvcbf_gym.agents.adapters import fitted, loop_of, needs_loop
-from rtvcbf_gym.agents.base import Agent, FunctionAgent
-from rtvcbf_gym.agents.briefing import attribute
-from rtvcbf_gym.agents.classical import LQR, ConstantAgent, FastLQR, RandomAgent
+from rtvcbf_gym.agents.base import Agent, BatchAgent, FunctionAgent, check_dimensions
+from rtvcbf_gym.agents.briefing import attribute, dimensions_of
+from rtvcbf_gym.agents.classical import LQR, RandomAgent, best_constant, fast_lqr
 from rtvcbf_gym.agents.models import sources
 from rtvcbf_gym.agents.models.flight_plan import FlightPlan, loop_line
 from rtvcbf_gym.agents.models.sources import Source, trained_period, trained_settings
@@ -23,10 +23,12 @@ from rtvcbf_gym.agents.network import load_network
 from rtvcbf_gym.agents.pilot import seated
 from rtvcbf_gym.agents.sb3_zip import load_zip
 from rtvcbf_gym.envs.fleet import Fleet
+from rtvcbf_gym.sim.observation import layout
 from rtvcbf_gym.support.checks import InputError
 
 WEIGHTS = Path(__file__).parent / "weights"
 POLICY_FILE = sources.POLICY_FILE
+_SPACES = ("observation_space", "action_space")
 _IMPORT = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
 
 AgentSource = str | os.PathLike[str] | Agent | Callable[[Any], Any]
@@ -43,11 +45,11 @@ def _shipped(name: str) -> Factory:
 
 
 BUILT_IN: dict[str, Factory] = {
-    "constant": lambda env, seed: ConstantAgent(),
+    "constant": lambda env, seed: best_constant(dimensions_of(env)),
     "lqr": lambda env, seed: LQR(attribute(env, "scenario")),
-    "lqr-fast": lambda env, seed: FastLQR(attribute(env, "scenario")),
+    "lqr-fast": lambda env, seed: fast_lqr(attribute(env, "scenario")),
     "mpc": lambda env, seed: _lazy("planning.mpc").MPC(env),
-    "random": lambda env, seed: RandomAgent(seed),
+    "random": lambda env, seed: RandomAgent(seed, dimensions_of(env)),
     "ppo": _shipped("ppo"),
     "ppo-leaning": _shipped("ppo-leaning"),
     "ppo-rtvcbf": _shipped("ppo-rtvcbf"),
@@ -55,6 +57,7 @@ BUILT_IN: dict[str, Factory] = {
 }
 AGENTS = tuple(BUILT_IN)
 SHIPPED = tuple(name for name in AGENTS if (WEIGHTS / f"{name}.npz").is_file())
+SPATIAL = ("constant", "lqr", "lqr-fast", "random")  # those that have a 3-D version
 
 
 def make_agent(name_or_path: AgentSource, env: Any, seed: int = 0) -> Agent:
@@ -65,13 +68,19 @@ def make_agent(name_or_path: AgentSource, env: Any, seed: int = 0) -> Agent:
             `.npz`; a Stable-Baselines3 `.zip` or an RL Baselines3 Zoo folder, with any options as
             in `model.zip@statistics=stats.pkl`; `module:attribute`; or an agent or a callable
             `observation -> action`.
-        env: The environment that it will fly, single or batched.
+        env: The environment that it will fly, single or batched. A built-in name gives the
+            version for its dimensions; a policy for the other number of dimensions is refused.
         seed: The seed of the `random` agent.
     """
     if not isinstance(name_or_path, str | os.PathLike):
         return _users(name_or_path, env, repr(name_or_path))
     name = str(name_or_path)
     if name_or_path in BUILT_IN:
+        if name not in SPATIAL and dimensions_of(env) == 3:
+            raise InputError(
+                f"the agent {name} is planar and has no 3-D version; in a 3-D environment give one "
+                f"of {', '.join(SPATIAL)}, or a policy of your own"
+            )
         return _fitted(BUILT_IN[name](env, seed), env, name)
     source = _source(name_or_path)
     if source is None:
@@ -91,11 +100,23 @@ def _fitted(agent: Agent, env: Any, name: str) -> Agent:
 def _users(thing: Any, env: Any, name: str) -> Agent:
     """An agent that states no `action_space` is taken to give what the environment takes."""
     agent = _adapt(thing, env, name)
+    own = _stated_dimensions(agent)
+    if own is not None and env is not None:
+        check_dimensions(name, own, dimensions_of(env))
     return _fitted(agent, env, name) if hasattr(agent, "action_space") else agent
+
+
+def _stated_dimensions(agent: Any) -> int | None:
+    if isinstance(agent, BatchAgent | FunctionAgent):
+        return agent.dimensions
+    # A model may have actions of its own kind, which a wrapper of the environment turns to thrust.
+    shapes = [getattr(getattr(agent, name, None), "shape", None) for name in _SPACES]
+    return next((n for n in (2, 3) if shapes == [(layout(n).size,), (n,)]), None)
 
 
 def _network(path: Path, env: Any, name: str) -> Agent:
     agent = load_network(path)
+    check_dimensions(name, agent.dimensions, dimensions_of(env))
     _warn_of_period(name, agent.policy_period, env)
     return seated(agent, env)
 
@@ -204,5 +225,5 @@ def _adapt(thing: Any, env: Any, name: str) -> Agent:
     if hasattr(thing, "predict"):
         return thing
     if callable(thing):
-        return FunctionAgent(thing)
+        return FunctionAgent(thing, dimensions_of(env))
     raise InputError(f"the agent {name} has no predict method and is not callable")

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from rtvcbf_gym.agents.base import BatchAgent
+from rtvcbf_gym.agents.base import KINDS, BatchAgent
 from rtvcbf_gym.agents.cockpit import Instruments
-from rtvcbf_gym.sim.observation import OBSERVATION_SIZE
+from rtvcbf_gym.sim.observation import layout
 from rtvcbf_gym.support.checks import Floats, InputError
 from rtvcbf_gym.support.files import atomic_path, check_format, format_header
 
@@ -38,6 +38,7 @@ class NetworkAgent(BatchAgent):
     action_scale: float
     policy_period: float  # that it was trained with
     instruments: Instruments | None = None
+    dimensions: int = 2  # in a file, the size of the last layer
 
     def act(self, observations: Floats) -> Floats:
         # In float64, so that the float32 action all but never depends on the size of the batch.
@@ -76,6 +77,7 @@ def load_network(path: Path) -> NetworkAgent:
                 float(header["action_scale"]),
                 float(header["policy_period"]),
                 Instruments(**header["instruments"]) if header.get("instruments") else None,
+                3 if len(arrays[f"bias{header['layers'] - 1}"]) == 3 else 2,
             )
     except InputError:
         raise
@@ -95,13 +97,14 @@ def load_network(path: Path) -> NetworkAgent:
 
 
 def _check(agent: NetworkAgent, path: Path) -> None:
-    size = inputs = agent.instruments.size if agent.instruments else OBSERVATION_SIZE
+    n = agent.dimensions
+    size = inputs = agent.instruments.size if agent.instruments else layout(n).size
     for weight, bias in zip(agent.weights, agent.biases, strict=True):
         size = len(bias) if bias.ndim == 1 and weight.shape == (len(bias), size) else -1
-    if size != 2:
+    if size != n:
         raise InputError(
             f"{path} has layers of the shapes {[weight.shape for weight in agent.weights]}, but a "
-            f"policy must map {inputs} observations to 2 actions"
+            f"{KINDS[n]} policy must map {inputs} observations to {n} actions"
         )
     if not all(np.isfinite(array).all() for array in (*agent.weights, *agent.biases)):
         raise InputError(f"{path} has weights that are not finite")

@@ -10,14 +10,15 @@ import numpy as np
 from gymnasium import spaces
 
 from rtvcbf_gym.agents.adapters import Stack, loop_of, needs_loop
-from rtvcbf_gym.agents.briefing import layers, space_of
+from rtvcbf_gym.agents.base import check_dimensions
+from rtvcbf_gym.agents.briefing import dimensions_of, layers, space_of
 from rtvcbf_gym.agents.models import normalisation
 from rtvcbf_gym.agents.models.saved import are_raw, frames, read_saved
 from rtvcbf_gym.agents.models.sources import NO_STATISTICS, Source, own_run, zoo_run
 from rtvcbf_gym.agents.models.zoo import FILES
 from rtvcbf_gym.envs import common
 from rtvcbf_gym.envs.velocity import VelocityLoop, chosen_loop
-from rtvcbf_gym.sim.observation import OBSERVATION_LIMIT, OBSERVATION_SIZE
+from rtvcbf_gym.sim.observation import OBSERVATION_LIMIT, layout
 from rtvcbf_gym.support.checks import InputError
 
 IGNORE = "if that does not matter, add @wrappers=ignore"
@@ -32,6 +33,8 @@ class FlightPlan:
     def __init__(self, source: Source, env: Any) -> None:
         self.source, self.path, self.options = source, source.path, source.options
         self.saved, self.zoo = read_saved(source.path), zoo_run(source)
+        self.dimensions = n = self.saved.dimensions if env is None else dimensions_of(env)
+        self.size = layout(n).size
         self.wrappers = self.zoo.wrappers if self.zoo else {}
         self.is_ours = own_run(source.path) is not None
         self.lines: list[str] = []  # what is applied
@@ -39,8 +42,8 @@ class FlightPlan:
         observations, actions = self._spaces()
         self._note_zoo()
         # An environment that changes its observations as the model's did needs no help with them.
-        shown = space_of(env, "observation_space") or common.observation_space()
-        changed = shown != common.observation_space() or any(
+        shown = space_of(env, "observation_space") or common.observation_space(n)
+        changed = shown != common.observation_space(n) or any(
             isinstance(layer, gym.ObservationWrapper) for layer in layers(env)
         )
         if changed and shown.shape != observations.shape:
@@ -50,7 +53,7 @@ class FlightPlan:
             self._check_observations(observations)
         self.statistics = self._statistics(observations, env)
         taken = space_of(env, "action_space")
-        shared = taken == actions and actions != common.action_space()
+        shared = taken == actions and actions != common.action_space(None, n)
         self.box = None if shared else self._box(actions, taken)
         self.loop = None if shared else self._loop(actions, env)
         self.acts_as_is = shared
@@ -72,14 +75,18 @@ class FlightPlan:
                     f"{self.path} has {name} of the kind {type(space).__name__}, but this "
                     "environment's are a Box; fly it as module:attribute, with your own wrappers"
                 )
-        if actions.shape != (2,):
+        own = self.saved.dimensions
+        if actions.shape == (own,) and math.prod(observations.shape) % layout(own).size == 0:
+            check_dimensions(str(self.path), own, self.dimensions)
+        if actions.shape != (self.dimensions,):
             raise self._misfit(observations, actions)
         return observations, actions
 
     def _misfit(self, observations: Any, actions: Any, shape: Any = None) -> InputError:
         return InputError(
             f"{self.path} maps observations of shape {observations.shape} to actions of shape "
-            f"{actions.shape}, but this environment needs {shape or (OBSERVATION_SIZE,)} and (2,)"
+            f"{actions.shape}, but this environment needs {shape or (self.size,)} and "
+            f"({self.dimensions},)"
         )
 
     def _note_zoo(self) -> None:
@@ -96,15 +103,15 @@ class FlightPlan:
 
     def _stack(self, observations: spaces.Box, actions: spaces.Box) -> Stack | None:
         shape = observations.shape
-        if shape == (OBSERVATION_SIZE,):
+        if shape == (self.size,):
             return None
-        flat = len(shape) == 1 and shape[0] % OBSERVATION_SIZE == 0
+        flat = len(shape) == 1 and shape[0] % self.size == 0
         twice = {"VecFrameStack", "FrameStackObservation"} <= self.wrappers.keys()
-        if twice or not (flat or shape[1:] == (OBSERVATION_SIZE,)):
+        if twice or not (flat or shape[1:] == (self.size,)):
             raise self._misfit(observations, actions)
         known = self.options.get("padding") or self._recorded_padding()
         # These are what `VecFrameStack`, which is flat, and `FrameStackObservation` do by default.
-        stack = Stack(shape, known or ("zero" if flat else "reset"))
+        stack = Stack(shape, known or ("zero" if flat else "reset"), self.dimensions)
         filler = "zeros" if stack.padding == "zero" else "copies of the first"
         self.lines.append(
             f"the last {stack.count} observations are stacked, starting from {filler}"
@@ -121,7 +128,7 @@ class FlightPlan:
                 raise InputError(f"{self.path} has a frame stack with its own padding")
             return padding
         for batch in (self.saved.original, self.saved.seen):  # Some may be from near a start.
-            stacks = frames(batch) if batch is not None else np.empty((0, 1, 0))
+            stacks = frames(batch, self.dimensions) if batch is not None else np.empty((0, 1, 0))
             if stacks.shape[1] > 1 and not stacks[:, 0].any(axis=1).all():
                 return "zero"
             if (stacks[:, :1] == stacks[:, 1:2]).all(axis=2).any():  # Else the clock would differ.
@@ -138,11 +145,14 @@ class FlightPlan:
             )
         saved = self.saved
         records = [batch for batch in (saved.seen, saved.original) if batch is not None]
-        if records and not self.is_ours and not any(map(are_raw, records)):
+        if records and not self.is_ours and not any(map(self._are_raw, records)):
             raise InputError(
                 f"{self.path} was trained on observations that a wrapper other than VecNormalize "
                 f"had changed; {IGNORE}"
             )
+
+    def _are_raw(self, batch: Any) -> bool:
+        return are_raw(batch, self.dimensions)
 
     def _was_normalised(self) -> bool | None:
         """None if nothing tells. A model that never ran `learn` has no observations on record."""
@@ -150,8 +160,8 @@ class FlightPlan:
         if self.is_ours:
             return False
         if saved.seen is not None:
-            under = saved.original is not None and are_raw(saved.original)
-            return under and not are_raw(saved.seen)
+            under = saved.original is not None and self._are_raw(saved.original)
+            return under and not self._are_raw(saved.seen)
         return self.zoo.normalised if self.zoo else None
 
     def _statistics(self, observations: spaces.Box, env: Any) -> Path | None:
@@ -160,7 +170,7 @@ class FlightPlan:
             self.lines.append("observations are not normalised, as asked")
             return None
         if any("obs_rms" in vars(e) and vars(e).get("norm_obs", True) for e in layers(env)):
-            if given or (self.saved.seen is not None and are_raw(self.saved.seen)):
+            if given or (self.saved.seen is not None and self._are_raw(self.saved.seen)):
                 raise InputError(f"fly {self.path} on an environment that does not normalise")
             self.lines.append("observations are normalised by the environment")
             return None
@@ -168,7 +178,7 @@ class FlightPlan:
         if choice is None:
             return None
         statistics, remark, doubtful = choice
-        fitting = [observations.shape, *([(OBSERVATION_SIZE,)] if self.stack else [])]
+        fitting = [observations.shape, *([(self.size,)] if self.stack else [])]
         if statistics.shape not in fitting:
             raise InputError(
                 f"{statistics.path} normalises observations of shape {statistics.shape}, but "
@@ -198,12 +208,12 @@ class FlightPlan:
 
     def _box(self, actions: spaces.Box, taken: Any) -> spaces.Box | None:
         """The model's action box, if it stands for [-1, 1]."""
-        unit, asked = common.action_space(), self.options.get("actions")
+        unit, asked = common.action_space(None, self.dimensions), self.options.get("actions")
         if isinstance(taken, spaces.Box) and taken.is_bounded() and not _same_box(taken, unit):
             raise InputError(f"{self.path} acts in {actions}, but this environment in {taken}")
         if _same_box(actions, unit):
             return None
-        bounds = " to ".join(f"({x:g}, {y:g})" for x, y in (actions.low, actions.high))
+        bounds = " to ".join(map(_point, (actions.low, actions.high)))
         # A narrow box about zero may just as well be a limit on the thrust, as in our own SAC.
         narrow = (actions.low == -actions.high).all() and (actions.high <= 1.0).all()
         if asked == "thrust" or (not asked and narrow and self._limits_thrust()):
@@ -248,6 +258,10 @@ def loop_line(loop: VelocityLoop) -> str:
         f"actions are velocities, followed by a loop with top_speed={loop.top_speed:g} and "
         f"gain={loop.gain:g}"
     )
+
+
+def _point(values: Any) -> str:
+    return f"({', '.join(f'{value:g}' for value in values)})"
 
 
 def _same_box(one: spaces.Box, other: spaces.Box) -> bool:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from rtvcbf_gym.sim import observation as field
+from rtvcbf_gym.sim.observation import X, layout
 from rtvcbf_gym.support.checks import Floats, InputError
 
 ROUNDING = 2.0**-23  # twice the most that float32 rounds by
@@ -25,6 +25,7 @@ class Saved:
     data: dict[str, Any]  # the zip's JSON, in which pickled values are still text
     seen: Any  # the last observations that the model was given, a row for each copy, or None
     original: Any  # observations from under a `VecNormalize`, or None
+    dimensions: int  # 3 if its action has three values
 
     @property
     def on_policy(self) -> bool:
@@ -45,37 +46,38 @@ def read_saved(path: Path) -> Saved:
         with zipfile.ZipFile(path) as archive:
             data = json.loads(archive.read("data"))
         data["policy_class"]
+        n = 3 if data["action_space"].get("_shape") == [3] else 2
         arrays = [_unpickled(data, key, inert) for key in ("_last_obs", "_last_original_obs")]
     except Exception as error:  # Unpickling can fail in any way.
         raise InputError(
             f"{path} is damaged, or is no Stable-Baselines3 model: {error!r}"
         ) from error
-    seen, original = (array if _has_frames(array) else None for array in arrays)
-    return Saved(path, data, seen, original)
+    seen, original = (array if _has_frames(array, n) else None for array in arrays)
+    return Saved(path, data, seen, original, n)
 
 
-def _has_frames(array: Any) -> bool:
+def _has_frames(array: Any, n: int) -> bool:
     is_batch = isinstance(array, np.ndarray) and array.ndim > 1 and array.size > 0
-    return is_batch and array.shape[-1] % field.OBSERVATION_SIZE == 0
+    return is_batch and array.shape[-1] % layout(n).size == 0
 
 
-def frames(batch: Any) -> Floats:
-    """Observations, stacked or not, as (copy, frame, field), with the newest frame last."""
-    return np.reshape(batch, (len(batch), -1, field.OBSERVATION_SIZE)).astype(float)
+def frames(batch: Any, n: int) -> Floats:
+    """Observations in `n` dimensions, stacked or not, as (copy, frame, field), newest last."""
+    return np.reshape(batch, (len(batch), -1, layout(n).size)).astype(float)
 
 
-def are_raw(batch: Any, errors: Any = None) -> bool:
+def are_raw(batch: Any, n: int, errors: Any = None) -> bool:
     """Whether the newest frames are as the environment gives them, in whatever scenario.
 
     One field is a fixed function of another, and shifting or scaling either breaks that. `errors`
     bound what each value has suffered, beyond one rounding.
     """
-    newest = frames(batch)[:, -1]
-    slack = ROUNDING * abs(newest) + (0.0 if errors is None else frames(errors)[:, -1])
-    near_port = 1.0 / (1.0 + 20.0 * np.maximum(0.0, -newest[:, field.X]))
-    allowed = slack[:, field.NEAR_PORT] + 20.0 * near_port**2 * slack[:, field.X]
-    flags = newest[:, field.CRAFT_FIELDS + field.PRESENT :: field.DEBRIS_FIELDS]
-    fits = abs(newest[:, field.NEAR_PORT] - near_port) <= allowed
+    at, newest = layout(n), frames(batch, n)[:, -1]
+    slack = ROUNDING * abs(newest) + (0.0 if errors is None else frames(errors, n)[:, -1])
+    near_port = 1.0 / (1.0 + 20.0 * np.maximum(0.0, -newest[:, X]))
+    allowed = slack[:, at.near_port] + 20.0 * near_port**2 * slack[:, X]
+    flags = newest[:, at.craft_fields + at.present :: at.debris_fields]
+    fits = abs(newest[:, at.near_port] - near_port) <= allowed
     return bool(fits.all() and (abs(flags - (flags > 0.5)) <= ROUNDING).all())
 
 

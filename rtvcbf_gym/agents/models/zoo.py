@@ -12,7 +12,13 @@ from rtvcbf_gym.support.checks import InputError, require
 
 FILES = ("config.yml", "args.yml")
 SETTINGS = ("scenario", "shield", "theta", "perturbation", "policy_period")
-SHIELDS = {"CubeSatDock-v0": "none", "CubeSatDockShielded-v0": "guarded"}
+# What each id takes for a keyword that is not given.
+DEFAULTS: dict[str, dict[str, Any]] = {
+    "CubeSatDock-v0": {"shield": "none"},
+    "CubeSatDockShielded-v0": {"shield": "guarded"},
+    "CubeSatDock3D-v0": {"shield": "none", "scenario": "field"},
+    "CubeSatDock3DShielded-v0": {"shield": "guarded", "scenario": "field"},
+}
 DEFAULT_PERIOD = 1.0
 # By the package that defines them, since a user's wrapper of the same name may do anything.
 KNOWN_WRAPPERS = {
@@ -64,7 +70,7 @@ class ZooRun:
 def final_model(folder: Path) -> Path | None:
     """The model that a Zoo run saved at its end, which has its environment's name."""
     models = [folder / f"{inner.name}.zip" for inner in _settings_folders(folder)]
-    models += [folder / f"{name}.zip" for name in SHIELDS]
+    models += [folder / f"{name}.zip" for name in DEFAULTS]
     found = set(filter(Path.is_file, models)) or set(folder.glob("*-CubeSatDock*.zip"))
     return found.pop() if len(found) == 1 else None
 
@@ -99,8 +105,8 @@ def _run(folder: Path) -> ZooRun:
         # As in the Zoo, the command line's keywords replace the file's, all together.
         keywords = dict(arguments.get("env_kwargs") or config.get("env_kwargs") or {})
         name = str(arguments.get("env", folder.name)).rpartition(":")[2]
-        if name in SHIELDS:
-            keywords = {"shield": SHIELDS[name], "policy_period": DEFAULT_PERIOD} | keywords
+        if name in DEFAULTS:
+            keywords = DEFAULTS[name] | {"policy_period": DEFAULT_PERIOD} | keywords
         if keywords.get("shield", "") is None:
             keywords["shield"] = "none"
         run = ZooRun(folder, keywords, _normalised(config) if config else None)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from rtvcbf_gym.agents.base import as_batch
 from rtvcbf_gym.agents.briefing import assumed_thetas, attribute
 from rtvcbf_gym.agents.planning.follower import Follower, Memory
 from rtvcbf_gym.agents.planning.settings import SCHEDULE, Settings, settings_at
 from rtvcbf_gym.agents.planning.view import Mission, read
-from rtvcbf_gym.sim.observation import OBSERVATION_SIZE
-from rtvcbf_gym.support.checks import InputError, as_floats, check_finite
+from rtvcbf_gym.support.checks import InputError, check_finite
 
 
 class MPC:
@@ -29,12 +29,7 @@ class MPC:
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[Any, Any]:
-        batch = as_floats(observation, "the observation")
-        if batch.ndim not in (1, 2) or batch.shape[-1] != OBSERVATION_SIZE:
-            raise InputError(
-                f"the observation must have shape ({OBSERVATION_SIZE},) or "
-                f"(n, {OBSERVATION_SIZE}), got shape {batch.shape}"
-            )
+        batch = as_batch(observation)
         rows = np.atleast_2d(check_finite(batch, "the observation")).tolist()
         thetas = assumed_thetas(self._env, len(rows)).tolist()
         self._pilots = {theta: self._pilots.get(theta) or self._pilot(theta) for theta in {*thetas}}
