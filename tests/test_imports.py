@@ -9,8 +9,6 @@ import pytest
 from rtvcbf_gym.studies.moved import MOVED
 from tests.helpers import ROOT
 
-ALLOWED = {("rtvcbf_gym.envs.common", "rtvcbf_gym.envs.rendering")}
-
 
 @pytest.fixture(scope="module")
 def graph():
@@ -32,9 +30,8 @@ def graph():
 
 
 def test_no_files_import_each_other_in_a_circle(graph):
-    edges = {name: {m for m in used if (name, m) not in ALLOWED} for name, used in graph.items()}
     try:
-        TopologicalSorter(edges).prepare()
+        TopologicalSorter(graph).prepare()
     except CycleError as error:
         pytest.fail(" <- ".join(error.args[1]))
 

@@ -89,7 +89,8 @@ class Screen:
         if self._painter is None:
             from rtvcbf_gym.envs.rendering import Painter
 
-            self._painter = Painter(simulation.scenario, window=self.mode == "human")
+            pause = 1 / RENDER_FPS if self.mode == "human" else None
+            self._painter = Painter(simulation.scenario, pause)
         return self._painter.paint(simulation.batch, index, desired, trail)
 
     def close(self) -> None:

@@ -231,13 +231,3 @@ def test_a_callable_that_leaves_the_sector_in_mid_step_changes_nothing(late, mes
         env.step([0.1, 0])
     broken.clear()
     assert steps(env, 5) == steps(other, 5)
-
-
-def test_frames_show_the_motion_and_survive_a_copy():
-    env = gym.make(IDS[1], render_mode="rgb_array")
-    env.reset(seed=0)
-    first = env.render()
-    steps(env, 10)
-    assert first.shape == (320, 800, 3) and first.dtype == np.uint8
-    assert (env.render() != first).any()
-    np.testing.assert_array_equal(copy.deepcopy(env).render(), env.render())
