@@ -65,10 +65,9 @@ class Model:
     def _parameters(self, parameters: Any, batch: tuple[int, ...]) -> Floats:
         shape, count = self.system.parameter_shape, len(self.system.parameters)
         values = None if parameters is None else as_floats(parameters, "parameters")
-        if values is not None and values.shape in (shape, (*batch, *shape)):
+        plain = tuple(length for length in shape if length != 1)  # A column may come as a list.
+        if values is not None and values.shape in (shape, plain, batch + shape, batch + plain):
             return values.reshape(-1, count) if count else np.empty((1, 0))
-        if values is not None and shape == (1,) and values.shape in ((), batch):
-            return values.reshape(-1, 1)
         raise InputError(
             f"the filter was built with {count} parameters, so their values must have shape "
             f"{shape}, or one such for each state; got {None if values is None else values.shape}"

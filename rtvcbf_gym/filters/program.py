@@ -38,6 +38,10 @@ def nearest_inside(u0: Floats, rows: Rows, bounds: Bounds, solver: str = "auto")
     if not all_feasible(out):
         failed = np.flatnonzero(out[:, -1] > CORRECTED)
         out[failed] = nearest(u0[failed], rows.of(failed), bounds)
+        edge = failed[out[failed, -1] <= CORRECTED]
+        again = nearest(out[edge, :-2], rows.of(edge), inside)  # From so near, it may find room.
+        moved = again[:, -1] == CORRECTED
+        out[edge[moved]] = again[moved]
     return out
 
 
@@ -52,6 +56,10 @@ def solve_limited(u0: Floats, rows: Rows, bounds: Bounds, solver: str = "auto") 
     # Theorem 3 knows nothing of the box.
     out[failed[(out[failed, -1] == INFEASIBLE_JOINT) & ~alone.all(axis=1)], -1] = INFEASIBLE_THRUST
     out[failed, :-2] = least_violation(u0, rows, bounds, _rows_to_keep(rows, bounds, alone))
+    # In a sliver between rows the solver can fail from afar, and succeed from beside it.
+    again = nearest_inside(out[failed, :-2], rows, bounds)
+    found = again[:, -1] <= CORRECTED
+    out[failed[found], :-2], out[failed[found], -1] = again[found, :-2], CORRECTED
     return out
 
 

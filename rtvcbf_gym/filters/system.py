@@ -150,7 +150,5 @@ def _parameters(parameters: Any) -> tuple[list[Any], list[Any], tuple[int, ...]]
     """The symbols, their rates, and the shape in which their values are given."""
     if isinstance(parameters, Mapping):
         return list(parameters), list(parameters.values()), (len(parameters),)
-    if hasattr(parameters, "tolist") and 1 in parameters.shape:  # A column is a plain list.
-        parameters = np.array(parameters.tolist(), dtype=object).ravel()
     table = np.atleast_1d(np.array([] if parameters is None else parameters, dtype=object))
     return list(table.flat), [0] * table.size, table.shape

@@ -8,7 +8,7 @@ import pytest
 import sympy as sp
 from scipy.optimize import linprog, minimize
 
-from experiments.filter_agreement import build, judge
+from experiments.filter_agreement import build, draw, judge, meets
 from rtvcbf_gym import Barrier, SafetyFilter
 
 x, y, vx, vy, wall, speed = sp.symbols("x y vx vy wall speed")
@@ -18,6 +18,21 @@ def test_no_verdict_is_wrong_on_badly_scaled_problems():
     verdicts = Counter(verdict for seed in range(16) for verdict in judge(seed, 25))
     assert not [verdict for verdict in verdicts if verdict.startswith("WRONG")]
     assert 300 < verdicts["feasible, and met"] < 390
+
+
+@pytest.mark.parametrize("seed", [1_000_259, 1_000_475])
+def test_a_sliver_between_nearly_opposed_rows_is_found(seed):
+    (settings, _, u0, _, c2, planted), rng = draw(seed, 400), np.random.default_rng(seed)
+    tilt = 10.0 ** rng.uniform(-9, 0, (134, 1)) * rng.normal(size=c2[::3, 0].shape)
+    c2[::3, 1], scale = -c2[::3, 0] * (1 + tilt), settings.get("u_scale", 1.0)
+    spread = settings["theta"] * np.linalg.norm(c2 * scale, axis=2)
+    spread *= np.linalg.norm(planted / scale, axis=1, keepdims=True)
+    terms = c2 * planted[:, None]
+    room = 10.0 ** rng.choice([0, -2, -5, -9], (400, 1)) * (abs(terms).sum(axis=2) + spread)
+    c1 = spread - terms.sum(axis=2) + room
+    result = build(u0.shape[1], c1.shape[1], **settings)(c1, 0, u0, c2.reshape(400, -1))
+    assert result.feasible.all()
+    assert all(meets(settings, *each) for each in zip(c1, c2, result.u, strict=True))
 
 
 @pytest.mark.parametrize("solver", ["auto", "clarabel"])
@@ -84,6 +99,11 @@ def test_parameters_take_their_values_and_rates_at_each_call():
             safety([0], 0, 9, wrong)
     with pytest.raises(ValueError, match="parameters must be finite"):
         safety([0], 0, 9, [np.nan, 0])
+
+
+def test_a_table_of_parameters_with_one_line_takes_a_table_or_a_list():
+    safety = SafetyFilter([0], [1], [wall - speed - x], [x], theta=0, parameters=[[wall, speed]])
+    assert safety.rows([0], 0, [[3, 1]])[0] == safety.rows([0], 0, [3, 1])[0] == [1]
 
 
 @pytest.mark.parametrize("theta", [0.0, 0.3])
