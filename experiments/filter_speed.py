@@ -6,6 +6,7 @@ ready made, and runs at its default tolerances.
 """
 
 import itertools
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,13 +14,27 @@ import clarabel
 import numpy as np
 import sympy as sp
 
-from experiments.benchmark import BATCH, Row, race, row
+from experiments.benchmark import BATCH, Contender, Row, row
 from experiments.scoring import RESULTS
 from rtvcbf_gym import SafetyFilter
 from rtvcbf_gym.socp.general import Problem, clarabel_form
 from rtvcbf_gym.support.files import write_csv
 
 THETA, LIMIT = 0.3, 2.0
+
+
+def race(rounds: int, *contenders: Contender) -> Any:
+    """Each contender's mean microseconds for a call, in each round after a warm-up.
+
+    In processor time: on a busy machine a long batch is interrupted, and a short call is not.
+    """
+    times = np.empty((len(contenders), rounds + 1))
+    for turn, (i, (call, repeats)) in itertools.product(range(rounds + 1), enumerate(contenders)):
+        start = time.process_time()
+        for _ in range(repeats):
+            call()
+        times[i, turn] = 1e6 * (time.process_time() - start) / repeats
+    return times[:, 1:]
 
 
 def point_mass(centres: Any, **settings: Any) -> SafetyFilter:
@@ -57,10 +72,10 @@ def measure(m: int) -> Iterator[Row]:
     calls, waiting = itertools.cycle(zip(x, [0.0] * BATCH, u0, strict=True)), itertools.cycle(forms)
     direct, *ours = race(
         20,
-        (lambda: clarabel.DefaultSolver(*next(waiting), settings).solve(), 200),
-        (lambda: safety(*next(calls)), 200),
-        (lambda: safety(x, 0.0, u0), 3),
-        (lambda: sampled(*next(calls)), 100),
+        (lambda: clarabel.DefaultSolver(*next(waiting), settings).solve(), 500),
+        (lambda: safety(*next(calls)), 1000),
+        (lambda: safety(x, 0.0, u0), 5),
+        (lambda: sampled(*next(calls)), 500),
         (lambda: sampled(x, 0.0, u0), 1),
     )
     names = ("one call", "a solve in a batch", "one call with dt", "a solve in a batch with dt")
