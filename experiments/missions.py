@@ -1,7 +1,18 @@
-"""Generated scenarios, and their audit under the guard: `python -m experiments.missions`."""
+"""Generated scenarios, and their audit under the guard.
 
+`python -m experiments.missions [planar] [imperfect]`. A `planar` mission has perfect sensors and
+thrusters. An `imperfect` one is in two or three dimensions, with every key of a scenario varied.
+Each finished mission is kept in `--out`, so the same command goes on after a stop. The worst case
+of one that fails is saved there too, for `rtvcbf audit --replay`.
+"""
+
+import argparse
+import hashlib
+import json
 import math
 import sys
+import warnings
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +20,31 @@ import numpy as np
 
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.physics.constants import EARTH_RADIUS
+from rtvcbf_gym.scenario.model import APPROACHES
 from rtvcbf_gym.shield.settings import CERTIFIED
-from rtvcbf_gym.studies.audit import SEARCH, Attack, Finding, hostile, merge, run_attack
+from rtvcbf_gym.studies.audit import hostile
+from rtvcbf_gym.studies.audit.attack import (
+    COUNTS,
+    SEARCH,
+    Attack,
+    Finding,
+    batches,
+    merge,
+    run_batch,
+)
+from rtvcbf_gym.studies.audit.store import code_digest
 from rtvcbf_gym.studies.common.parallel import Workers
-from rtvcbf_gym.studies.common.rollout import Setup, started_fleet
+from rtvcbf_gym.studies.common.rollout import THETAS, Setup, started_fleet
 from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.files import write_json
+from rtvcbf_gym.support.folders import Manifest
+from rtvcbf_gym.support.progress import progress_bar
 
 SCENARIOS, EPISODES = 1000, 8  # episodes for each hostile policy
-SEARCHED = 10  # Every tenth scenario gets the optimiser too.
+SEARCHED = 10  # One scenario in this many gets the optimiser too.
+TRIED_STARTS = 16  # An imperfect mission's start must be certified under this many sensor errors.
+FAULTS = ("violations", "hard_contacts", "lost_certificates")
+RESULTS = {"planar": "missions.json", "imperfect": "imperfect_missions.json"}
 
 
 def generate(seed: int) -> tuple[Scenario, float]:
@@ -77,26 +104,158 @@ def _draw(rng: np.random.Generator, clusters: int) -> Scenario:
     )
 
 
+def generate_imperfect(seed: int) -> tuple[Scenario, float]:
+    """As `generate`, with errors. It is three-dimensional if the seed is odd."""
+    rng = np.random.default_rng([11, seed])
+    while True:
+        theta = float(rng.choice(THETAS))
+        try:
+            scenario = _draw(rng, seed % 17)
+            scenario = scenario.replace(
+                **_errors(rng, scenario), **_space(rng, scenario, 2 + seed % 2)
+            )
+        except InputError:  # It starts inside debris, or outside the cone.
+            continue
+        fleet = started_fleet(range(TRIED_STARTS), scenario=scenario, theta=theta, shield="guarded")
+        if (fleet.simulation.batch.logs["certificate"] == CERTIFIED).all():
+            return scenario, theta
+
+
+def _errors(rng: np.random.Generator, scenario: Scenario) -> dict[str, Any]:
+    def bound(low: float, high: float) -> float:
+        """One in five is zero, since the guard treats an exact sensor or thruster apart."""
+        return math.exp(rng.uniform(math.log(low), math.log(high))) * (rng.random() > 0.2)
+
+    speed, reach = scenario.docking_speed, bound(0.05, 1.0) * -scenario.start.x
+    return {
+        "navigation": {
+            "position": bound(0.002, 0.2) * scenario.port.half_width,
+            "position_per_metre": bound(0.001, 0.03),
+            "velocity": bound(0.001, 0.05) * speed,
+            "velocity_per_metre": bound(1e-5, 1e-3),
+            "debris_position": bound(0.002, 0.2),
+            "debris_velocity": bound(1e-5, 2e-3),
+            "detection_range": reach if reach and rng.random() < 0.4 else None,
+        },
+        "thrusters": {
+            "delay": round(bound(0.06, 1.0), 1),
+            "minimum_impulse": bound(3e-4, 0.03) * speed * scenario.mass,
+        },
+        "disturbance": bound(1e-7, 3e-4),
+    }
+
+
+def _space(rng: np.random.Generator, scenario: Scenario, dimensions: int) -> dict[str, Any]:
+    """The approach and, in three dimensions, each part turned by an angle of its own about x."""
+
+    def turned(part: Any) -> dict[str, Any]:
+        keys = part.model_dump()
+        for y, z in (("y", "z"), ("vy", "vz")):
+            angle = rng.uniform(0.0, math.tau)
+            keys[y], keys[z] = keys[y] * math.cos(angle), keys[y] * math.sin(angle)
+        return keys
+
+    changes: dict[str, Any] = {"dimensions": dimensions, "approach": str(rng.choice(APPROACHES))}
+    if dimensions == 3:
+        changes |= {"start": turned(scenario.start), "port": turned(scenario.port)}
+        changes["debris"] = [turned(cluster) for cluster in scenario.debris]
+    return changes
+
+
 def audit_mission(seed: int) -> Finding:
-    """The audit's policies on one mission. Its perturbations take turns."""
+    """The audit's policies on one planar mission. Its perturbations take turns."""
     scenario, theta = generate(seed)
     plan = [(policy, EPISODES) for policy in hostile.POLICIES]
     plan += [(SEARCH, 3)] * (seed % SEARCHED == 0)
-    findings = []
+    attacks = []
     for i, (policy, size) in enumerate(plan):
-        perturbation = hostile.PERTURBATIONS[(seed + i) % len(hostile.PERTURBATIONS)]
-        setup = Setup(scenario, "guarded", theta, None, perturbation, 1.0)
-        findings.append(run_attack(Attack(setup, policy, size, (seed, i))))
-    return merge(findings)
+        setup = Setup(scenario, "guarded", theta, None, _perturbation(seed + i), 1.0)
+        attacks.append(Attack(setup, policy, size, (seed, i)))
+    return _fly(attacks)
+
+
+def audit_imperfect_mission(seed: int) -> Finding:
+    """Half of each policy's episodes have hostile errors, and half one of the other kinds."""
+    with warnings.catch_warnings():  # The advice is for a user who wrote the scenario.
+        warnings.filterwarnings("ignore", category=UserWarning)
+        scenario, theta = generate_imperfect(seed)
+        first, *others = hostile.NAVIGATION_ERRORS
+        setups = [
+            Setup(scenario, "guarded", theta, None, _perturbation(seed + i), 1.0, kind)
+            for i, kind in enumerate((first, others[seed % len(others)]))
+        ]
+        policies = hostile.policies(scenario.dimensions)
+        plan = [(setup, policy, EPISODES // 2) for setup in setups for policy in policies]
+        plan += [(setups[0], SEARCH, 2)] * _searched(seed)
+        return _fly([Attack(*item, (seed, i)) for i, item in enumerate(plan)])
+
+
+def _searched(seed: int) -> bool:
+    """Two neighbours at a time, one in each number of dimensions, and with changing errors."""
+    return seed % (2 * SEARCHED + 1) < 2
+
+
+def _perturbation(turn: int) -> str:
+    return hostile.PERTURBATIONS[turn % len(hostile.PERTURBATIONS)]
+
+
+def _fly(attacks: list[Attack]) -> Finding:
+    return merge([finding for batch in batches(attacks) for finding in run_batch(batch)])
+
+
+def run(family: str, count: int, folder: Path, workers: Workers) -> dict[str, Any]:
+    """Audit the missions that the folder lacks, and sum up the first `count`."""
+    own = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:16]
+    paths = [folder / f"{seed:04d}.json" for seed in range(count)]
+    with Manifest(folder, "missions", 1) as manifest:
+        manifest.open({"family": family, "code": code_digest(), "generator": own}, resume=True)
+        seeds = [seed for seed, path in enumerate(paths) if not path.exists()]
+        task = audit_mission if family == "planar" else audit_imperfect_mission
+        with progress_bar(family, count, count - len(seeds)) as update:
+            for done, (i, finding) in enumerate(workers.run(task, seeds), count - len(seeds) + 1):
+                if any(finding.counts[name] for name in FAULTS):
+                    finding.worst.save(folder / f"case-{seeds[i]:04d}.json")
+                write_json(paths[seeds[i]], _row(finding))
+                update(done)
+    rows = [json.loads(path.read_bytes()) for path in paths]
+    kinds = Counter(kind for row in rows for kind in row["kinds"])
+    groups = {kind: _total([r for r in rows if kind in r["kinds"]]) for kind in sorted(kinds)}
+    return _total(rows) | {"by_kind": groups}
+
+
+def _row(finding: Finding) -> dict[str, Any]:
+    setup = finding.worst.setup
+    sight = "unlimited" if setup.scenario.navigation.detection_range is None else "limited"
+    kinds = [f"{setup.scenario.dimensions} dimensions", setup.scenario.approach]
+    kinds += [f"theta {setup.theta:g}", f"detection {sight}"]
+    return {**finding.counts, "least_clearance": finding.least_clearance, "kinds": kinds}
+
+
+def _total(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    counts = {name: sum(row[name] for row in rows) for name in COUNTS}
+    least = min(row["least_clearance"] for row in rows)
+    return {"scenarios": len(rows), **counts, "least_clearance": least}
 
 
 def main() -> int:
-    total = merge([finding for _, finding in Workers().run(audit_mission, range(SCENARIOS))])
-    result: dict[str, Any] = {"scenarios": SCENARIOS, **total.counts}
-    result["least_clearance"] = total.least_clearance
-    print(result)
-    write_json(Path(__file__).parent / "results" / "missions.json", result)
-    return int(total.counts["violations"] + total.counts["hard_contacts"] > 0)
+    """Exits with 1 if the guard broke its promise: harm under it shows as a lost certificate."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("families", nargs="*", metavar="planar|imperfect")
+    parser.add_argument("--scenarios", type=int, default=SCENARIOS, help="fewer records no result")
+    parser.add_argument("--out", type=Path, default=Path("runs/missions"))
+    parser.add_argument("--workers", type=int, default=0)
+    options, broken = parser.parse_args(), 0
+    if unknown := set(options.families) - RESULTS.keys():
+        parser.error(f"choose from {', '.join(RESULTS)}, got {', '.join(unknown)}")
+    if options.scenarios < 1:
+        parser.error("--scenarios must be 1 or more")
+    for family in options.families or RESULTS:
+        result = run(family, options.scenarios, options.out / family, Workers(options.workers))
+        print(family, json.dumps({key: v for key, v in result.items() if key != "by_kind"}))
+        if options.scenarios == SCENARIOS:
+            write_json(Path(__file__).parent / "results" / RESULTS[family], result)
+        broken += sum(result[name] for name in FAULTS) - result["uncovered_failures"]
+    return int(broken > 0)
 
 
 if __name__ == "__main__":

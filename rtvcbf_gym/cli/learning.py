@@ -97,7 +97,7 @@ def evaluate(
     agent: Annotated[str | None, Argument(help=o.AGENT_HELP, show_default=False)] = None,
     agent_option: Annotated[str | None, Option("--agent", help="The same, as an option.")] = None,
     shield: _Shield = None,
-    theta: Annotated[float | None, Option(help=o.THETA_HELP, show_default="0.75")] = None,
+    theta: Annotated[float | None, Option(help=o.THETA_HELP, show_default=o.DEFAULT_THETA)] = None,
     episodes: Annotated[int, Option(help="How many to fly.")] = 200,
     seed: o.SeedOption = 0,
     scenario: _Scenario = None,
@@ -107,12 +107,14 @@ def evaluate(
     resume: o.ResumeOption = False,
     refly: o.ReflyOption = False,
     workers: o.WorkersOption = 0,
+    navigation_error: o.NavigationOption = "mixed",
 ) -> None:
     """Score one agent. A model is scored as it was trained, unless options say otherwise."""
     from rtvcbf_gym.cli.summary import print_summary
     from rtvcbf_gym.scenario.loading import load_scenario
     from rtvcbf_gym.studies.common.parallel import Workers
-    from rtvcbf_gym.studies.compare import PAPER_THETA, CompareSettings, compare
+    from rtvcbf_gym.studies.common.rollout import default_theta
+    from rtvcbf_gym.studies.compare import CompareSettings, compare
 
     source = agent or agent_option
     if source is None or (agent and agent_option):
@@ -125,15 +127,18 @@ def evaluate(
         perturbation=perturbation,
         policy_period=policy_period,
     )
-    span = chosen.get("theta", PAPER_THETA)
+    world = load_scenario(chosen.get("scenario", "random"))
+    usual = default_theta(world)
+    span = chosen.get("theta", usual)
     span = span if isinstance(span, list | tuple) else [span]
     settings = CompareSettings(
         agents=(source,),
         shields=(chosen.get("shield", "guarded"),),
-        thetas=(span[0] if len(span) == 1 else min(max(span), max(min(span), PAPER_THETA)),),
+        thetas=(span[0] if len(span) == 1 else min(max(span), max(min(span), usual)),),
         episodes=episodes,
         seed=seed,
-        scenario=load_scenario(chosen.get("scenario", "random")),
+        scenario=world,
+        navigation_error=navigation_error,
         **{key: chosen[key] for key in ("perturbation", "policy_period") if key in chosen},
     )
     folder = o.out_folder(out, "evaluate", resume) if out or resume else None

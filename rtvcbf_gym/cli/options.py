@@ -11,11 +11,13 @@ from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.locks import new_folder
 
 AGENT_HELP = f"{', '.join(AGENTS)}, a run folder, a .npz or .zip policy, or module:attribute."
-SCENARIO_HELP = "random, paper, paper-text, a shipped example, or a scenario file."
+SCENARIO_HELP = "random, paper, paper-text, field, a shipped example, or a scenario file."
 SHIELD_HELP = "none, tvcbf, rtvcbf or guarded."
 THETA_HELP = "The bound on the thrust error, from 0 to below 1."
 PERTURBATION_HELP = "The kind of thrust error."
+NAVIGATION_HELP = "The kind of sensor error: none, bias, drifting, white, hostile or mixed."
 PERIOD_HELP = "Seconds for each action: a multiple of 0.1."
+DEFAULT_THETA = "0.75, or 0.5 in three dimensions"
 ALL_THETAS = "0,0.3,0.5,0.75,0.9"
 RUNS = Path("runs")
 # The default folders that a command has taken. `main` gives back those that stayed empty.
@@ -24,6 +26,7 @@ reservations = contextlib.ExitStack()
 ScenarioOption = Annotated[str, Option(help=SCENARIO_HELP)]
 ShieldOption = Annotated[str, Option(help=SHIELD_HELP)]
 PerturbationOption = Annotated[str, Option(help=PERTURBATION_HELP)]
+NavigationOption = Annotated[str, Option(help=NAVIGATION_HELP)]
 PeriodOption = Annotated[float, Option(help=PERIOD_HELP)]
 ThetasOption = Annotated[str, Option(help="Bounds on the thrust error, with commas between.")]
 SeedOption = Annotated[int, Option(help="The first seed.")]

@@ -31,6 +31,9 @@ def audit(
     workers: o.WorkersOption = 0,
     scheduler: o.SchedulerOption = None,
     resume: o.ResumeOption = False,
+    navigation_error: Annotated[
+        str | None, Option(help=o.NAVIGATION_HELP, show_default="hostile, bias, drifting and white")
+    ] = None,
 ) -> None:
     """Try to break a shield. Exits with 1 on a violation or a hard contact."""
     from rtvcbf_gym.scenario.loading import load_scenario
@@ -53,6 +56,7 @@ def audit(
         seed=seed,
         scenario=load_scenario(scenario),
         policy_period=policy_period,
+        navigation_error=navigation_error,
     )
     folder = o.out_folder(out, "audit", resume)
     verdict = study.audit(settings, Workers(workers, scheduler), folder, resume)
@@ -70,7 +74,10 @@ def _print_report(report: dict[str, Any], guarded: bool) -> None:
     from rtvcbf_gym.studies.common.text import NOTHING, millimetres, rate_text
 
     groups = {f"θ = {theta}": row for theta, row in report["by_theta"].items()}
-    groups |= report["by_policy"] | {"all": report["total"]}
+    groups |= report["by_policy"]
+    if len(report["by_navigation_error"]) > 1:
+        groups |= {f"{kind} error": row for kind, row in report["by_navigation_error"].items()}
+    groups["all"] = report["total"]
     counts = {
         "episodes": "episodes",
         "hard_contacts": "hard\ncontacts",
@@ -102,26 +109,37 @@ def _print_report(report: dict[str, Any], guarded: bool) -> None:
         f"failed: a rate below {100 * sampled['failure_rate_bound']:.3g}% with 95% confidence. "
         f"Deeper than 1 mm, with its 95% interval: {rate_text(sampled, 'deep')}%."
     )
-    if guarded and report["total"]["uncertified_starts"]:
-        say(
-            f"{report['total']['uncertified_starts']:,} starts were not certified. The guard's "
-            "promise does not cover them."
-        )
+    if guarded:
+        _print_certificates(report["total"])
     if again is not None:
         say(
             f"The {again['episodes']} worst, flown again in an inertial frame at 0.01 s: least "
             f"clearance {1e3 * again['least_clearance']:+.4f} mm, positions within "
-            f"{again['largest_gap']:.1e} m."
+            f"{again['largest_gap']:.1e} m, forces within {again['unexplained_force']:.1e} N of "
+            "what the commands and bounds allow."
         )
     say(f"Worst case: {_case_text(report['worst'])}")
+
+
+def _print_certificates(total: dict[str, int]) -> None:
+    lines = {
+        "uncertified_starts": "starts were not certified. The guard's promise does not cover them.",
+        "new_debris_episodes": "episodes had a plan voided by a newly detected cluster.",
+        "uncovered_failures": "of the failures came after such a start or such a cluster.",
+    }
+    say(f"Certificates lost: {total['lost_certificates']:,}.")
+    for key, line in lines.items():
+        if total[key]:
+            say(f"{total[key]:,} {line}")
 
 
 def _case_text(case: dict[str, Any]) -> str:
     from rtvcbf_gym.studies.common.text import millimetres
 
     depth = f"{millimetres(case['depth'])} mm" if "depth" in case else "unknown"
+    sensors = f" and {case['navigation_error']} errors" if "navigation_error" in case else ""
     return (
-        f"{case['policy']} with {case['perturbation']} at θ = {case['theta']:g} ended as "
+        f"{case['policy']} with {case['perturbation']}{sensors} at θ = {case['theta']:g} ended as "
         f"{case['outcome']} at {case['time']:.1f} s, least clearance "
         f"{1e3 * case['clearance']:+.4f} mm."
     ) + (f" Depth: {depth}." if case["clearance"] < 0.0 else "")

@@ -16,7 +16,7 @@ def compare(
         str | None,
         Option(
             help=f"With commas between: {o.AGENT_HELP}",
-            show_default="constant,lqr,lqr-fast,ppo; with --resume, the folder's",
+            show_default="constant, lqr, lqr-fast, ppo; with --resume, the folder's",
         ),
     ] = None,
     shields: Annotated[
@@ -34,6 +34,7 @@ def compare(
     refly: o.ReflyOption = False,
     workers: o.WorkersOption = 0,
     scheduler: o.SchedulerOption = None,
+    navigation_error: o.NavigationOption = "mixed",
 ) -> None:
     """Fly agents x shields x theta on paired seeds, and write CSV files and a report."""
     from rtvcbf_gym.cli.summary import print_summary
@@ -55,6 +56,7 @@ def compare(
         perturbation=perturbation,
         policy_period=policy_period,
         mismatch=mismatch,
+        navigation_error=navigation_error,
     )
     folder = o.out_folder(out, "compare", resume)
     results = study.compare(settings, folder, Workers(workers, scheduler), resume, refly)
@@ -76,7 +78,7 @@ def reproduce(scenario: o.ScenarioOption = "paper", out: o.OutOption = None) -> 
 def record(
     agent: Annotated[str, Option(help=o.AGENT_HELP)] = "ppo",
     shield: o.ShieldOption = "guarded",
-    theta: Annotated[float, Option(help=o.THETA_HELP)] = 0.75,
+    theta: Annotated[float | None, Option(help=o.THETA_HELP, show_default=o.DEFAULT_THETA)] = None,
     seed: Annotated[int, Option(help="The episode's seed.")] = 0,
     scenario: o.ScenarioOption = "random",
     perturbation: o.PerturbationOption = "mixed",
@@ -87,18 +89,21 @@ def record(
         Path | None, Option(help="A .gif or .mp4 file.", show_default="a new GIF in runs/")
     ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace --out.")] = False,
+    navigation_error: o.NavigationOption = "mixed",
 ) -> None:
     """Film an episode, with the desired and the applied thrust."""
     from rtvcbf_gym.agents.loading import applied
     from rtvcbf_gym.scenario.loading import load_scenario
     from rtvcbf_gym.studies import record as study
     from rtvcbf_gym.studies.audit.cases import load_case
-    from rtvcbf_gym.studies.common.rollout import Setup
+    from rtvcbf_gym.studies.common.rollout import Setup, default_theta
     from rtvcbf_gym.studies.compare.cells import Cell, start
 
     policy: Callable[[Any], Any]
     if case is None:
-        setup = Setup(load_scenario(scenario), shield, theta, None, perturbation, policy_period)
+        world = load_scenario(scenario)
+        theta = default_theta(world) if theta is None else theta
+        setup = Setup(world, shield, theta, None, perturbation, policy_period, navigation_error)
         fleet, policy = start([Cell(agent, agent, setup, range(seed, seed + 1))], "rgb_array")
         for line in applied(agent, fleet):
             say(f"{agent}: {line}")

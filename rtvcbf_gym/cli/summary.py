@@ -15,7 +15,7 @@ def print_summary(settings: CompareSettings, results: list[Result]) -> None:
     thetas = ", ".join(f"{theta:g}" for theta in settings.thetas)
     pool = len(settings.thetas) > 1 and len(matched) + len(settings.agents) > MOST_LINES
     say(
-        f"Scenario {settings.scenario.name}, perturbation {settings.perturbation}: "
+        f"Scenario {settings.scenario.name}, {settings.errors}: "
         f"{settings.episodes:,} seeds at θ = {thetas}{', pooled' if pool else ''}."
         + ("" if settings.policy_period == 1 else f" Policy period {settings.policy_period:g} s.")
     )

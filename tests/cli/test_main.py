@@ -29,6 +29,11 @@ from tests.helpers import python
         ("train --set gamma", "NAME=NUMBER"),
         ("evaluate", "name one agent"),
         ("evaluate runs/absent", "unknown agent"),
+        *[
+            (f"{command} --navigation-error hostil", "did you mean 'hostile'")
+            for command in ("compare", "evaluate lqr", "audit", "record")
+        ],
+        ("reproduce --scenario field", "is planar"),
         ("audit --shield x", "unknown shield"),
         ("audit --replay absent.json", "cannot read absent.json"),
         ("record --out film.avi", "choose from .gif, .mp4"),

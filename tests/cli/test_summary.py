@@ -37,7 +37,7 @@ def test_the_default_summary_fits_a_screen_and_says_what_it_pools(cli, capsys, c
     # All 15 violate, 4 go deeper than 1 mm, and the deepest 9 mm.
     row = r" +rtvcbf +0 +0 +100 +26.7 +9.0 .* 33.3 \[0, 91\] at 0.9"
     assert sum(bool(re.fullmatch(row, line)) for line in lines) == 4
-    assert ",".join(DEFAULT_AGENTS) in cli("compare --help")[1]
+    assert ",".join(DEFAULT_AGENTS) in re.sub(r"[\s│]", "", cli("compare --help")[1])
 
 
 @pytest.mark.parametrize("thetas", [(0.5,), (0.123456, 0.9), tuple(i / 30 for i in range(30))])

@@ -11,9 +11,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rtvcbf_gym.agents.loading import WEIGHTS
+from rtvcbf_gym.agents.loading import WEIGHTS, fingerprint
 from rtvcbf_gym.studies.audit import describe
 from rtvcbf_gym.studies.audit.cases import load_case
+from rtvcbf_gym.studies.common.parallel import Workers
+from rtvcbf_gym.studies.common.rollout import clusters_of, started_fleet
+from rtvcbf_gym.studies.compare import CompareSettings, compare
 from tests.helpers import table
 
 SAMPLES = Path(__file__).parent
@@ -58,7 +61,7 @@ def test_a_finished_comparison_of_version_1_opens_unchanged_with_unknown_depths(
 
 def test_an_unfinished_one_goes_on_with_the_weights_that_were_ppo(cli, old):
     unfinish(old, 2)  # ppo with no shield
-    for _ in range(2):  # The second time, it is of version 2.
+    for _ in range(2):  # The second time, it is of the latest version.
         status, out, _ = cli(LINE)
         assert status == 0 and "9 of the 12 episodes are kept from an earlier release" in out
     rows = table(old / "episodes.csv")
@@ -69,8 +72,8 @@ def test_an_unfinished_one_goes_on_with_the_weights_that_were_ppo(cli, old):
         else:
             assert float(now["delta_v"]) == pytest.approx(float(was["delta_v"]))
             assert float(now["depth"]) > 0.01
-    assert [row["format_version"] for row in rows[::3]] == ["1", "1", "2", "1"]
-    assert json.loads((old / "comparison.json").read_text())["format_version"] == 2
+    assert [row["format_version"] for row in rows[::3]] == ["1", "1", "3", "1"]
+    assert json.loads((old / "comparison.json").read_text())["format_version"] == 3
 
 
 def test_a_shipped_agent_that_was_replaced_is_shown_but_not_mixed_with_its_successor(cli, old):
@@ -79,7 +82,7 @@ def test_a_shipped_agent_that_was_replaced_is_shown_but_not_mixed_with_its_succe
     (old / "cells/0003-0000.npz").unlink()
     assert "'ppo' changed" in cli(LINE)[2]
     assert cli(LINE, "--refly")[0] == 0
-    assert [row["format_version"] for row in table(old / "episodes.csv")[::3]] == list("1122")
+    assert [row["format_version"] for row in table(old / "episodes.csv")[::3]] == list("1133")
     assert table(old / "episodes-v1.csv") == table(OLD / "episodes.csv")
 
 
@@ -109,3 +112,50 @@ def test_a_case_of_version_2_has_a_depth_and_one_of_version_1_has_none(cli):
     assert worst["depth"] > -worst["clearance"] > 0
     out = cli("audit --replay", SAMPLES / "v1/audit/worst-case.json")[1]
     assert "Depth: unknown" in " ".join(out.split())
+
+
+def test_an_unfinished_comparison_of_version_2_goes_on_in_version_3(cli, tmp_path):
+    folder = shutil.copytree(SAMPLES / "v2/comparison", tmp_path / "c")
+    digest = fingerprint("lqr")  # The code of that agent has since been rewritten.
+    edit(folder, r'"lqr": "\w+"', f'"lqr": "{digest}"')
+    (folder / "cells/0001-0000.npz").unlink()
+    status, out, _ = cli(LINE)
+    assert status == 0 and "3 of the 6 episodes are kept" in out and "no depth" not in out
+    before, rows = table(SAMPLES / "v2/comparison/episodes.csv"), table(folder / "episodes.csv")
+    assert table(folder / "episodes-v2.csv") == before and before[0].items() <= rows[0].items()
+    added = [(row["format_version"], row["new_debris_steps"], row["lost_steps"]) for row in rows]
+    assert added[::3] == [("2", "0", ""), ("3", "0", "0")]
+    stored = json.loads((folder / "comparison.json").read_text())
+    assert (stored["format_version"], stored["settings"]["navigation_error"]) == (3, "mixed")
+
+
+def test_the_clusters_that_version_2_drew_are_those_of_its_seeds(tmp_path):
+    folder = shutil.copytree(SAMPLES / "v2/comparison", tmp_path / "c")
+    settings = CompareSettings(("lqr",), ("none", "guarded"), (0.75,), 3)
+    stored = compare(settings, folder, Workers(1), resume=True)[0].columns["drawn_clusters"]
+    np.testing.assert_array_equal(stored, clusters_of(started_fleet(range(2))))
+
+
+def test_a_comparison_of_version_3_gives_its_tables_again(cli, tmp_path):
+    shutil.copytree(SAMPLES / "v3/comparison", tmp_path / "c")
+    for name in ("episodes.csv", "summary.csv"):
+        (tmp_path / "c" / name).unlink()
+    more = ("--thetas", 0.5, "--navigation-error", "white")
+    assert cli(LINE, *more, "--scenario", SAMPLES / "v3/short-field.toml")[0] == 0
+    assert unchanged(tmp_path / "c", SAMPLES / "v3/comparison")
+
+
+def test_an_audit_of_version_3_is_shown_again_and_its_case_replays(cli, tmp_path):
+    folder = shutil.copytree(SAMPLES / "v3/audit", tmp_path / "a")
+    line = "audit --shield none --thetas 0.5 --episodes 9 --generations 0 --recheck 1 --out a"
+    line += " --navigation-error hostile --resume --scenario"
+    assert cli(line, SAMPLES / "v3/short-field.toml")[0] == 1
+    assert unchanged(folder, SAMPLES / "v3/audit")
+    worst = json.loads((folder / "audit.json").read_text())["worst"]
+    assert describe(load_case(folder / "worst-case.json")) == pytest.approx(worst)
+
+
+def test_an_earlier_audit_has_nothing_to_resume_and_is_left_alone(cli, tmp_path):
+    folder = shutil.copytree(SAMPLES / "v2/audit", tmp_path / "a")
+    assert "earlier release's audit, and is finished" in cli("audit --out a --resume")[2]
+    assert unchanged(folder, SAMPLES / "v2/audit")

@@ -19,7 +19,7 @@ SEARCH = "search"
 POPULATION, ELITE, LEAST_SPREAD = 100, 12, 0.02
 COUNTS = (
     "episodes", "violations", "hard_contacts", "uncertified_starts", "uncertified_episodes",
-    "deep_violations",
+    "deep_violations", "lost_certificates", "new_debris_episodes", "uncovered_failures",
 )  # fmt: skip
 
 
@@ -78,7 +78,7 @@ def _search(attack: Attack) -> Finding:
     rng, scenario = np.random.default_rng(attack.seed), attack.setup.scenario
     low, high = value_ranges(scenario)
     findings, copies = [], np.arange(POPULATION)
-    genes = rng.random((POPULATION, len(low) + hostile.search_size(2)))
+    genes = rng.random((POPULATION, len(low) + hostile.search_size(scenario.dimensions)))
     for _ in range(attack.size):
         values = low + (high - low) * genes[:, : len(low)]
         fleet = attack.setup.start(values)
@@ -105,9 +105,14 @@ class _Flight:
         self.actions, self.flying = map(np.array, zip(*steps, strict=True))
         self.events = _events(self.columns, certified)
         self.clearance = clearance_of(self.columns)
-        self.rank = np.select([self.events["violations"], self.events["hard_contacts"]], [0, 1], 2)
+        harms = [self.events[name] for name in ("violations", "hard_contacts")]
+        lost = self.events["lost_certificates"]
+        self.rank = np.select(
+            [*(harm & lost for harm in harms), *harms, lost], [-2, -1, 0, 1, 2], 3
+        )
 
     def worst_first(self, copies: Any) -> Any:
+        """Harm that the guard had promised against, other harm, a lost certificate, close calls."""
         return copies[np.lexsort((self.clearance[copies], self.rank[copies]))]
 
     def finding(self, attack: Attack, copies: Any) -> Finding:
@@ -124,13 +129,19 @@ class _Flight:
 
 def _events(columns: Columns, certified_start: Any) -> Columns:
     """For each of `COUNTS`, which episodes it counts."""
+    hard, lost = columns["outcome"] == "hard_contact", columns["lost_steps"] > 0
+    uncertified = columns["uncertified_steps"] > 0
     return {
         "episodes": np.ones(len(certified_start), bool),
         "violations": violated(columns),
-        "hard_contacts": columns["outcome"] == "hard_contact",
+        "hard_contacts": hard,
         "uncertified_starts": ~certified_start,
-        "uncertified_episodes": columns["uncertified_steps"] > 0,
+        "uncertified_episodes": uncertified,
         "deep_violations": columns["depth"] > DEEP,
+        "lost_certificates": lost,
+        "new_debris_episodes": columns["new_debris_steps"] > 0,
+        # After a start that was not certified, or a cluster that was detected too late.
+        "uncovered_failures": (violated(columns) | hard) & uncertified & ~lost,
     }
 
 

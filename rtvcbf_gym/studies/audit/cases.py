@@ -4,20 +4,21 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.scenario.model import Scenario, plain_settings
 from rtvcbf_gym.sim.episode import START, cluster_place, mean_anomaly_place
-from rtvcbf_gym.studies.audit.inertial import fly_inertial
+from rtvcbf_gym.studies.audit.inertial import fired, fly_inertial
 from rtvcbf_gym.studies.common.depth import fly_on
 from rtvcbf_gym.studies.common.rollout import Columns, Setup, fly
 from rtvcbf_gym.support.checks import InputError, check_array
 from rtvcbf_gym.support.files import format_header, read_versioned, write_json
+from rtvcbf_gym.support.vectors import as_field, columns
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SUBSTEPS = 10
 
 
@@ -26,12 +27,12 @@ class Case:
     setup: Setup
     policy: str  # where the actions came from
     values: Any
-    actions: Any  # (steps, 2). If the episode outlasts them, the craft coasts.
+    actions: Any  # a row a step. If the episode outlasts them, the craft coasts.
     flies_on: bool = False  # whether the actions go on past a violation, and so give its depth
 
     def policy_function(self) -> Callable[[Any], Any]:
-        rows = iter(self.actions)
-        return lambda _: next(rows, np.zeros(2))[None]
+        rows, coast = iter(self.actions), np.zeros(self.setup.scenario.dimensions)
+        return lambda _: next(rows, coast)[None]
 
     def replay(self) -> Columns:
         fleet, policy = self.setup.start(self.values[None]), self.policy_function()
@@ -46,10 +47,12 @@ class Case:
 
 
 def load_case(path: Path) -> Case:
+    """Before version 3 there was no error of navigation, so the default kind serves."""
     data = read_versioned(path, "case", FORMAT_VERSION)
     try:
         setup = Setup(**data["setup"] | {"scenario": Scenario(**data["setup"]["scenario"])})
-        actions = check_array(data["actions"], (len(data["actions"]), 2), "actions")
+        shape = (len(data["actions"]), setup.scenario.dimensions)
+        actions = check_array(data["actions"], shape, "actions")
         flies_on = data["format_version"] > 1 and bool(data["flies_on"])
         case = Case(setup, str(data["policy"]), np.array(data["values"], float), actions, flies_on)
         setup.start(case.values[None])
@@ -58,45 +61,75 @@ def load_case(path: Path) -> Case:
     return case
 
 
+class _Trace(NamedTuple):
+    """An episode with a row for each tick."""
+
+    commands: Any  # the shield's
+    forces: Any  # all that acted on the craft, but gravity
+    positions: Any  # after the tick
+    end: float
+
+
 def recheck(cases: Sequence[Case]) -> dict[str, float]:
     """Fly the forces of these episodes of one scenario again in an inertial frame.
 
-    Returns the least clearance seen there, and the largest gap to the simulation's positions.
+    Returns the least clearance seen there, the largest gap to the simulation's positions, and the
+    most by which a force lay outside what the shield's commands and the scenario's bounds allow.
     """
     scenario, values = cases[0].setup.scenario, np.array([case.values for case in cases])
-    traces = [_trace(case) for case in cases]
-    ticks = np.array([len(trace) for trace, _ in traces])
-    ends = np.array([end for _, end in traces])
-    forces, positions = np.zeros((2, ticks.max(), len(cases)), complex)
-    for i, (trace, _) in enumerate(traces):
-        forces[: ticks[i], i], positions[: ticks[i], i] = trace.T
+    n, traces = scenario.dimensions, [_trace(case) for case in cases]
+    forces, positions = np.zeros((2, max(len(trace.forces) for trace in traces), len(cases), n))
+    for i, trace in enumerate(traces):
+        ticks = slice(len(trace.forces))
+        forces[ticks, i], positions[ticks, i] = trace.forces, trace.positions
+    anomalies, starts = values[:, mean_anomaly_place(n)], values[:, START : START + 2 * n]
+    flight = fly_inertial(scenario, anomalies, starts, as_field(forces), SUBSTEPS)
+    times, paths, _ = map(np.array, zip(*flight, strict=True))
 
-    cx, cy, vx, vy, radius, growth = (
-        values[:, cluster_place(2, 0) :].reshape(len(cases), len(scenario.debris), 6).T
-    )
-    gamma, port = math.radians(scenario.cone_half_angle_deg), scenario.port
     least, gap = math.inf, 0.0
-    flight = fly_inertial(
-        scenario, values[:, mean_anomaly_place(2)], values[:, START : START + 4], forces, SUBSTEPS
-    )
-    for step, (t, p, _) in enumerate(flight, start=1):
-        live = t <= ends + 1e-9
-        cone = port.half_width - math.tan(gamma) * p.real - abs(p.imag - port.y - port.vy * t)
-        debris = np.hypot(p.real - cx - vx * t, p.imag - cy - vy * t) - radius - growth * t
-        both = np.minimum(cone * math.cos(gamma), debris.min(axis=0, initial=math.inf))
-        least = min(least, both[live].min(initial=math.inf))
-        if step % SUBSTEPS == 0:
-            gap = max(gap, abs(p - positions[step // SUBSTEPS - 1])[live].max(initial=0.0))
-    return {"episodes": len(cases), "least_clearance": float(least), "largest_gap": float(gap)}
+    for i, trace in enumerate(traces):
+        path = columns(paths[times <= trace.end + 1e-9, i])
+        clusters = values[i, cluster_place(n, 0) :].reshape(-1, 2 * n + 2)
+        least = min(least, _least_clearance(scenario, clusters, times[: len(path), None], path))
+        at_ticks = path[SUBSTEPS - 1 :: SUBSTEPS]
+        gap = max(gap, _norm(at_ticks - positions[: len(at_ticks), i]).max(initial=0.0))
+    return {
+        "episodes": len(cases),
+        "least_clearance": float(least),
+        "largest_gap": float(gap),
+        "unexplained_force": max(map(_unexplained_force, cases, traces)),
+    }
 
 
-def _trace(case: Case) -> tuple[Any, float]:
-    """The force in each tick and the position after it, and the time at which the episode ends."""
+def _least_clearance(scenario: Scenario, clusters: Any, time: Any, path: Any) -> float:
+    n, port, gamma = scenario.dimensions, scenario.port, math.radians(scenario.cone_half_angle_deg)
+    axis = ((port.y, port.z) + time * (port.vy, port.vz))[:, : n - 1]
+    cone = port.half_width - math.tan(gamma) * path[:, 0] - _norm(path[:, 1:] - axis)
+    clearances = [cone * math.cos(gamma)]
+    for row in clusters:
+        centre, radius = row[:n] + time * row[n : 2 * n], row[-2] + time[:, 0] * row[-1]
+        clearances.append(_norm(path - centre) - radius)
+    return float(np.min(clearances, initial=math.inf))
+
+
+def _unexplained_force(case: Case, trace: _Trace) -> float:
+    scenario = case.setup.scenario
+    pulses = fired(scenario, trace.commands)
+    allowed = case.setup.theta * _norm(pulses) + scenario.mass * scenario.disturbance
+    return float((_norm(trace.forces - pulses) - allowed).max(initial=0.0))
+
+
+def _norm(rows: Any) -> Any:
+    return np.linalg.norm(rows, axis=-1)
+
+
+def _trace(case: Case) -> _Trace:
     fleet = replace(case.setup, policy_period=TICK).start(case.values[None])
-    crafts, trace = fleet.simulation.batch.crafts, []
+    crafts, ticks, rows = fleet.simulation.batch.crafts, fleet.simulation.batch.ticks, []
     for action in np.repeat(case.actions, round(case.setup.policy_period / TICK), axis=0):
         terminated, truncated = fleet.step(action[None])
-        trace.append((crafts["force"][0], crafts["position"][0]))
+        rows.append(np.array([ticks["u"][0], crafts["force"][0], crafts["position"][0]]))
         if terminated[0] or truncated[0]:
             break
-    return np.array(trace), float(crafts["time"][0])
+    commands, forces, positions = columns(np.array(rows)).swapaxes(0, 1)
+    return _Trace(commands, forces, positions, float(crafts["time"][0]))

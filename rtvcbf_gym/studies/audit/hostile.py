@@ -13,6 +13,7 @@ POLICIES = (
 )  # fmt: skip
 SPATIAL_POLICIES = (*POLICIES, "pinch", "spiral")
 PERTURBATIONS = ("anti-brake", "sideways", "worst-nearest", "random", "mixed")
+NAVIGATION_ERRORS = ("hostile", "bias", "drifting", "white")
 KNOTS = 24  # of a searched action sequence
 _TRAITS = 4  # of a searched policy, before its knots
 

@@ -15,7 +15,7 @@ from rtvcbf_gym.studies.audit.attack import SEARCH, Attack, Finding, batches, me
 from rtvcbf_gym.studies.audit.cases import Case, load_case, recheck
 from rtvcbf_gym.studies.audit.store import CASE_FILE, FORMAT_VERSION, Store
 from rtvcbf_gym.studies.common.parallel import Workers
-from rtvcbf_gym.studies.common.rollout import BLOCK, THETAS, Setup, clearance_of
+from rtvcbf_gym.studies.common.rollout import BLOCK, THETAS, Setup, clearance_of, has_noise
 from rtvcbf_gym.studies.common.statistics import rate_bound, rate_interval
 from rtvcbf_gym.support.checks import check_count, check_distinct, check_theta
 from rtvcbf_gym.support.files import format_header, write_json
@@ -36,6 +36,7 @@ class AuditSettings:
     seed: int = 0
     scenario: Scenario = field(default_factory=lambda: load_scenario("random"))
     policy_period: float = 1.0
+    navigation_error: str | None = None  # None: each kind in turn
 
     def __post_init__(self) -> None:
         check_distinct([check_theta(theta) for theta in self.thetas], "thetas")
@@ -43,9 +44,21 @@ class AuditSettings:
         for name in ("generations", "rechecked", "seed"):
             check_count(getattr(self, name), name, 0)
 
-    def setup(self, theta: float, perturbation: str) -> Setup:
+    @property
+    def navigation_errors(self) -> tuple[str, ...]:
+        if self.navigation_error is not None:
+            return (self.navigation_error,)
+        return hostile.NAVIGATION_ERRORS if has_noise(self.scenario) else ("none",)
+
+    def setup(self, theta: float, perturbation: str, navigation_error: str | None = None) -> Setup:
         return Setup(
-            self.scenario, self.shield, theta, self.assumed_theta, perturbation, self.policy_period
+            self.scenario,
+            self.shield,
+            theta,
+            self.assumed_theta,
+            perturbation,
+            self.policy_period,
+            navigation_error or self.navigation_errors[0],
         )
 
 
@@ -61,13 +74,14 @@ class Verdict(NamedTuple):
 
 
 def attacks(settings: AuditSettings) -> list[Attack]:
-    """The episodes, spread evenly over theta, policy and perturbation, and then the searches."""
-    kinds = list(product(hostile.PERTURBATIONS, hostile.POLICIES, settings.thetas))
-    plan = []
-    for i, (perturbation, policy, theta) in enumerate(kinds):
+    """The episodes, spread evenly over theta, policy and the errors, and then the searches."""
+    policies = hostile.policies(settings.scenario.dimensions)
+    errors = product(settings.navigation_errors, hostile.PERTURBATIONS)
+    kinds, plan = list(product(errors, policies, settings.thetas)), []
+    for i, ((navigation, perturbation), policy, theta) in enumerate(kinds):
         share = len(range(i, settings.episodes, len(kinds)))
         sizes = [min(BLOCK, share - done) for done in range(0, share, BLOCK)]
-        plan += [(settings.setup(theta, perturbation), policy, size) for size in sizes]
+        plan += [(settings.setup(theta, perturbation, navigation), policy, size) for size in sizes]
     if settings.generations:
         plan += [
             (settings.setup(theta, perturbation), SEARCH, settings.generations)
@@ -128,6 +142,7 @@ def _verdict(settings: AuditSettings, findings: list[Finding]) -> Verdict:
         "sampled": sampled | {"failure_rate_bound": rate_bound(failures, count)},
         "by_theta": grouped(lambda case: f"{case.setup.theta:g}"),
         "by_policy": grouped(lambda case: case.policy),
+        "by_navigation_error": grouped(lambda case: case.setup.navigation_error),
         "worst": describe(ranked[0]),
         "recheck": recheck(ranked[: settings.rechecked]) if settings.rechecked else None,
     }
@@ -156,7 +171,9 @@ def save_audit(settings: AuditSettings, verdict: Verdict, folder: Path) -> Path:
 def describe(case: Case) -> dict[str, Any]:
     """Fly the case, and say what came of it. One that does not fly on has no `depth`."""
     columns = case.replay()
-    depth = {"depth": float(columns["depth"][0])} if case.flies_on else {}
+    more: dict[str, Any] = {"depth": float(columns["depth"][0])} if case.flies_on else {}
+    if has_noise(case.setup.scenario):
+        more |= {"navigation_error": case.setup.navigation_error}
     return {
         "policy": case.policy,
         "perturbation": case.setup.perturbation,
@@ -164,4 +181,4 @@ def describe(case: Case) -> dict[str, Any]:
         "outcome": str(columns["outcome"][0]),
         "time": float(columns["time"][0]),
         "clearance": float(clearance_of(columns)[0]),
-    } | depth
+    } | more

@@ -18,7 +18,7 @@ from rtvcbf_gym.support.jit import source_digest
 
 FORMAT_VERSION = 3
 CASE_FILE = "worst-case.json"
-REPORT = ("total", "sampled", "by_theta", "by_policy", "worst", "recheck")
+REPORT = ("total", "sampled", "by_theta", "by_policy", "by_navigation_error", "worst", "recheck")
 
 
 def code_digest() -> str:

@@ -8,13 +8,15 @@ import numpy as np
 
 from rtvcbf_gym.agents.base import Agent, FunctionAgent
 from rtvcbf_gym.envs.fleet import Fleet
+from rtvcbf_gym.physics.constants import PAPER_THETA, SPATIAL_THETA
 from rtvcbf_gym.physics.records import FIRST_DEBRIS
 from rtvcbf_gym.scenario.model import Scenario
-from rtvcbf_gym.shield.settings import CERTIFIED
+from rtvcbf_gym.shield.settings import CERTIFIED, MODEL_MISMATCH, NEW_DEBRIS
 from rtvcbf_gym.sim.records import OUTCOMES, RUNNING
 from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS, FUEL_UNIT
 from rtvcbf_gym.socp import status
 from rtvcbf_gym.support.checks import check_array
+from rtvcbf_gym.support.vectors import columns
 
 Columns = dict[str, Any]  # arrays of one length, an episode a row
 THETAS = (0.0, 0.3, 0.5, 0.75, 0.9)
@@ -32,6 +34,7 @@ class Setup:
     shield_theta: float | None
     perturbation: str
     policy_period: float
+    navigation_error: str = "mixed"
 
     @property
     def assumed_theta(self) -> Any:
@@ -63,8 +66,9 @@ class Tally:
         self.statuses = np.zeros((count, len(status.STATUS_NAMES)), np.int64)
         self.first_status = np.arange(count) * len(status.STATUS_NAMES)
         self.intervened = np.zeros(count, np.int64)
-        self.uncertified = np.zeros(count, np.int64)
+        self.uncertified, self.new_debris, self.lost = np.zeros((3, count), np.int64)
         self.certified_start = logs["certificate"] == CERTIFIED
+        self.was_certified = self.certified_start.copy()
 
     def add(self) -> None:
         logs, running = self.logs, self.running
@@ -75,8 +79,21 @@ class Tally:
         np.maximum(self.peak_thrust, logs["peak_thrust"], out=self.peak_thrust, where=running)
         self.statuses.ravel()[self.first_status + logs["status"]] += running
         self.intervened += running & (logs["correction"] > 0.0)
-        self.uncertified += running & (logs["certificate"] != CERTIFIED)
+        self._add_certificates(logs["certificate"])
         self.running = running & (logs["outcome"] == RUNNING)
+
+    def _add_certificates(self, certificate: Any) -> None:
+        """A certificate is lost if it ends for any cause but a newly detected cluster."""
+        certified = certificate == CERTIFIED
+        self.was_certified |= certified
+        uncertified = self.running & ~certified
+        if uncertified.any():
+            blocked = certificate == NEW_DEBRIS
+            self.uncertified += uncertified
+            self.new_debris += uncertified & blocked
+            self.lost += (
+                uncertified & ~blocked & (self.was_certified | (certificate == MODEL_MISMATCH))
+            )
 
     def columns(self) -> Columns:
         steps = self.statuses.sum(axis=1)
@@ -95,7 +112,20 @@ class Tally:
             "uncertified_steps": self.uncertified,
             "mean_correction": self.sums["correction"] / steps,
             "flight_cost": flight_cost(self.scenario, self.logs["time"], self.sums["delta_v"]),
+            "new_debris_steps": self.new_debris,
+            "lost_steps": self.lost,
         }
+
+
+def has_noise(scenario: Scenario) -> bool:
+    """Whether the choice of `navigation_error` changes anything in it."""
+    bounds = (bound for key, bound in scenario.navigation if key != "detection_range")
+    return any(bounds) or scenario.disturbance > 0.0
+
+
+def default_theta(scenario: Scenario) -> float:
+    """That of the environment for its dimensions."""
+    return PAPER_THETA if scenario.dimensions == 2 else SPATIAL_THETA
 
 
 def flight_cost(scenario: Scenario, time: Any, delta_v: Any) -> Any:
@@ -127,7 +157,7 @@ def agent_policy(fleet: Fleet, agent: Agent) -> Callable[[Any], Any]:
     def policy(running: Any) -> Any:
         nonlocal state, first
         if isinstance(agent, FunctionAgent):  # One call a row is slow, so skip the ended ones.
-            actions = np.zeros((len(running), 2))
+            actions = np.zeros(fleet.actions.shape)
             actions[running] = agent.predict(observations[running])[0]
             return actions
         actions, state = agent.predict(
@@ -150,15 +180,13 @@ def started_fleet(seeds: Sequence[int], **keywords: Any) -> Fleet:
 
 def clusters_of(fleet: Fleet) -> Any:
     """The true clusters at the start, as (copy, cluster, [position, velocity, radius, growth])."""
-    centre, velocity, radius, growth = np.moveaxis(
-        debris_of(fleet.simulation.batch.barriers), -1, 0
-    )
-    parts = (centre.real, centre.imag, velocity.real, velocity.imag, radius.real, growth.real)
-    return np.stack(parts, axis=-1)
+    clusters = fleet.simulation.batch.barriers[:, FIRST_DEBRIS:]
+    sizes = np.stack([clusters["first_radius"], clusters["growth"]], axis=-1)
+    return np.concatenate([columns(clusters["origin"]), columns(clusters["velocity"]), sizes], -1)
 
 
 def debris_of(barriers: Any) -> Any:
-    """Each cluster's (centre, velocity, radius, growth) at the start, all complex, for drawing."""
+    """Each planar cluster's (centre, velocity, radius, growth) at the start, all complex."""
     names = ("origin", "velocity", "first_radius", "growth")
     return np.stack([barriers[..., FIRST_DEBRIS:][name] for name in names], axis=-1)
 

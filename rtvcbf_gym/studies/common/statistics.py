@@ -89,4 +89,7 @@ def summarise(columns: Columns) -> dict[str, Any]:
     )
     keys = ("flight_cost_mean", "flight_cost_low", "flight_cost_high")
     row |= dict(zip(keys, mean_interval(columns["flight_cost"][docked]), strict=True))
-    return row | summarise_depths(depth_of(columns))
+    row |= summarise_depths(depth_of(columns))
+    for name in ("new_debris", "lost"):  # The sign of a count that is unknown is NaN.
+        row[f"{name}_rate"] = float(np.sign(columns[f"{name}_steps"]).mean())
+    return row

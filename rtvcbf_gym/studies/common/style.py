@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
@@ -90,15 +91,23 @@ def _shortened(text: str, length: int) -> str:
 
 
 def draw_scene(
-    panel: Any, scenario: Scenario, clusters: Any, time: float, cone_time: float
+    panel: Any, scenario: Scenario, clusters: Any, time: float, cone_time: float | None
 ) -> None:
     """The debris at `time` and, dotted, at the start; and the cone at `cone_time`.
 
-    Each cluster is (centre, velocity, radius, growth), all complex.
+    With no `cone_time`, the cone's axis is at zero. Each cluster is (centre, velocity, radius,
+    growth), of which the first two are complex.
     """
     reach = -1.05 * ends(scenario.start.x)[0]
-    outline = cone_outline(scenario, cone_time, reach)
-    panel.fill(*zip(*outline, strict=True), fc=CONE_COLOUR, ec="#8FAFC6", lw=0.6, zorder=0)
+    x, y = np.transpose(cone_outline(scenario, cone_time or 0.0, reach))
+    panel.fill(
+        x,
+        y - (scenario.port.y if cone_time is None else 0.0),
+        fc=CONE_COLOUR,
+        ec="#8FAFC6",
+        lw=0.6,
+        zorder=0,
+    )
     for origin, velocity, radius, growth in clusters:
         centre, size = origin + time * velocity, (radius + time * growth).real
         panel.add_patch(Circle((centre.real, centre.imag), size, fc=DEBRIS_COLOUR, alpha=0.45))

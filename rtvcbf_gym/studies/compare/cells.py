@@ -10,7 +10,7 @@ from rtvcbf_gym.agents.loading import SHIPPED, make_agent
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.studies.common.depth import fly_on
 from rtvcbf_gym.studies.common.failures import CheckedPolicy, loading
-from rtvcbf_gym.studies.common.rollout import BLOCK, Columns, Setup, debris_of
+from rtvcbf_gym.studies.common.rollout import BLOCK, Columns, Setup, clusters_of
 
 DRAWN = "drawn_"  # starts the keys that hold trajectories rather than columns
 MEMORYLESS = ("constant", "lqr", "lqr-fast", *SHIPPED)
@@ -89,16 +89,23 @@ def fly_cells(cells: Sequence[Cell]) -> list[Columns]:
     copies = np.arange(len(cells) * size).reshape(len(cells), size)
     shown = np.concatenate([own[: cell.drawn] for own, cell in zip(copies, cells, strict=True)])
 
+    positions = batch.vectors[:, fleet.simulation.places.position]
+
     def watch() -> None:
-        path.append(np.column_stack([batch.logs["time"][shown], batch.vectors[shown, :2]]))
+        path.append(np.column_stack([batch.logs["time"][shown], positions[shown]]))
 
     whole = fly_on(fleet, policy, watch if len(shown) else None)
     parts = [{key: values[own] for key, values in whole.items()} for own in copies]
     for cell, own, part in zip(cells, copies, parts, strict=True):
-        if cell.drawn:  # episode, step, (t, px, py)
+        if cell.drawn:  # episode, step, (time, position)
             part[DRAWN + "paths"] = np.stack(path, axis=1)[np.isin(shown, own)]
-            part[DRAWN + "debris"] = debris_of(batch.barriers[own[: cell.drawn]])
+            part[DRAWN + "clusters"] = clusters_of(fleet)[own[: cell.drawn]]
     return parts
+
+
+def version_of(block: Columns) -> int:
+    """The version of the format in which a block was stored."""
+    return 1 if "depth" not in block else 2 if "lost_steps" not in block else 3
 
 
 def join(blocks: list[Columns]) -> Columns:

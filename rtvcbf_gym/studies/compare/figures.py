@@ -8,13 +8,16 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from rtvcbf_gym.scenario.fields import ends
-from rtvcbf_gym.studies.common.style import SHIELD_STYLE, draw_scene, plain, sheet, shield_legend
+from rtvcbf_gym.studies.common.style import SHIELD_STYLE, sheet, shield_legend
 from rtvcbf_gym.studies.common.text import percent
-from rtvcbf_gym.studies.compare.cells import DRAWN
 from rtvcbf_gym.studies.compare.curves import Measure, against_theta
+from rtvcbf_gym.studies.compare.paths import trajectories
 from rtvcbf_gym.studies.compare.plan import ROBUST_SHIELDS, CompareSettings, Result
 
+SIDE_VIEWS = (
+    " Each seed is seen from two sides. A path that crosses a disc in one view may pass before or "
+    "behind that sphere."
+)
 MOST_POINTS = 300  # for each shield in a scatter plot
 
 
@@ -92,8 +95,9 @@ def plates(settings: CompareSettings, results: list[Result]) -> Iterator[Plate]:
         "Trajectories",
         f"{at}, on the first seeds, in the frame of the moving cone. The debris is dotted at the "
         "start, and shaded when the starred craft comes nearest to it. A marker ends each "
-        "episode, and a dotted path shows the craft flying on after a violation.",
-        partial(_trajectories, settings, shown),
+        "episode, and a dotted path shows the craft flying on after a violation."
+        + (SIDE_VIEWS if settings.scenario.dimensions == 3 else ""),
+        partial(trajectories, settings, shown),
     )
     yield Plate(
         "time-against-delta-v",
@@ -110,49 +114,6 @@ def plates(settings: CompareSettings, results: list[Result]) -> Iterator[Plate]:
             "assumes at least the plant's θ.",
             partial(_mismatch, settings, results),
         )
-
-
-def _trajectories(settings: CompareSettings, shown: list[Result]) -> Figure:
-    episodes, port = len(shown[0].columns[DRAWN + "paths"]), settings.scenario.port
-    seeds = [f"seed {settings.seed + episode}" for episode in range(episodes)]
-    # The panels take the cone's shape and scale, however far a craft strays.
-    length = -ends(settings.scenario.start.x)[0]
-    reach = 1.15 * (
-        port.half_width + length * np.tan(np.radians(settings.scenario.cone_half_angle_deg))
-    )
-    height = float(np.clip(8.0 * reach / length, 1.4, 4.0))
-    figure, axes = sheet(len(settings.agents), seeds, height, sharex=True, sharey=True)
-    for row, agent in zip(axes, settings.agents, strict=True):
-        results = [result for result in shown if result.cell.agent == agent]
-        for episode, panel in enumerate(row):
-            for result in results:
-                time, x, y = result.columns[DRAWN + "paths"][episode].T
-                y, style = y - port.vy * time, SHIELD_STYLE[result.cell.shield]
-                end = result.columns["steps"][episode]
-                panel.plot(x[end:], y[end:], ":", lw=1, color=style["color"], scaley=False)
-                time, x, y = time[: end + 1], x[: end + 1], y[: end + 1]
-                panel.plot(x, y, lw=1.2, markevery=[-1], ms=5, **style)
-            clusters = results[-1].columns[DRAWN + "debris"][episode] - [0, 1j * port.vy, 0, 0]
-            nearest = _nearest_step(clusters, time, x + 1j * y)
-            panel.plot(x[nearest], y[nearest], "*", ms=8, color=style["color"])
-            draw_scene(panel, settings.scenario, clusters, time[nearest], 0.0)
-            title = f"{plain(agent)}\nt = {time[nearest]:.0f} s"
-            panel.text(0.99, 0.98, title, transform=panel.transAxes, ha="right", va="top", size=9)
-        row[0].set_ylabel("across the cone (m)")
-    axes[0, 0].set_ylim(port.y - reach, port.y + reach)
-    for panel in axes[-1]:
-        panel.set_xlabel("radial (m)")
-    shield_legend(figure, settings.shields)
-    return figure
-
-
-def _nearest_step(clusters: Any, time: Any, position: Any) -> int:
-    """The step at which a path comes nearest to any cluster; its last if there is none."""
-    gaps = [
-        np.abs(position - origin - time * velocity) - (radius + time * growth).real
-        for origin, velocity, radius, growth in clusters
-    ]
-    return int(np.min(gaps, axis=0).argmin()) if gaps else len(time) - 1
 
 
 def _trade_off(settings: CompareSettings, shown: list[Result]) -> Figure:

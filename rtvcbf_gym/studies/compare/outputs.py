@@ -11,17 +11,21 @@ from rtvcbf_gym.support.files import write_csv
 FIGURES = (
     "rates", "clearance", "shield", "effort", "trajectories", "time-against-delta-v", "mismatch",
 )  # fmt: skip
-SINCE_VERSION_2 = {
-    "flight_cost", "depth", "intervened_low", "intervened_high", "flight_cost_mean",
-    "flight_cost_low", "flight_cost_high", "deep_rate", "deep_low", "deep_high", "deepest",
-    "median_depth",
+# The columns that each version of the format added.
+ADDED = {
+    2: (
+        "flight_cost", "depth", "intervened_low", "intervened_high", "flight_cost_mean",
+        "flight_cost_low", "flight_cost_high", "deep_rate", "deep_low", "deep_high", "deepest",
+        "median_depth",
+    ),
+    3: ("new_debris_steps", "lost_steps", "new_debris_rate", "lost_rate"),
 }  # fmt: skip
 
 
 def write_outputs(
     settings: CompareSettings, results: list[Result], folder: Path, manifest: dict[str, Any]
 ) -> None:
-    """Write those that are missing. A folder of version 1 gets that version's columns."""
+    """Write those that are missing. A folder of an earlier version gets that version's columns."""
     matched = [result for result in results if result.matched]
     tables: dict[str, Iterable[dict[str, Any]]] = {
         "episodes.csv": (row for result in matched for row in _episode_rows(result)),
@@ -29,9 +33,10 @@ def write_outputs(
     }
     if len(matched) < len(results):
         tables["mismatch.csv"] = _mismatch_rows(results)
-    left_out = SINCE_VERSION_2 if manifest["format_version"] == 1 else set()
-    if left_out or not any(result.earlier for result in results):
-        left_out = left_out | {VERSION}  # It is shown only where there are two.
+    version = manifest["format_version"]
+    left_out = {key for since, keys in ADDED.items() if since > version for key in keys}
+    if all((result.columns[VERSION] == version).all() for result in results):
+        left_out.add(VERSION)  # It is shown only where there are two.
     for name, rows in tables.items():
         if not (folder / name).exists():
             kept = ({key: v for key, v in row.items() if key not in left_out} for row in rows)

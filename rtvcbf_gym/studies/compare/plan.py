@@ -6,17 +6,17 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from rtvcbf_gym.agents.loading import locate
-from rtvcbf_gym.physics.constants import PAPER_THETA
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.shield.settings import SHIELDS
-from rtvcbf_gym.studies.common.rollout import THETAS, Columns, Setup
+from rtvcbf_gym.studies.common.rollout import THETAS, Columns, Setup, default_theta, has_noise
 from rtvcbf_gym.studies.compare.cells import Cell
 from rtvcbf_gym.support.checks import check_count, check_distinct, check_name, check_theta
 
 DEFAULT_AGENTS = ("constant", "lqr", "lqr-fast", "ppo")
 DRAWN_EPISODES = 2
 ROBUST_SHIELDS = ("rtvcbf", "guarded")  # the ones that assume a theta
+FORMAT_VERSION = 3
 VERSION = "format_version"  # the column that says which version of the format stored an episode
 
 
@@ -31,6 +31,7 @@ class CompareSettings:
     perturbation: str = "mixed"
     policy_period: float = 1.0
     mismatch: bool = True  # also fly each robust shield with every other theta assumed
+    navigation_error: str = "mixed"
 
     def __post_init__(self) -> None:
         check_distinct(self.agents, "agents")
@@ -42,10 +43,24 @@ class CompareSettings:
     @property
     def shown_theta(self) -> float:
         """The theta of the pictures that show only one."""
-        return min(self.thetas, key=lambda theta: abs(theta - PAPER_THETA))
+        return min(self.thetas, key=lambda theta: abs(theta - default_theta(self.scenario)))
+
+    @property
+    def errors(self) -> str:
+        """The kinds of error that are flown, in words."""
+        navigation = f", navigation error {self.navigation_error}"
+        return f"perturbation {self.perturbation}{navigation if has_noise(self.scenario) else ''}"
 
     def setup(self, shield: str, theta: float) -> Setup:
-        return Setup(self.scenario, shield, theta, None, self.perturbation, self.policy_period)
+        return Setup(
+            self.scenario,
+            shield,
+            theta,
+            None,
+            self.perturbation,
+            self.policy_period,
+            self.navigation_error,
+        )
 
     def cells(self, renamed: Mapping[str, str] | None = None) -> list[Cell]:
         """Stored blocks are numbered in this order. `renamed` gives agents another source."""
@@ -72,8 +87,8 @@ class Result(NamedTuple):
 
     @property
     def earlier(self) -> int:
-        """How many of its episodes were stored in version 1."""
-        return int((self.columns[VERSION] == 1).sum())
+        """How many of its episodes were stored by an earlier release."""
+        return int((self.columns[VERSION] < FORMAT_VERSION).sum())
 
 
 def label(cell: Cell) -> dict[str, Any]:

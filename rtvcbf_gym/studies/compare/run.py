@@ -12,10 +12,20 @@ from rtvcbf_gym.studies.common.failures import AgentError, failure
 from rtvcbf_gym.studies.common.parallel import WorkerDiedError, Workers
 from rtvcbf_gym.studies.common.rollout import Columns, flight_cost
 from rtvcbf_gym.studies.common.statistics import summarise
-from rtvcbf_gym.studies.compare.cells import Cell, describe, fly_cells, join, sharing, start
+from rtvcbf_gym.studies.compare.cells import (
+    DRAWN,
+    Cell,
+    describe,
+    fly_cells,
+    join,
+    sharing,
+    start,
+    version_of,
+)
 from rtvcbf_gym.studies.compare.plan import VERSION, CompareSettings, Result, label
-from rtvcbf_gym.studies.compare.store import FORMAT_VERSION, Key, Store, blocks_of, digests_of
+from rtvcbf_gym.studies.compare.store import Key, Store, blocks_of, digests_of
 from rtvcbf_gym.support.progress import progress_bar
+from rtvcbf_gym.support.vectors import columns as as_columns
 
 
 def compare(
@@ -105,9 +115,17 @@ def _results(cells: list[Cell], done: dict[Key, Columns]) -> list[Result]:
 
 
 def _completed(block: Columns, cell: Cell) -> Columns:
-    """A block of version 1 lacks the cost, which follows from the rest, and the depth."""
-    return block | {
+    """A block of any version, with the columns of the latest in their order."""
+    count, block, version = len(block["time"]), dict(block), version_of(block)
+    if DRAWN + "debris" in block:  # Before version 3, planar clusters as complex numbers.
+        numbers = as_columns(block.pop(DRAWN + "debris"))
+        block[DRAWN + "clusters"] = numbers.reshape(*numbers.shape[:2], 8)[..., [0, 1, 2, 3, 4, 6]]
+    later = {
         "flight_cost": flight_cost(cell.setup.scenario, block["time"], block["delta_v"]),
         "depth": depth_of(block),
-        VERSION: np.full(len(block["time"]), FORMAT_VERSION if "depth" in block else 1),
+        # Earlier releases knew every cluster, and did not note why a step was not certified.
+        "new_debris_steps": block.get("new_debris_steps", np.zeros(count, int)),
+        "lost_steps": block.get("lost_steps", np.full(count, np.nan)),
+        VERSION: np.full(count, version),
     }
+    return {key: values for key, values in block.items() if key not in later} | later

@@ -14,12 +14,13 @@ from rtvcbf_gym.studies.common.failures import loading
 from rtvcbf_gym.studies.common.rollout import Columns
 from rtvcbf_gym.studies.compare.cells import Cell, fly_cells
 from rtvcbf_gym.studies.compare.outputs import remove_outputs, write_outputs
-from rtvcbf_gym.studies.compare.plan import CompareSettings, Result
+from rtvcbf_gym.studies.compare.plan import FORMAT_VERSION, CompareSettings, Result
 from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.folders import Manifest, versions
 
-FORMAT_VERSION = 2
 DIGESTS = "agent_digests"
+# The settings that versions 1 and 2 lack.
+ADDED = {"navigation_error": CompareSettings.navigation_error}
 # The agents that version 1 knew under a name that now stands for another.
 RENAMED = {"ppo": "ppo-leaning"}
 # Flights of one agent agree within this share. The guard's corrections have changed since version
@@ -59,7 +60,7 @@ def stored_agents(folder: Path) -> tuple[str, ...] | None:
 
 
 class Store:
-    """The folder, locked by `with`. One of version 1 stays so until something is flown into it."""
+    """The folder, locked by `with`. It keeps its version until something is flown into it."""
 
     def __init__(self, folder: Path, resume: bool) -> None:
         self.folder, self.resume, self.manifest = folder, resume, _manifest(folder)
@@ -88,7 +89,9 @@ class Store:
     ) -> tuple[list[Cell], dict[Key, Columns]]:
         """Start or resume. Returns the cells with any further notes, and the blocks to keep."""
         now = plain_settings(settings) | {DIGESTS: digests}
-        self.manifest.open(now, self.resume, lambda old: old["settings"] | {DIGESTS: digests})
+        self.manifest.open(
+            now, self.resume, lambda old: ADDED | old["settings"] | {DIGESTS: digests}
+        )
         stored, blocks = _read(self.manifest), blocks_of(cells)
         done = {key: found for key in blocks if (found := load_block(self._path(key)))}
         notes = {old: f"the weights now named {new}" for old, new in self.renamed.items()}
@@ -115,13 +118,15 @@ class Store:
     def _reopen(self, stored: dict[str, Any], now: dict[str, Any], dropped: set[Key]) -> None:
         """The digests change last, so that no kill can leave old episodes under a new one."""
         self.manifest.update(finished=False)
-        table, earlier = self.folder / "episodes.csv", stored["format_version"] == 1
+        table, version = self.folder / "episodes.csv", stored["format_version"]
+        earlier = version < FORMAT_VERSION
         if earlier and table.exists():  # This release may not fly the same again.
-            table.replace(self.folder / "episodes-v1.csv")
+            table.replace(self.folder / f"episodes-v{version}.csv")
         remove_outputs(self.folder)
         for key in dropped:
             self._path(key).unlink(missing_ok=True)
-        moved = {"earlier_versions": stored.get("versions"), "versions": versions()}
+        name = "earlier_versions" if version == 1 else f"earlier_versions_{version}"
+        moved = {name: stored.get("versions"), "versions": versions()}
         self.manifest.update(
             format_version=FORMAT_VERSION, settings=now, **moved if earlier else {}
         )

@@ -8,7 +8,7 @@ import numpy as np
 from rtvcbf_gym.studies.common.statistics import summarise
 from rtvcbf_gym.studies.common.text import NOTHING, UNKNOWN, Row, millimetres, percent, rate_text
 from rtvcbf_gym.studies.compare.cells import DRAWN, join
-from rtvcbf_gym.studies.compare.plan import Result
+from rtvcbf_gym.studies.compare.plan import VERSION, Result
 
 
 def brief_rate_text(row: Row, name: str) -> str:
@@ -102,15 +102,25 @@ def _pooled_texts(group: list[Result]) -> dict[str, str]:
 
 
 def caveats(results: list[Result]) -> list[str]:
-    """What a reader must know about episodes that are not as this release would measure them."""
+    """What a reader must know beside the tables: what is old, unknown or not certified."""
     lines, total = [], sum(len(result.cell.seeds) for result in results)
+    first = any((result.columns[VERSION] == 1).any() for result in results)
     if earlier := sum(result.earlier for result in results):
         share = "All" if earlier == total else f"{earlier:,} of the {total:,}"
         lines.append(
-            f"{share} episodes are kept from an earlier release, whose guard corrected "
-            "differently and which measured no depth. A new --out flies them all afresh."
+            f"{share} episodes are kept from an earlier release, whose guard corrected differently"
+            f"{' and which measured no depth' if first else ''}. A new --out flies them all afresh."
         )
     if unknown := sum(int(np.isnan(result.columns["depth"]).sum()) for result in results):
-        cause = "" if earlier else ", as the agent failed when the craft flew on"
+        cause = "" if first else ", as the agent failed when the craft flew on"
         lines.append(f"{UNKNOWN}: the depth of {unknown:,} violations is unknown{cause}.")
+    guarded = [r.columns for r in results if r.matched and r.cell.shield == "guarded"]
+    causes = {
+        "new_debris_steps": "a newly detected cluster voided the plan, and left steps uncertified",
+        "lost_steps": "the certificate was lost: an assumption of the proof failed",
+    }
+    for key, cause in causes.items():
+        if count := sum(int((columns[key] > 0).sum()) for columns in guarded):
+            flown = sum(len(columns[key]) for columns in guarded)
+            lines.append(f"In {count:,} of the {flown:,} guarded episodes, {cause}.")
     return lines

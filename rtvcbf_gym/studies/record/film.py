@@ -32,7 +32,7 @@ def record(
 def _frames(fleet: Fleet, policy: Callable[[Any], Any], stride: int) -> Iterator[Any]:
     batch, trail = fleet.simulation.batch, []
     while True:
-        trail.append(batch.vectors[0, :2].copy())
+        trail.append(batch.vectors[0, fleet.simulation.places.position].copy())
         running = batch.logs["outcome"] == RUNNING
         if (len(trail) - 1) % stride == 0 or not running[0]:
             frame = fleet.screen.draw(fleet.simulation, 0, fleet.actions[0], trail)

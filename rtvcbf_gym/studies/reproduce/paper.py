@@ -107,6 +107,8 @@ def measures(flight: Flight) -> dict[str, float]:
 
 def reproduce(scenario: Scenario, folder: Path) -> list[dict[str, str]]:
     """Write the figures and values, and return the paper's claims with what we measure."""
+    if scenario.dimensions != 2:
+        raise InputError(f"the paper's experiment is planar, and {scenario.name} is not")
     if not scenario.debris:
         raise InputError(f"the paper's experiment needs debris, and {scenario.name} has none")
     with empty_folder(folder):
