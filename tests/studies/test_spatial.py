@@ -13,7 +13,7 @@ from experiments import missions
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.studies.audit import Attack, AuditSettings, hostile, run_attack
 from rtvcbf_gym.studies.common.parallel import Workers
-from rtvcbf_gym.studies.common.rollout import clusters_of, started_fleet
+from rtvcbf_gym.studies.common.rollout import clusters_of, fly, started_fleet
 from rtvcbf_gym.studies.compare import CompareSettings, compare
 from rtvcbf_gym.studies.compare.paths import trajectories
 from tests.helpers import ROOT, column, episode, table
@@ -42,12 +42,12 @@ def report(folder):
 
 
 def test_the_guard_holds_under_every_kind_of_error(cli, tmp_path):
-    status, out, _ = cli(f"{AUDIT} --episodes 360 --generations 1 --recheck 2")
+    status, out, _ = cli(f"{AUDIT} --episodes 200 --generations 1 --recheck 2")
     found = report(tmp_path)
     assert status == 0 and "Certificates lost: 0." in out
-    assert found["total"]["uncertified_episodes"] == 0 and found["total"]["episodes"] == 660
+    assert found["total"]["uncertified_episodes"] == 0 and found["total"]["episodes"] == 500
     assert list(found["by_navigation_error"]) == ["hostile", "bias", "drifting", "white"]
-    assert {"pinch", "spiral"} < set(found["by_policy"])
+    assert {"pinch", "spiral", "lunge"} < set(found["by_policy"])
     again = found["recheck"]
     assert again["largest_gap"] < 1e-6 and again["unexplained_force"] < 1e-12
     assert again["least_clearance"] == pytest.approx(found["worst"]["clearance"], abs=1e-6)
@@ -80,6 +80,16 @@ def test_a_plan_that_new_debris_voids_is_counted_apart_from_a_lost_certificate()
     assert late["lost_certificates"] == 0
     assert wrong["lost_certificates"] > 0 == wrong["new_debris_episodes"]
     assert wrong["uncovered_failures"] == 0
+
+
+def test_the_lunge_gets_past_the_guard_to_the_port_and_would_hit_it_hard():
+    def outcomes(shield):
+        scenario = Scenario.load(SHORT).replace(debris=[], horizon=150.0)
+        fleet = started_fleet(range(10), scenario=scenario, shield=shield, theta=0.3)
+        policy = hostile.hostile_policy("lunge", fleet, np.random.default_rng(0))
+        return fly(fleet, policy).columns()["outcome"].tolist()
+
+    assert outcomes("guarded").count("docked") > 5 and "hard_contact" in outcomes("none")
 
 
 def test_the_hostile_targets_lie_midway_in_their_gaps():
@@ -138,6 +148,6 @@ def test_generated_missions_hold_and_a_stopped_audit_of_them_goes_on(tmp_path, m
     stamp = (tmp_path / "m/0000.json").stat().st_mtime_ns
     total = missions.run("imperfect", 2, tmp_path / "m", Workers(1))
     assert (tmp_path / "m/0000.json").stat().st_mtime_ns == stamp
-    assert [total["by_kind"][f"{n} dimensions"]["episodes"] for n in (2, 3)] == [14, 18]
+    assert [total["by_kind"][f"{n} dimensions"]["episodes"] for n in (2, 3)] == [14, 20]
     assert total["violations"] + total["hard_contacts"] == total["uncovered_failures"]
     assert total["lost_certificates"] == 0

@@ -11,7 +11,7 @@ from rtvcbf_gym.studies.audit.aim import Aim, unit
 POLICIES = (
     "ram-debris", "ram-wall", "wedge", "full-thrust", "bang-bang", "held-noise", "ram-port",
 )  # fmt: skip
-SPATIAL_POLICIES = (*POLICIES, "pinch", "spiral")
+SPATIAL_POLICIES = (*POLICIES, "pinch", "spiral", "lunge")
 PERTURBATIONS = ("anti-brake", "sideways", "worst-nearest", "random", "mixed")
 NAVIGATION_ERRORS = ("hostile", "bias", "drifting", "white")
 KNOTS = 24  # of a searched action sequence
@@ -93,6 +93,13 @@ class Hostile:
 
     def ram_port(self) -> Any:
         return self.aim.toward(self.aim.port() + 0.1 * self.aim.ahead, self.own.pace)
+
+    def lunge(self) -> Any:
+        """A guard lets a gentle craft nearer. This is one until 1 m to 1 cm from the port."""
+        aim = self.aim
+        near = aim.position[:, :1] > -(0.01**self.own.run_up)
+        chase = aim.toward(aim.port() + 0.5 * aim.position * aim.ahead, 1.0) + aim.keep_up
+        return np.where(near, self.heading, chase / 4)
 
     def wedge(self) -> Any:
         """It leans forward, so that it presses on once it is there."""
