@@ -30,7 +30,9 @@ class Aim:
         self.port_start = np.array([0.0, *(getattr(port, axis) for axis in across)])
         self.port_velocity = np.array([0.0, *(getattr(port, f"v{axis}") for axis in across)])
         # What `toward` lacks to move with the port.
-        self.keep_up = self.port_velocity * self.scenario.mass / self.period / self.scenario.max_thrust
+        self.keep_up = (
+            self.port_velocity * self.scenario.mass / self.period / self.scenario.max_thrust
+        )
         self.slope = np.tan(np.radians(self.scenario.cone_half_angle_deg))
 
         clusters, copies = clusters_of(fleet), np.arange(count)

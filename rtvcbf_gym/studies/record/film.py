@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from rtvcbf_gym.support.checks import InputError, check_name, check_positive, re
 from rtvcbf_gym.support.files import atomic_path
 
 HOLD_SECONDS = 1  # on the last frame
-GIF_COLOURS = 48
+GIF_COLOURS = {2: 48, 3: 240}  # by dimensions: spheres are shaded by their depth
 
 
 def record(
@@ -23,7 +24,8 @@ def record(
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists; choose another --out, or add --overwrite")
     stride = math.ceil(check_positive(speed, "speed") / (RENDER_FPS * fleet.policy_period))
-    write = _write_gif if suffix == ".gif" else _write_mp4
+    colours = GIF_COLOURS[fleet.scenario.dimensions]
+    write = partial(_write_gif, colours=colours) if suffix == ".gif" else _write_mp4
     with atomic_path(path) as scratch:
         write(_frames(fleet, policy, stride), scratch)
     return OUTCOMES[fleet.simulation.batch.logs["outcome"][0]]
@@ -42,11 +44,11 @@ def _frames(fleet: Fleet, policy: Callable[[Any], Any], stride: int) -> Iterator
         fleet.step(policy(running))
 
 
-def _write_gif(frames: Iterator[Any], path: Path) -> None:
+def _write_gif(frames: Iterator[Any], path: Path, colours: int) -> None:
     from PIL import Image
 
     # One palette for all frames lets the file store only what changes.
-    first = Image.fromarray(next(frames)).quantize(GIF_COLOURS, Image.Quantize.MAXCOVERAGE)
+    first = Image.fromarray(next(frames)).quantize(colours, Image.Quantize.MAXCOVERAGE)
     rest = (Image.fromarray(f).quantize(palette=first, dither=Image.Dither.NONE) for f in frames)
     first.save(path, save_all=True, append_images=rest, duration=1000 // RENDER_FPS, loop=0)
 
