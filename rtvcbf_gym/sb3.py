@@ -59,8 +59,8 @@ def make_vec_env(
     for name in _FOR_SEPARATE_COPIES:
         if keywords.pop(name, None):
             raise InputError(
-                f"{name} needs separate environments, and these copies are one simulation; use "
-                'stable_baselines3.common.env_util.make_vec_env("CubeSatDockShielded-v0", ...)'
+                f"{name} needs separate environments, and these copies are one simulation; give "
+                "the environment's id to stable_baselines3.common.env_util.make_vec_env"
             )
     step_limit = common.take_step_limit(keywords)
     fleet = Fleet(n_envs, keywords)
@@ -90,16 +90,17 @@ class _Episodes:
             anew = options.get("override_existing", True) or not path.exists()
             self._writer = ResultsWriter(str(path), header, self._keys, anew)
 
-    def finish(self, i: int, info: dict[str, Any]) -> dict[str, Any]:
-        """Log the episode of copy i, whose last `info` this is, and return its summary."""
-        summary = {
+    def summary(self, i: int, info: dict[str, Any]) -> dict[str, Any]:
+        """Of the episode of copy i, whose last `info` this is."""
+        return {
             "r": round(float(self.returns[i]), 6),
             "l": int(self.lengths[i]),
             "t": round(time.time() - self._created, 6),
         } | {key: info[key] for key in self._keys}
+
+    def log(self, summary: dict[str, Any]) -> None:
         if self._writer is not None:
             self._writer.write_row(summary)
-        return summary
 
     def close(self) -> None:
         if self._writer is not None:
@@ -129,6 +130,10 @@ class _DockVecEnv(BatchAttributes, VecEnv):
 
     def step_wait(self) -> Any:
         refuse_strays(self)
+        with self._fleet.all_or_nothing(self._episodes.returns, self._episodes.lengths):
+            return self._step()
+
+    def _step(self) -> Any:
         terminated, truncated = self._fleet.step(self._pending)
         batch, episodes = self._simulation.batch, self._episodes
         rewards = batch.logs["reward"].astype(np.float32)
@@ -142,9 +147,11 @@ class _DockVecEnv(BatchAttributes, VecEnv):
         ended = np.flatnonzero(done).tolist()
         for i in ended:
             infos[i]["terminal_observation"] = batch.observations[i].copy()
-            infos[i]["episode"] = episodes.finish(i, infos[i])
+            infos[i]["episode"] = episodes.summary(i, infos[i])
         if ended:
             self._restart(ended)
+        for i in ended:
+            episodes.log(infos[i]["episode"])
         if self.render_mode == "human":
             self._fleet.frames()
         return batch.observations.copy(), rewards, done, infos

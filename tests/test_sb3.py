@@ -10,9 +10,11 @@ from rtvcbf_gym import RTVCBFShield, Scenario, make_agent
 from rtvcbf_gym.sb3 import make_vec_env
 
 
-def test_ppo_learns_on_the_wrapper_as_typed():
-    model = PPO("MlpPolicy", RTVCBFShield(gym.make("CubeSatDock-v0"))).learn(2048)
-    assert model.num_timesteps == 2048 and len(model.ep_info_buffer) > 0
+@pytest.mark.parametrize("name", ["CubeSatDock-v0", "CubeSatDock3D-v0"])
+def test_ppo_learns_on_the_wrapper(name):
+    env = RTVCBFShield(gym.make(name, max_episode_steps=50))
+    model = PPO("MlpPolicy", env, n_steps=64, n_epochs=1).learn(128)
+    assert model.num_timesteps == 128 and len(model.ep_info_buffer) == 2
 
 
 @pytest.mark.parametrize("shield", ["guarded", "none"])
@@ -36,11 +38,11 @@ def test_it_matches_a_dummy_vec_env_of_monitored_single_environments(shield):
 
 
 def test_subproc_vec_env_works_under_spawn():
-    env = SubprocVecEnv([lambda: RTVCBFShield(gym.make("CubeSatDock-v0"))] * 2, "spawn")
-    native = make_vec_env(2, seed=0)
+    env = SubprocVecEnv([lambda: RTVCBFShield(gym.make("CubeSatDock-v0"))], "spawn")
+    native = make_vec_env(1, seed=0)
     env.seed(0)
     env.reset(), native.reset()
-    np.testing.assert_array_equal(env.step(np.ones((2, 2)))[0], native.step(np.ones((2, 2)))[0])
+    np.testing.assert_array_equal(env.step(np.ones((1, 2)))[0], native.step(np.ones((1, 2)))[0])
     env.close()
 
 

@@ -1,7 +1,8 @@
 """The single docking environments, planar and 3-D, without and with a shield built in."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import gymnasium as gym
@@ -145,8 +146,9 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
             rng = self.np_random if seed is None else gym.utils.seeding.np_random(seed)[0]
             simulation.draw(copy.deepcopy(rng), state)
         self._heed_wrappers()
-        super().reset(seed=seed)
-        simulation.start([0], simulation.draw(self.np_random, state)[None], self._shield)
+        with self._stream_kept() if callable(simulation.navigation_error) else nullcontext():
+            super().reset(seed=seed)
+            simulation.start([0], simulation.draw(self.np_random, state)[None], self._shield)
         self._running, self._action[0], self._trail = True, 0.0, []
         if self._numeric:
             simulation.log_start([0])
@@ -154,6 +156,18 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
         info = reset_part(info, self._numeric)
         self._tell(info)
         return simulation.first_observation.copy(), info
+
+    @contextmanager
+    def _stream_kept(self) -> Iterator[None]:
+        """If the start is refused, the random stream is as it was."""
+        stream, seed = self.np_random, self._np_random_seed
+        place = stream.bit_generator.state
+        try:
+            yield
+        except BaseException:
+            stream.bit_generator.state = place
+            self._np_random, self._np_random_seed = stream, seed
+            raise
 
     def _heed_wrappers(self) -> None:
         """Take over a theta that was assigned to a wrapper, and refuse any other setting there."""

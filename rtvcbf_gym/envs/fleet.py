@@ -1,7 +1,8 @@
 """Copies of the environment with a random stream each: the base of both batched adapters."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -62,18 +63,19 @@ class Fleet:
         """Begin new episodes, as single environments would. `seeds` and `states` go by copy."""
         streams, values = [], np.empty((len(indices), len(self.simulation.low)))
         given = states is not None and any(state is not None for state in states)
+        doubtful = given or callable(self.simulation.navigation_error)
         for row, i in enumerate(indices):
             seed, stream = None if seeds is None else seeds[i], self.streams[i]
             if seed is not None or stream is None:
                 checked = None if seed is None else check_count(seed, "seed", 0)
                 stream, _ = seeding.np_random(checked)
-            elif given:  # A start may yet be refused, and then no stream must have moved.
+            elif doubtful:  # A start may yet be refused, and then no stream must have moved.
                 stream = copy.deepcopy(stream)
             values[row] = self.simulation.draw(stream, None if states is None else states[i])
             streams.append(stream)
+        self.simulation.start(indices, values, self.shield)
         for i, stream in zip(indices, streams, strict=True):
             self.streams[i] = stream
-        self.simulation.start(indices, values, self.shield)
         if self.numeric:
             self.simulation.log_start(indices)
         self.actions[indices] = 0.0
@@ -93,12 +95,32 @@ class Fleet:
             seen = self.simulation.batch.observations
             checked = self.loop.follow(self.scenario, self.policy_period, checked, seen)
         self.simulation.step(checked, self.shield)
-        self.actions = checked
+        self.actions[...] = checked
         outcomes = self.simulation.batch.logs["outcome"]
         timed_out = outcomes == TIMEOUT
         return (outcomes != RUNNING) & ~timed_out, timed_out
+
+    def all_or_nothing(self, *arrays: Any) -> AbstractContextManager[None]:
+        """For a step with the restarts that follow it, which a callable error may make fail.
+
+        The copies, and the caller's `arrays`, are then as they were before the step.
+        """
+        if not callable(self.simulation.navigation_error):
+            return nullcontext()
+        return _restored_on_error([*self.simulation.batch, self.actions, *arrays])
 
     def frames(self) -> list[Any]:
         """A frame for each copy. A window shows only the first."""
         count = 1 if self.screen.mode == "human" else self.simulation.count
         return [self.screen.draw(self.simulation, i, self.actions[i]) for i in range(count)]
+
+
+@contextmanager
+def _restored_on_error(arrays: list[Any]) -> Iterator[None]:
+    saved = [array.copy() for array in arrays]
+    try:
+        yield
+    except BaseException:
+        for array, before in zip(arrays, saved, strict=True):
+            array[...] = before
+        raise

@@ -106,6 +106,10 @@ class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
         )
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        with self._fleet.all_or_nothing(self._steps, self._ended):
+            return self._step(actions)
+
+    def _step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         mode, stale = self.autoreset_mode, self._ended.copy()
         if mode is AutoresetMode.DISABLED and stale.any():
             raise ResetNeeded(f"copies {np.flatnonzero(stale).tolist()} have ended: reset them")
@@ -117,7 +121,7 @@ class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
         if stale.any():  # They ended on the last step, so this one is their reset.
             self._restart(stale)
             rewards[stale], terminated[stale], truncated[stale] = 0.0, False, False
-        self._ended = ended = terminated | truncated
+        self._ended[:] = ended = terminated | truncated
         final = {}
         if mode is AutoresetMode.SAME_STEP and ended.any():
             stale, last = ended.copy(), self._final_observations(ended)

@@ -7,6 +7,7 @@ from typing import Any
 import gymnasium as gym
 
 from rtvcbf_gym.envs.assignment import Fixed
+from rtvcbf_gym.envs.common import id_of
 from rtvcbf_gym.envs.dock import CubeSatDockEnv
 from rtvcbf_gym.envs.info import SHIELD_KEYS, shield_part
 from rtvcbf_gym.envs.settings import ShieldAttributes
@@ -104,12 +105,13 @@ def _unshielded_plant(env: Any) -> CubeSatDockEnv:
     if not isinstance(plant, CubeSatDockEnv):
         raise InputError(
             f"RTVCBFShield wraps a single CubeSatDock-v0 or CubeSatDock3D-v0, got {env}; for a "
-            'batch use gym.make_vec("CubeSatDockShielded-v0"), and for your own system '
+            "batch give a shielded id to gym.make_vec, and for your own system use "
             "SafetyFilterWrapper"
         )
     layer = env
     while isinstance(layer, gym.Wrapper) and not isinstance(layer, RTVCBFShield):
         layer = layer.env
     if layer is not plant or plant.shield != "none":
-        raise InputError(f"{env} is already shielded; wrap a plain CubeSatDock-v0 instead")
+        plain = id_of(plant.scenario.dimensions, shielded=False)
+        raise InputError(f"{env} is already shielded; wrap a plain {plain} instead")
     return plant

@@ -99,10 +99,13 @@ class Frozen(BaseModel):
             return data
         for key in data:
             if key not in cls._keys():
-                close = difflib.get_close_matches(str(key), cls._keys(), n=1)
-                hint = f"did you mean {close[0]!r}?" if close else f"use {', '.join(cls._keys())}"
-                raise ValueError(f"unknown key {key!r}; {hint}")
+                raise ValueError(f"unknown key {key!r}; {cls._hint(key)}")
         return cls._resolve(data)
+
+    @classmethod
+    def _hint(cls, key: Any) -> str:
+        close = difflib.get_close_matches(str(key), cls._keys(), n=1)
+        return f"did you mean {close[0]!r}?" if close else f"use {', '.join(cls._keys())}"
 
 
 _PLAIN = {

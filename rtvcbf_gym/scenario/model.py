@@ -26,6 +26,9 @@ MAX_CLUSTERS = 256
 MAX_HORIZON = 86_400.0
 MAX_ACCELERATION = 100.0
 APPROACHES = ("r-bar", "v-bar")
+TABLES: dict[str, type[Frozen]] = {
+    "start": Start, "port": Port, "orbit": Orbit, "navigation": Navigation, "thrusters": Thrusters,
+}  # fmt: skip
 
 
 class Scenario(Frozen):
@@ -107,10 +110,16 @@ class Scenario(Frozen):
 
     @classmethod
     def _resolve(cls, data: dict[str, Any]) -> dict[str, Any]:
+        _refuse_misplaced(data)
         debris = data.get("debris")
         if isinstance(debris, Sized) and len(debris) > MAX_CLUSTERS:
             raise ValueError(f"debris: at most {MAX_CLUSTERS} clusters, got {len(debris)}")
         return data
+
+    @classmethod
+    def _hint(cls, key: Any) -> str:
+        homes = [f"[{name}]" for name, table in TABLES.items() if key in table._keys()]
+        return f"it belongs in {' or '.join(homes)}" if homes else super()._hint(key)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -126,6 +135,20 @@ class Scenario(Frozen):
         if fault:
             raise ValueError(f"start: {fault}")
         return self
+
+
+def _refuse_misplaced(data: dict[str, Any]) -> None:
+    """In TOML, a key that is added at the end of a file falls into the last table."""
+    tables = [(name, data.get(name)) for name in TABLES]
+    if isinstance(data.get("debris"), list | tuple):
+        tables += [(f"debris[{i}]", cluster) for i, cluster in enumerate(data["debris"])]
+    for name, table in tables:
+        for key in table if isinstance(table, dict) else ():
+            if key in Scenario._keys():
+                raise ValueError(
+                    f"{name}: unknown key {key!r}; it is a key of the scenario itself, which in a "
+                    "file stands above the first table"
+                )
 
 
 def _refuse_spatial_keys(scenario: Scenario) -> None:

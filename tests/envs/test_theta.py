@@ -156,6 +156,7 @@ def test_a_users_own_attributes_are_left_alone():
     [
         ("scenario", "paper"),
         ("perturbation", "none"),
+        ("navigation_error", "none"),
         ("policy_period", 2.0),
         ("terminate_on_violation", False),
         ("reward_weights", {"fuel": 0}),

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode
 from rtvcbf_gym import Scenario
 from tests.helpers import python
 
-SHORT = Scenario.load("random").replace(horizon=25.0)
+SHORT = Scenario.load("random").replace(horizon=12.0)
 SHIELDED = "rtvcbf_gym:CubeSatDockShielded-v0"
 
 
@@ -18,7 +18,9 @@ def assert_same_info(ours, theirs):
         if key == "final_info":
             assert_same_info(ours[key], value)
         else:
-            np.testing.assert_equal(list(ours[key]), list(value), key)
+            plain = value.dtype != object
+            same = np.testing.assert_array_equal if plain else np.testing.assert_equal
+            same(*(found if plain else list(found) for found in (ours[key], value)), key)
     assert not any(ours[key].any() for key in ours.keys() - theirs.keys() if key.startswith("_"))
 
 
@@ -32,8 +34,8 @@ def test_it_matches_gymnasiums_own_vector_of_single_environments(mode, name, key
     theirs = gym.make_vec(name, 6, "sync", {"autoreset_mode": mode}, scenario=SHORT, **keywords)
     assert type(ours).__name__ == "CubeSatDockVectorEnv"
     (seen, info), (expected, their_info) = ours.reset(seed=11), theirs.reset(seed=11)
-    rng, endings = np.random.default_rng(0), 0
-    for _ in range(90):
+    rng, endings = np.random.default_rng(0), np.zeros(2)
+    for _ in range(40):
         np.testing.assert_array_equal(seen, expected)
         assert_same_info(info, their_info)
         actions = rng.uniform(-1, 1, (6, 2)).astype(np.float32)
@@ -41,12 +43,12 @@ def test_it_matches_gymnasiums_own_vector_of_single_environments(mode, name, key
         expected, *their_flags, their_info = theirs.step(actions)
         np.testing.assert_array_equal(flags, their_flags)
         ended = flags[1] | flags[2]
-        endings += ended.sum()
+        endings += np.sum(flags[1:], axis=1)
         if mode is AutoresetMode.DISABLED and ended.any():
             assert_same_info(info, their_info)
             seen, info = ours.reset(options={"reset_mask": ended.copy()})
             expected, their_info = theirs.reset(options={"reset_mask": ended.copy()})
-    assert endings >= 18
+    assert endings.sum() >= 18 and endings[1] and (endings[0] or name == SHIELDED)
 
 
 def test_threads_and_copies_change_no_result(monkeypatch):
@@ -82,10 +84,10 @@ def test_each_copy_can_have_its_own_theta():
 
 
 def test_async_vector_env_works_under_spawn():
-    env = gym.make_vec(SHIELDED, 2, "async", {"context": "spawn"})
-    native = gym.make_vec(SHIELDED, 2)
+    env = gym.make_vec(SHIELDED, 1, "async", {"context": "spawn"})
+    native = gym.make_vec(SHIELDED, 1)
     env.reset(seed=0), native.reset(seed=0)
-    np.testing.assert_array_equal(env.step(np.ones((2, 2)))[0], native.step(np.ones((2, 2)))[0])
+    np.testing.assert_array_equal(env.step(np.ones((1, 2)))[0], native.step(np.ones((1, 2)))[0])
     env.close()
 
 

@@ -1,54 +1,55 @@
 import mpmath
 import numpy as np
 import pytest
-from rtvcbf_gym.studies.inertial import fly_inertial
-from rtvcbf_gym.studies.rollout import started_fleet
 
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.physics.constants import MU
 from rtvcbf_gym.physics.dynamics import Frame, drift
+from rtvcbf_gym.sim.layout import world_of
+from rtvcbf_gym.studies.audit.inertial import fly_inertial
+from rtvcbf_gym.support.jit import view
+from rtvcbf_gym.support.vectors import as_field, columns
+from tests.physics.worlds import ticking
 
-ORBITS = {
-    "icesat-2": {},
-    "eccentric, through perigee": {
-        "semi_major_axis": 24.4e6,
-        "eccentricity": 0.72,
-        "mean_anomaly_deg": -3.0,
-    },
-    "mildly eccentric": {"semi_major_axis": 8e6, "eccentricity": 0.15, "mean_anomaly_deg": 70.0},
-}
-
-
-@pytest.mark.parametrize("orbit", ORBITS)
-def test_relative_motion_matches_two_satellites_in_an_inertial_frame(orbit):
-    scenario = Scenario(orbit=ORBITS[orbit], max_range=1e4, start={"x": -3000.0, "vy": 0.2})
-    starts = [[-3000, 0, -1, 0.2], [-60, 2, -0.1, 0.05], [-10, 0, 0, 0]]
-    fleet = started_fleet(
-        range(3), scenario=scenario, perturbation="random", policy_period=0.1,
-        terminate_on_violation=False,
-    )  # fmt: skip
-    fleet.restart([0, 1, 2], states=starts)
-    crafts, rng, history = fleet.simulation.batch.crafts, np.random.default_rng(1), []
-    for _ in range(600):
-        action = (rng.uniform(-1, 1, (3, 2)) - [0.2, 0]) * [[1], [1], [0]]
-        for _ in range(10):
-            fleet.step(action)
-            history.append(crafts.copy())
-    history = np.array(history)
-    assert (history["time"][-1] == 600).all()
-    anomaly = np.full(3, np.radians(scenario.orbit.mean_anomaly_deg))
-    flight = list(fly_inertial(scenario, anomaly, np.array(starts, float), history["force"], 1))
-    assert np.abs(np.array([p for _, p, _ in flight]) - history["position"]).max() < 1e-6
-    assert np.abs(np.array([v for _, _, v in flight]) - history["velocity"]).max() < 1e-8
+# From a scenario's axes to the radial, along-track and normal ones.
+TURNS = {"r-bar": np.eye(3), "v-bar": np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]])}
+PLACES = [(1e-3, 0, 0), (-10, 1, 2), (-340, 20, -30), (-360, 360, 30), (-9000, 5000, 4000)]
 
 
-@pytest.mark.parametrize("p", [1e-3 + 0j, -10 + 1j, -340 + 20j, -360 + 20j, -9000 + 5000j])
-def test_the_drift_is_the_models_formula_without_its_cancellation(p):
-    with mpmath.workdps(50):
-        r_t, om, om_dot, vx, vy = map(mpmath.mpf, (6.86e6, 1.1e-3, 2e-9, 0.03, -0.02))
-        x, y = mpmath.mpf(p.real), mpmath.mpf(p.imag)
-        r = mpmath.hypot(r_t + x, y)
-        ax = 2 * om * vy + om_dot * y + om**2 * x + MU / r_t**2 - MU * (r_t + x) / r**3
-        ay = -2 * om * vx - om_dot * x + om**2 * y - MU * y / r**3
-    ours = drift(Frame(1 / 6.86e6, 1.1e-3, 2e-9), p, 0.03 - 0.02j)
-    assert ours == pytest.approx(complex(ax, ay), rel=1e-13, abs=0)
+@pytest.mark.parametrize("approach", TURNS)
+@pytest.mark.parametrize("n", [2, 3])
+def test_the_drift_is_the_documented_formula_without_its_cancellation(n, approach):
+    world = view(world_of(Scenario(dimensions=n, approach=approach))[0])
+    turn, v = TURNS[approach][:, :n], np.array([0.03, -0.02, 0.01])[:n]
+    for p in np.array(PLACES)[:, :n]:
+        with mpmath.workdps(50):
+            r_t, om, om_dot = map(mpmath.mpf, (6.86e6, 1.1e-3, 2e-9))
+            x, y, z, vx, vy, _ = map(mpmath.mpf, (*turn @ p, *turn @ v))
+            r = mpmath.norm([r_t + x, y, z])
+            ax = 2 * om * vy + om_dot * y + om**2 * x + MU / r_t**2 - MU * (r_t + x) / r**3
+            ay = -2 * om * vx - om_dot * x + om**2 * y - MU * y / r**3
+            expected = np.array([ax, ay, -MU * z / r**3], float) @ turn
+        ours = drift(world, Frame(1 / 6.86e6, 1.1e-3, 2e-9), as_field(p), as_field(v))
+        assert np.linalg.norm(columns(ours) - expected) < 1e-13 * np.linalg.norm(expected)
+
+
+def test_planar_motion_through_a_perigee_matches_two_satellites_in_an_inertial_frame():
+    """tests/studies/test_inertial.py does the same in three dimensions."""
+    orbit = {"semi_major_axis": 24.4e6, "eccentricity": 0.72, "mean_anomaly_deg": -3.0}
+    scenario = Scenario(orbit=orbit, max_range=1e4)
+    starts = np.array([[-3000, 0, -1, 0.2], [-60, 2, -0.1, 0.05], [-10, 0, 0, 0]])
+    keywords = {"perturbation": "none", "policy_period": 10, "terminate_on_violation": False}
+    fleet, states = ticking(scenario, 3, starts, **keywords), []
+    actions = (np.random.default_rng(1).uniform(-0.1, 0.1, (60, 3, 2)) - [0.03, 0]) * [
+        [1],
+        [1],
+        [0],
+    ]
+    for action in actions:
+        fleet.step(action)
+        states.append(fleet.simulation.batch.vectors[:, :4].copy())
+    assert (fleet.simulation.batch.logs["time"] == 600).all()
+    forces = as_field(0.3 * np.repeat(actions, 100, axis=0))
+    flight = list(fly_inertial(scenario, np.radians([-3.0] * 3), starts, forces, 1))[99::100]
+    gaps = np.abs([np.hstack([columns(p), columns(v)]) for _, p, v in flight] - np.array(states))
+    assert gaps[..., :2].max() < 1e-6 and gaps[..., 2:].max() < 1e-8

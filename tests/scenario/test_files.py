@@ -6,7 +6,7 @@ import gymnasium as gym
 import pytest
 
 from rtvcbf_gym import Scenario
-from rtvcbf_gym.scenario.loading import EXAMPLES
+from rtvcbf_gym.scenario.sources import EXAMPLES
 
 LINE_1 = "1 43613U 18070A   20064.66090471  .00000447  00000-0  16013-4 0  9998"
 LINE_2 = "2 43613  91.9998  33.1465 0003084  79.6481 280.5116 15.28280952 81886"
@@ -149,6 +149,33 @@ def test_a_file_sets_the_plant(tmp_path):
         ("horizon = 86401", "horizon: must be from 0.1 to 86400 s"),
         ("horizon = 10.05", "horizon: must be a whole multiple"),
         ("[[debris]]\nx=-3\ny=0\nradius=0.1\n" * 257, "debris: at most 256 clusters, got 257"),
+        ("[start]\nz = 0", "start.z: needs dimensions = 3, and this scenario has 2"),
+        ("dimensions = 2\n[port]\nvz = 0.001", "port.vz: needs dimensions = 3"),
+        ("[[debris]]\nx=-3\ny=0\nvz=0\nradius=0.1", r"debris\[0\].vz: needs dimensions = 3"),
+        ("dimensions = 4", "dimensions: must be 2 or 3, got 4"),
+        ("dimensions = '3'", "dimensions: must be 2 or 3, got '3'"),
+        ("approach = 'vbar'", "approach: must be 'r-bar' or 'v-bar', got 'vbar'"),
+        ("dimensions = 3\n[start]\ny = 1.3\nz = [-1.3, 0]", "start: y = 1.3, z = .* is outside"),
+        ("[thrusters]\ndelay = 0.25", "thrusters.delay: .*whole multiple of the 0.1 s tick"),
+        ("[thrusters]\ndelay = 0.01", "thrusters.delay: .*whole multiple of the 0.1 s tick"),
+        ("[thrusters]\ndelay = 200", "thrusters.delay: must be from 0 to 10 s, got 200"),
+        ("[thrusters]\nmin_impulse = 1", "thrusters: .*did you mean 'minimum_impulse'"),
+        ("[navigation]\nposition_per_meter = 0.01", "did you mean 'position_per_metre'"),
+        ("[navigation]\nposition = [0, 1]", "navigation.position: must be a finite number"),
+        ("[navigation]\ndetection_range = 0", "navigation.detection_range: must be positive"),
+        ("[thrusters]\ndisturbance = 1e-5", "thrusters: .*'disturbance'.* above the first table"),
+        ("delay = 0.2", r"unknown key 'delay'; it belongs in \[thrusters\]"),
+        ("navigation = 0.01", "navigation: must be a table"),
+        *(
+            (f"{key} = -1e-6", f"{key}: must be from 0 to .*got -1e-06")
+            for key in (
+                *(f"navigation.{key}" for key in Scenario.load("field").model_dump()["navigation"]),
+                "thrusters.delay",
+                "thrusters.minimum_impulse",
+                "disturbance",
+            )
+            if "range" not in key
+        ),
         ("format_version = 2", "format_version: this release reads up to 1"),
         ("mass = 4,5", "not valid TOML.*line 1"),
         ("", "it sets nothing"),
