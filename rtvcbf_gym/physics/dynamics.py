@@ -70,7 +70,7 @@ def fly_tick(world: World, craft: Craft, force: Vector) -> Arc:
     advance_orbit(world, craft.target, craft.time + TICK / 2)
     halfway = frame_of(craft.target)
     advance_orbit(world, craft.target, craft.time + TICK)
-    thrust = scale(1.0 / world.mass, force)
+    thrust = scale(world.push_per_newton * (1 / TICK), force)
     a = thrust + first
     middle = drift(
         world, halfway, p + scale(TICK / 2, v) + scale(TICK**2 / 8, a), v + scale(TICK / 2, a)

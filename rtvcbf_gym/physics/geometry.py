@@ -4,7 +4,17 @@ from typing import NamedTuple
 
 from rtvcbf_gym.physics.records import World
 from rtvcbf_gym.support.jit import Vector, inlined
-from rtvcbf_gym.support.vectors import dot, lateral, like, norm, scale, x_of
+from rtvcbf_gym.support.vectors import (
+    dimensions_of,
+    dot,
+    lateral,
+    like,
+    norm,
+    off_axis,
+    scale,
+    x_of,
+    y_of,
+)
 
 
 class Reading(NamedTuple):
@@ -29,8 +39,9 @@ def from_port(world: World, p: Vector, time: float) -> Vector:
 def read_cone(world: World, p: Vector, v: Vector, time: float) -> Reading:
     """The distance to the cone's side. On the axis, the side toward +y counts as the nearest."""
     across = lateral(from_port(world, p, time))
-    distance = norm(across)
-    outward = scale(1.0 / distance, across) if distance > 0.0 else like(p, 0.0, 1.0, 0.0)
+    distance, outward = off_axis(across), like(p, 0.0, -1.0 if y_of(across) < 0.0 else 1.0, 0.0)
+    if dimensions_of(p) == 3 and distance > 0.0:
+        outward = scale(1.0 / distance, across)
     normal = like(p, -world.cone_sine, 0.0, 0.0) - scale(world.cone_cosine, outward)
     clearance = world.cone_cosine * (world.port_half_width - distance) - world.cone_sine * x_of(p)
     return Reading(normal, distance, clearance, dot(normal, v - world.port_velocity))

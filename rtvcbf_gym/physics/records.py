@@ -23,6 +23,7 @@ class World:
     """What all copies of a scenario share. None of it changes, so it is known on board."""
 
     mass: float
+    push_per_newton: float  # TICK / mass
     max_thrust: float
     docking_speed: float
     max_range: float

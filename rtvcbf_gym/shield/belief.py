@@ -26,6 +26,7 @@ def survey(world: World, belief: Belief, tracks: Sequence[Track]) -> None:
             track.clearance, track.opening_rate = reading.clearance, reading.opening_rate
             if reading.clearance < least:
                 nearest, least = i, reading.clearance
+    belief.reach, belief.speed = norm(p), norm(v)
     belief.cone_clearance = read_cone(world, p, v, belief.time).clearance
     belief.nearest, belief.least_clearance = nearest, min(least, belief.cone_clearance)
 
@@ -38,7 +39,7 @@ def time_left(world: World, belief: Belief) -> float:
 @inlined
 def push_of(world: World, u: Vector) -> Vector:
     """The change of velocity that a force commands in a tick."""
-    return scale(TICK / world.mass, u)
+    return scale(world.push_per_newton, u)
 
 
 @inlined
@@ -47,7 +48,7 @@ def bound_errors(on: Board) -> None:
     errors, memory = on.shield.errors, on.memory
     memory.position_bound, memory.velocity_bound = errors.position, errors.velocity
     if errors.position_per_metre + errors.velocity_per_metre > 0.0:
-        reach = (norm(on.belief.position) + errors.position) / (1.0 - errors.position_per_metre)
+        reach = (on.belief.reach + errors.position) / (1.0 - errors.position_per_metre)
         memory.position_bound += errors.position_per_metre * reach
         memory.velocity_bound += errors.velocity_per_metre * reach
 

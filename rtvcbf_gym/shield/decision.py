@@ -10,9 +10,10 @@ from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.thrusters import pass_through
 from rtvcbf_gym.shield.belief import bound_errors, push_of, sum_queue
 from rtvcbf_gym.shield.bounds import REACH, lowest_radius, set_bounds, spread
-from rtvcbf_gym.shield.certificate import adopt, assess, follow, slack
-from rtvcbf_gym.shield.guard import is_usable, nearest_passing, search
+from rtvcbf_gym.shield.certificate import adopt, follow
+from rtvcbf_gym.shield.guard import search
 from rtvcbf_gym.shield.laws import has_authority, keep_tuned
+from rtvcbf_gym.shield.limits import is_usable, nearest_passing, slack
 from rtvcbf_gym.shield.program import project
 from rtvcbf_gym.shield.records import BLOCKED, DOUBTED, UNVERIFIED, VERIFIED, Board, Kit, Memory
 from rtvcbf_gym.shield.room import KEEP_OFF, cluster_room
@@ -68,7 +69,7 @@ def _take_over(on: Board) -> None:
         math.inf,
         math.inf,
     )
-    memory.plan.braking, memory.plan.speed, memory.plan.velocity = 0.0, 0.0, zero(memory.queued)
+    memory.plan.room, memory.plan.speed, memory.plan.velocity = -math.inf, 0.0, zero(memory.queued)
 
 
 @inlined
@@ -77,7 +78,7 @@ def prepare(on: Board) -> None:
     if on.memory.bounds.theta != on.shield.theta:
         _take_over(on)
     bound_errors(on)
-    keep_tuned(on.world, on.shield.errors, on.memory, norm(on.belief.position))
+    keep_tuned(on.world, on.shield.errors, on.memory, on.belief.reach)
 
 
 @inlined
@@ -103,7 +104,7 @@ def _heed_new_tracks(on: Board) -> None:
     for track in on.tracks:
         if track.known and not track.checked:
             track.checked = True
-            if plan.braking > 0.0:
+            if plan.room > -math.inf:
                 age = on.belief.time - plan.time
                 plan.room = min(plan.room, cluster_room(on.shield.errors, plan, track, age))
                 if memory.standing == VERIFIED and not plan.room >= memory.radius:
@@ -114,8 +115,8 @@ def _heed_new_tracks(on: Board) -> None:
 def _expect(on: Board, acting: Vector) -> None:
     """(2): where the next estimate can be, after the push that acts in this tick."""
     memory, bounds, belief = on.memory, on.memory.bounds, on.belief
-    size, speed = norm(acting), norm(belief.velocity) + memory.velocity_bound
-    reach = norm(belief.position) + memory.position_bound + DRIFT_TRAVEL
+    size, speed = norm(acting), belief.speed + memory.velocity_bound
+    reach = belief.reach + memory.position_bound + DRIFT_TRAVEL
     reach += (speed + 2.0 * (size + bounds.grain)) * TICK
     j0 = bounds.j0 + bounds.j0_per_metre * reach if reach <= REACH else math.inf
     blur = memory.velocity_bound + 2.0 * bounds.grain + spread(bounds, j0, speed, size)
@@ -132,9 +133,8 @@ def certify(on: Board, kit: Kit) -> int:
     memory = on.memory
     _heed_new_tracks(on)
     sum_queue(on)
-    if not has_authority(memory, norm(on.belief.position)):
+    if not has_authority(memory, on.belief.reach):
         return NO_AUTHORITY
-    assess(on, memory.plan)
     search(on, kit.fan, zero(memory.queued))
     # The first tick starts from this tube, and never gives it up for one that is not usable.
     copy_record(memory.plan, memory.best)
@@ -152,9 +152,7 @@ def decide(on: Board, kit: Kit, u: Vector, status: int) -> Decision:
     memory, push = on.memory, push_of(on.world, u)
     _heed_new_tracks(on)
     sum_queue(on)
-    assess(on, memory.plan)
-    if slack(memory.bounds, memory.plan, push) >= 0.0:
-        adopt(on, push)
+    if adopt(on, memory.plan, push):
         memory.was_guarding, decision = False, Decision(u, status, CERTIFIED)
     else:
         decision = _intervene(on, kit, u, status)
@@ -166,18 +164,18 @@ def decide(on: Board, kit: Kit, u: Vector, status: int) -> Decision:
 def _intervene(on: Board, kit: Kit, u: Vector, status: int) -> Decision:
     """The command does not pass with the stored tube."""
     memory, bounds, push = on.memory, on.memory.bounds, push_of(on.world, u)
-    if memory.standing == UNVERIFIED and not has_authority(memory, norm(on.belief.position)):
+    if memory.standing == UNVERIFIED and not has_authority(memory, on.belief.reach):
         return Decision(u, status, NO_AUTHORITY)
     search(on, kit.fan, push)
     passes, per_push = slack(bounds, memory.best, push) >= 0.0, on.world.mass / TICK
     memory.was_guarding = not passes
     if passes or is_usable(bounds, memory.best):
-        copy_record(memory.plan, memory.best)
-        if not passes:
-            push = nearest_passing(bounds, memory.plan, push)
-            u, status = scale(per_push, push), max(status, GUARDED)
-        adopt(on, push)
-        return Decision(u, status, CERTIFIED)
+        push = push if passes else nearest_passing(bounds, memory.best, push)
+        if adopt(on, memory.best, push):
+            copy_record(memory.plan, memory.best)
+            if passes:
+                return Decision(u, status, CERTIFIED)
+            return Decision(scale(per_push, push), max(status, GUARDED), CERTIFIED)
 
     # No push passes afresh, which noise alone can bring about.
     certificate = NEW_DEBRIS if memory.standing == BLOCKED else NO_ESCAPE
@@ -188,7 +186,7 @@ def _intervene(on: Board, kit: Kit, u: Vector, status: int) -> Decision:
         memory.standing, certificate = DOUBTED, MODEL_MISMATCH
     if memory.standing != DOUBTED:
         copy_record(memory.plan, memory.best)
-    slow = norm(on.belief.velocity) <= on.world.docking_speed
+    slow = on.belief.speed <= on.world.docking_speed
     if memory.standing == UNVERIFIED and slow and not memory.plan.limit >= 0.0:
         return Decision(u, status, certificate)  # Speed is not the trouble.
     # The best escape that is known is flown. It is not known to be clear, so the rows have a say.

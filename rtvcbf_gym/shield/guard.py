@@ -1,4 +1,4 @@
-"""The guard's search: a tube for a command, or the nearest command that has one.
+"""The guard's search: a tube with which a command passes, or comes nearest to passing.
 
 Nothing here needs to be right for the promise to hold, except that a command is called certified
 only after it passed the test of `certificate.py`. The search decides how freely the craft moves.
@@ -14,9 +14,9 @@ import numpy as np
 from rtvcbf_gym.physics.geometry import from_port
 from rtvcbf_gym.physics.noise import in_ball
 from rtvcbf_gym.physics.records import World
-from rtvcbf_gym.shield.certificate import assess, safest_push, slack
 from rtvcbf_gym.shield.laws import ESCAPE_SHARE, transient
-from rtvcbf_gym.shield.records import VERIFIED, Board, Bounds, Heading, Tube
+from rtvcbf_gym.shield.limits import assess, is_usable, slack
+from rtvcbf_gym.shield.records import VERIFIED, Board, Heading
 from rtvcbf_gym.shield.tubes import lay
 from rtvcbf_gym.support.jit import Vector, compiled, fill, inlined, records
 from rtvcbf_gym.support.space import copy_record
@@ -35,11 +35,12 @@ from rtvcbf_gym.support.vectors import (
 PACES = (0.6, 0.25, 0.98)
 AS_NOW, FROM_DEBRIS, AT_OWN_PACE, FIRST_PACE = range(4)
 TAILORED = FIRST_PACE + len(PACES)  # escape velocities that are built from the present state
-# While the guard keeps acting it tries this many escape velocities a tick, and the rest in turn.
-TRIES_A_TICK = 3
+# Escape velocities are tried in turn: this many when the guard is about to act, and then one a tick,
+# or this many while it has no plan.
+FIRST_TRIES, UNCERTIFIED_TRIES = 10, 8
+FRESH_FOR = 0.25  # (s) While the guard keeps acting, a tube is laid again only when it is older.
 # In space, one try in this many is a small change of the best velocity so far.
 NUDGE_EVERY, NUDGE_SHARE = 3, 0.3
-CHORD_STEPS = 2
 
 
 def escape_fan(world: World) -> Any:
@@ -98,69 +99,47 @@ def _next_velocity(on: Board, fan: Sequence[Heading]) -> Vector:
 
 
 @inlined
-def is_usable(bounds: Bounds, tube: Tube) -> bool:
-    """Whether any push passes with an assessed tube."""
-    return slack(bounds, tube, safest_push(bounds, tube)) >= 0.0
-
-
-@inlined
-def _least_room(on: Board, velocity: Vector, push: Vector, slack_to_beat: float) -> float:
-    """About the room below which a tube with this velocity cannot beat that slack."""
+def _least_room(on: Board, error: float) -> float:
+    """About the least room with which a tube allows this speed error."""
     memory = on.memory
-    law = memory.hold if memory.hold.works else memory.creep
-    error = norm(on.belief.velocity + memory.queued + push - velocity)
-    error += memory.bounds.theta_bar * norm(push) + slack_to_beat - law.sigma
-    return transient(memory.creep, memory.creep.braking, max(0.0, error))
+    sigma = memory.hold.sigma if memory.hold.works else memory.creep.sigma
+    return transient(memory.creep, memory.creep.braking, max(0.0, error - sigma))
 
 
 @compiled
 def search(on: Board, fan: Sequence[Heading], push: Vector) -> None:
     """Set `memory.best` to a tube with which `push` passes or, failing that, comes nearest to it.
 
-    It starts from the assessed plan. A usable tube is never given up for one that is not.
+    It starts from the plan. A usable tube is never given up for one that is not.
     """
     memory, bounds, best, trial = on.memory, on.memory.bounds, on.memory.best, on.memory.trial
     copy_record(best, memory.plan)
+    assess(on, best)
     usable, most, size = is_usable(bounds, best), slack(bounds, best, push), norm(push)
-    everything = (TAILORED + len(fan)) * dimensions_of(push) // 2
-    velocity, top = best.velocity, ESCAPE_SHARE * on.world.docking_speed
-    for attempt in range(1 + everything):
-        if attempt > 0:  # The first is the plan's own velocity, from where the craft now is.
-            if (
-                attempt > TRIES_A_TICK
-                and memory.was_guarding
-                and (usable or memory.standing == VERIFIED)
-            ):
-                break
+    ahead, top = on.belief.velocity + memory.queued + push, ESCAPE_SHARE * on.world.docking_speed
+    # Attempt 0 is the plan's own velocity, from where the craft now is.
+    velocity, first, tries = best.velocity, 0, (TAILORED + len(fan)) * dimensions_of(push) // 2
+    if memory.was_guarding:
+        is_safe = usable or memory.standing == VERIFIED
+        tries = 1 if is_safe else UNCERTIFIED_TRIES
+        first = int(is_safe and on.belief.time - best.time < FRESH_FOR)
+    elif usable:
+        tries = FIRST_TRIES
+    for attempt in range(first, 1 + tries):
+        if attempt > 0:
             velocity = into_ball(_next_velocity(on, fan), top)
-        needed = _least_room(on, velocity, push, most) if usable else -math.inf
+        needed = -math.inf
+        if usable:
+            needed = _least_room(on, norm(ahead - velocity) + bounds.theta_bar * size + most)
         if needed > on.belief.least_clearance:
             continue
         lay(on, trial, velocity, size, needed)
         assess(on, trial)
-        gain, works = slack(bounds, trial, push), is_usable(bounds, trial)
+        gain = slack(bounds, trial, push)
+        works = gain >= 0.0 or is_usable(bounds, trial)
         better = gain > most or (gain == most and trial.limit > best.limit)
         if (works and not usable) or (works == usable and better):
             copy_record(best, trial)
             most, usable = gain, works
             if gain >= 0.0:
                 break
-
-
-@inlined
-def nearest_passing(bounds: Bounds, tube: Tube, push: Vector) -> Vector:
-    """A push near `push` that passes with a usable tube, on the line from its safest.
-
-    The slack is concave, so it lies above each chord, and a chord's root passes. Each is tested.
-    """
-    safe, push = safest_push(bounds, tube), into_ball(push, 0.999 * tube.push_limit)
-    spare, short = slack(bounds, tube, safe), slack(bounds, tube, push)
-    if short >= 0.0:
-        return push
-    for _ in range(CHORD_STEPS):
-        trial = safe + scale(spare / (spare - short), push - safe)
-        spare = slack(bounds, tube, trial)
-        if not spare >= 0.0:
-            break
-        safe = trial
-    return safe

@@ -36,6 +36,7 @@ def design(bounds: Bounds, errors: Errors, share: float, gain: float, law: Law) 
     """(4), (5): the constants of the law with beta = `share` and k = `gain`."""
     theta, mu, d, j1 = bounds.theta_bar, bounds.grain, bounds.delay, bounds.j1
     law.works, law.share, law.gain = False, share, gain
+    law.time_constant = 1.0 / gain if gain > 0.0 else 0.0
     law.coupling = 2.0 * (j1 + gain * TICK) if gain > 0.0 else j1
     carried = 1.0 + gain * d * TICK  # An error of the velocity is also one of the position ahead.
     fastest, earlier, queued = 1.0 - share * (1.0 - theta), 1.0, 0.0
@@ -85,7 +86,7 @@ def _knee(law: Law, braking: float) -> float:
 def transient(law: Law, braking: float, excess: float) -> float:
     """(6): rho(x), the distance that an excess x adds while it dies away."""
     beyond = max(0.0, excess - _knee(law, braking))
-    return law.lag * excess + 0.5 * beyond * beyond / braking
+    return law.lag * excess + beyond * beyond * (0.5 / braking)
 
 
 @inlined
@@ -107,6 +108,7 @@ def _rate(world: World, bounds: Bounds, reach: float, law: Law) -> float:
     law.sigma = sigma_at(law, reach, 0.5 * speed, 2.0 * speed)
     spare = bounds.full_push / law.share - law.sigma
     law.braking = max(spare, 0.01 * law.sigma) / (law.settling * TICK)
+    law.stopping = 0.5 * TICK * law.settling * law.share / bounds.full_push
     law.sluggishness = transient(law, law.braking, TYPICAL_EXCESS * speed)
     to_port = (reach + world.port_half_width) / (ESCAPE_SHARE * speed)
     seconds = 1.0 / law.gain if law.gain > 0.0 else min(world.horizon_ticks * TICK, to_port)

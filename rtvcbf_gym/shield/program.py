@@ -8,7 +8,7 @@ from rtvcbf_gym.socp.exact import ROUNDING, Solution, solve_rows
 from rtvcbf_gym.socp.spatial import solve_work
 from rtvcbf_gym.socp.status import CORRECTED, INFEASIBLE_THRUST, PASSED
 from rtvcbf_gym.socp.working_set import clear, work_in
-from rtvcbf_gym.support.jit import Vector, compiled
+from rtvcbf_gym.support.jit import Vector, compiled, inlined
 from rtvcbf_gym.support.vectors import by_dimensions, dot, into_ball, load, norm, scale, store, zero
 
 
@@ -58,7 +58,7 @@ def _correct(u0: Vector, kit: Kit, count: int, u_max: float) -> Solution:
 _solve: Any = by_dimensions(_in_the_plane, _in_space)
 
 
-@compiled
+@inlined
 def project(on: Board, kit: Kit, margins: Margins, u0: Vector) -> Solution:
     """Solve the program for a command in the ball. The verdict is that of the paper's rows.
 

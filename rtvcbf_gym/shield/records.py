@@ -35,6 +35,8 @@ class Belief:
     rate: float
     rate_change: float
     # Worked out by `belief.survey`.
+    reach: float  # the distance from the origin
+    speed: float
     cone_clearance: float
     least_clearance: float  # of the cone and the known clusters
     nearest: int  # the nearest known cluster, or -1
@@ -98,6 +100,7 @@ class Law:
     works: bool
     share: float  # beta
     gain: float  # k
+    time_constant: float  # 1 / k, or zero with no gain
     coupling: float  # c
     contraction: float  # q
     settling: float  # 1 / (1 - q)
@@ -110,6 +113,7 @@ class Law:
     # At the range that it was tuned for. They steer and search, and never certify.
     sigma: float
     braking: float
+    stopping: float  # about 1 / (2 a)
     sluggishness: float  # rho at a typical excess
 
 
@@ -121,7 +125,8 @@ class Tube:
     duration: float  # T
     anchor: Vector
     velocity: Vector  # e
-    speed: float
+    speed: float  # |e|
+    contact_speed: float  # of e, as a contact's is measured
     room: float  # the largest r that is clear
     widening: float  # Z'
     sigma: float  # at age 0
@@ -130,11 +135,9 @@ class Tube:
     top_speed: float  # V
     top_excess: float  # x_max
     braking: float  # a; zero if the law has no authority in this tube
-    # (9), (10): what it allows in this tick. `certificate.assess` writes these.
-    ahead: Vector  # the estimated velocity after the queue, less e
-    blur: float  # how wrong that can be after one more tick with no push
-    base: float  # the radius that it takes with no excess
-    pull: float  # a bound on |g|
+    # What it allows in this tick, for the search. `limits.assess` writes these.
+    ahead: Vector  # as in `certificate.Outlook`
+    blur: float
     limit: float  # on U; below zero if no push passes
     push_limit: float
 

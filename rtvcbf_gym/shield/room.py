@@ -6,7 +6,7 @@ from rtvcbf_gym.physics.geometry import from_port
 from rtvcbf_gym.physics.records import Errors, World
 from rtvcbf_gym.shield.records import Track, Tube
 from rtvcbf_gym.support.jit import Vector, inlined
-from rtvcbf_gym.support.vectors import cross, dot, lateral, norm, scale, x_of
+from rtvcbf_gym.support.vectors import cross, dot, norm, off_axis, scale, x_of
 
 # The tube stays this far (m) from every barrier. That is a hundred roundings of the largest number
 # that a scenario can put into a clearance.
@@ -21,7 +21,7 @@ def centre(tube: Tube, age: float) -> Vector:
 @inlined
 def cone_gap(world: World, p: Vector, time: float) -> float:
     """(8): the radius of a ball at `p` whose part before the port's plane is in the cone."""
-    sideways = world.port_half_width - norm(lateral(from_port(world, p, time)))
+    sideways = world.port_half_width - off_axis(from_port(world, p, time))
     return world.cone_cosine * sideways + world.cone_sine * max(0.0, -x_of(p))
 
 

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.dynamics import Frame, drift
 from rtvcbf_gym.physics.geometry import from_port, half_width
 from rtvcbf_gym.physics.records import World
@@ -16,7 +15,7 @@ from rtvcbf_gym.shield.laws import has_authority, sigma_at
 from rtvcbf_gym.shield.records import Board, Kit, Track, Wall
 from rtvcbf_gym.shield.settings import GUARDED_MODE, TVCBF
 from rtvcbf_gym.support.jit import Vector, fill, inlined, records
-from rtvcbf_gym.support.vectors import as_field, dimensions_of, dot, norm, x_of
+from rtvcbf_gym.support.vectors import as_field, dimensions_of, dot, x_of
 
 # The distance to a circular cone has a corner on the axis, so in space the rows keep the craft in a
 # pyramid of this many walls, inscribed in the cone.
@@ -60,17 +59,16 @@ def walls_of(world: World) -> Any:
 @inlined
 def steering_margins(on: Board) -> Margins:
     """About the tube's radius at this speed. On the very boundary the guard would allow a crawl."""
-    world, memory, reach = on.world, on.memory, norm(on.belief.position)
+    world, memory, reach = on.world, on.memory, on.belief.reach
     if on.shield.mode != GUARDED_MODE or not has_authority(memory, reach):
         return Margins(0.0, 0.0)
     law, still = memory.creep, memory.position_bound
     if memory.hold.works:
         law = memory.hold
-        still = (sigma_at(law, reach, 0.0, 0.0) + memory.bounds.grain) / law.gain
+        still = (sigma_at(law, reach, 0.0, 0.0) + memory.bounds.grain) * law.time_constant
     width = half_width(world, max(0.0, -x_of(on.belief.position)))
-    pace = min(norm(on.belief.velocity), world.docking_speed)
-    stopping = 0.5 * TICK * law.settling * law.share / memory.bounds.full_push
-    moving = min(REST_MARGIN, REST_SHARE * width) + pace * (pace * stopping + law.lag)
+    pace = min(on.belief.speed, world.docking_speed)
+    moving = min(REST_MARGIN, REST_SHARE * width) + pace * (pace * law.stopping + law.lag)
     debris = min(moving, DEBRIS_SHARE * width) + still + on.shield.errors.debris_position
     return Margins(min(moving + still, WALL_SHARE * width), debris)
 

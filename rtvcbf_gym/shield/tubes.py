@@ -49,7 +49,7 @@ def _choose_law(on: Board, tube: Tube, here: float) -> float:
     creep, hold, top = memory.creep, memory.hold, tube.speed + on.world.docking_speed
     rate = GENEROUS * (sigma_at(creep, max(here, far), tube.speed, top) + grain)
     if hold.works:
-        radius = (sigma_at(hold, min(here, far), tube.speed, top) + grain) / hold.gain
+        radius = (sigma_at(hold, min(here, far), tube.speed, top) + grain) * hold.time_constant
         if radius + hold.sluggishness < rate * span + creep.sluggishness:
             copy_record(tube.law, hold)
             return (far - here) / max(span, TICK) * hold.per_metre / (hold.gain - hold.per_metre)
@@ -98,7 +98,7 @@ def _bound(on: Board, tube: Tube, here: float, guess: _Guess) -> None:
         tube.sigma = sigma_at(law, start, tube.speed, tube.top_speed) + (
             CHANGE_TERMS * abs(tube.sigma_rate) * TICK * law.settling
         )
-        tube.widening = tube.sigma_rate / law.gain
+        tube.widening = tube.sigma_rate * law.time_constant
         farthest = start + max(0.0, growth) * duration
     else:
         # The tube's own widening adds to the range, and so to sigma.
@@ -136,9 +136,10 @@ def _exit_room(on: Board, tube: Tube, leaves: float) -> float:
 @compiled
 def lay(on: Board, tube: Tube, velocity: Vector, push_size: float, needed: float) -> None:
     """Lay `tube` from the estimated position. Its room is cut short once it is below `needed`."""
-    belief, here = on.belief, norm(on.belief.position)
+    belief, here = on.belief, on.belief.reach
     tube.time, tube.anchor = belief.time, belief.position
     tube.velocity, tube.speed = velocity, norm(velocity)
+    tube.contact_speed = norm(velocity - on.world.resting_velocity)
     tube.braking, tube.room = 0.0, -math.inf
     if not on.memory.creep.works:
         return

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from rtvcbf_gym.physics.perturbations import thrust_error
 from rtvcbf_gym.physics.thrusters import fire
 from rtvcbf_gym.shield.decision import begin, certify, decide, prepare
@@ -15,7 +17,7 @@ from rtvcbf_gym.sim.observation import observe
 from rtvcbf_gym.sim.records import RUNNING, Ledger, Plant
 from rtvcbf_gym.socp.status import PASSED
 from rtvcbf_gym.support.checks import Floats
-from rtvcbf_gym.support.jit import compiled, expanded, kernel
+from rtvcbf_gym.support.jit import expanded, kernel
 from rtvcbf_gym.support.space import typed
 
 # A tick is one long chain of dependent arithmetic. Taking this many copies through each stage
@@ -63,24 +65,19 @@ def _kit(batch: Any, i: int) -> Kit:
     return Kit(walls, fan, rows, batch[_NUMBERS][i], batch[_ACTIVE][i])
 
 
-@compiled
-def _look(plant: Plant, on: Board, ledger: Ledger) -> None:
-    episode.look(plant, on, ledger)
-
-
 @_sim_kernel
 def start_copies(indices: Any, values: Floats, batch: Any, shields: Any) -> int:
     """Returns a copy in which the guard has no authority, or -1."""
     powerless = -1
     for j in range(len(indices)):
-        i = indices[j]
+        i: Any = np.uint64(indices[j])
         plant, on, ledger = _plant(batch, i), _board(batch, shields, i), _ledger(batch, i)
         episode.start_plant(plant, ledger, values[j])
         begin(on, plant.craft.target.first_mean_anomaly)
-        _look(plant, on, ledger)
+        episode.look(plant, on, ledger)
         ledger.log.certificate = certify(on, _kit(batch, i))
         if ledger.log.certificate == NO_AUTHORITY:
-            powerless = i
+            powerless = indices[j]
         episode.publish(plant, on, ledger)
         observe(on.world, ledger.task.scales, on.belief, on.tracks, batch[_OBSERVATIONS][i])
     return powerless
@@ -100,7 +97,8 @@ def step_copies(
                 return False
     ticks = batch[_TASK][0].ticks_per_step if stages == WHOLE_STEP else 1
     for start in range(first, last, GROUP):
-        group = range(start, min(start + GROUP, last))
+        # Unsigned, or Numba would test each index for a negative one.
+        group = range(np.uint64(start), np.uint64(min(start + GROUP, last)))
         if stages & OPEN:
             for i in group:
                 on, ledger = _board(batch, shields, i), _ledger(batch, i)
@@ -145,7 +143,7 @@ def step_copies(
                     and stages & LOOK
                     and (is_read or ledger.log.outcome != RUNNING)
                 ):
-                    _look(_plant(batch, i), on, ledger)
+                    episode.look(_plant(batch, i), on, ledger)
         if stages & CLOSE:
             for i in group:
                 plant, on, ledger = _plant(batch, i), _board(batch, shields, i), _ledger(batch, i)

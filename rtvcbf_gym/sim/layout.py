@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtvcbf_gym.physics.constants import MU, TICKS_PER_SECOND
+from rtvcbf_gym.physics.constants import MU, TICK, TICKS_PER_SECOND
 from rtvcbf_gym.physics.perturbations import PERTURBATION_DRAWS
 from rtvcbf_gym.physics.records import CONE, FIRST_DEBRIS, Barrier, Command, Craft, World
 from rtvcbf_gym.scenario.fields import ends
@@ -56,6 +56,7 @@ def world_of(scenario: Scenario) -> Any:
     world = fill(
         records(World, 1, dimensions=n),
         mass=scenario.mass,
+        push_per_newton=TICK / scenario.mass,
         max_thrust=scenario.max_thrust,
         docking_speed=scenario.docking_speed,
         max_range=scenario.max_range,

@@ -32,7 +32,8 @@ _FIELD_TYPES = {float: np.float64, int: np.int64, bool: np.bool_, complex: np.co
 
 def compiled(function: F) -> F:
     """Let kernels call this function."""
-    return cast(F, register_jitable(**INNER_OPTIONS)(function))
+    # Left unset, `forceinline` would be taken over from the caller.
+    return cast(F, register_jitable(forceinline=False, **INNER_OPTIONS)(function))
 
 
 def inlined(function: F) -> F:

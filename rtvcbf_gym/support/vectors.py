@@ -110,6 +110,12 @@ def lateral(a: Vector) -> Vector:
 
 
 @inlined
+def off_axis(a: Vector) -> float:
+    """The norm of `lateral(a)`."""
+    return abs(y_of(a)) if dimensions_of(a) == 2 else math.sqrt(y_of(a) ** 2 + z_of(a) ** 2)
+
+
+@inlined
 def cross(a: Vector, b: Vector) -> tuple[float, float, float]:
     """As three floats, since that of two vectors in the plane leaves it."""
     return (
