@@ -8,7 +8,7 @@ from rtvcbf_gym.physics.dynamics import Arc, position_at, velocity_at
 from rtvcbf_gym.physics.geometry import Reading
 from rtvcbf_gym.physics.records import Barrier, World
 from rtvcbf_gym.support.jit import Vector, compiled, inlined
-from rtvcbf_gym.support.vectors import norm, x_of, y_of, z_of
+from rtvcbf_gym.support.vectors import lateral, norm, x_of, y_of, z_of
 
 # Over a piece of path this short, as a share of the distance to a cluster's centre or the cone's
 # axis, the clearance is so nearly cubic that the cubic shows every dip. A path that needs more
@@ -72,11 +72,22 @@ def least_clearance(
     return least if settled else min(least, _search(world, barrier, arc, span))
 
 
+@inlined
+def _pieces(barrier: Barrier, arc: Arc, span: float) -> int:
+    relative, bend = arc.velocity - barrier.velocity, acceleration_bound(arc) * span * span
+    travel = norm(lateral(relative) if barrier.is_cone else relative) * span + bend
+    closest, most = max(barrier.distance - travel, radius_at(barrier, arc.time)), float(MAX_PIECES)
+    if barrier.is_cone:
+        # The clearance has a corner on the axis, where no cubic fits. But it is concave, so with
+        # `most` pieces none sags below its ends by the tolerance.
+        closest = max(barrier.distance - travel, TOLERANCE)
+        most = min(most, math.sqrt(bend / (8.0 * TOLERANCE)))
+    return 1 + int(min(most, travel / (PIECE * closest)))
+
+
 @compiled
 def _search(world: World, barrier: Barrier, arc: Arc, span: float) -> float:
-    travel = (norm(arc.velocity - barrier.velocity) + acceleration_bound(arc) * span) * span
-    closest = max(barrier.distance - travel, radius_at(barrier, arc.time))
-    pieces = 1 + int(min(MAX_PIECES, travel / (PIECE * closest)))
+    pieces = _pieces(barrier, arc, span)
     step = span / pieces
     value, slope = barrier.clearance, barrier.opening_rate
     least = value

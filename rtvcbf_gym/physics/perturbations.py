@@ -97,9 +97,10 @@ def _random_direction(craft: Craft, u: Vector) -> Vector:
 @inlined
 def _across(u: Vector, toward: Vector) -> Vector:
     """The direction at a right angle to `u` that is nearest to `toward`."""
-    side = turn(cross(u, toward), u)
-    if dot(side, side) == 0.0:
-        side = perpendicular(u)
+    axis = cross(u, toward)
+    side = turn(axis, u)
+    if dot(side, side) == 0.0:  # Head on, a zero's sign chooses, as in the released episodes.
+        side = scale(math.copysign(1.0, axis[2]), perpendicular(u))
     return unit(side) if dot(side, side) > 0.0 else like(u, 1.0, 0.0, 0.0)
 
 

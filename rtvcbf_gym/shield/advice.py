@@ -6,7 +6,7 @@ from typing import Any
 
 from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.geometry import half_width
-from rtvcbf_gym.physics.records import World
+from rtvcbf_gym.physics.records import Errors, World
 from rtvcbf_gym.shield.bounds import lowest_radius, set_bounds
 from rtvcbf_gym.shield.laws import ESCAPE_SHARE, has_authority, sigma_at, tune
 from rtvcbf_gym.shield.records import Memory, Shield
@@ -42,7 +42,7 @@ def failed_condition(world: World, shield: Shield, depth: float, anomaly: float)
         thrust = creep.share * sigma_at(creep, depth, 0.0, 0.0) * world.mass / TICK
         return (
             f"the guard has no authority {depth:.4g} m out. {no_promise}. beta sigma < B fails: "
-            f"beating the drift and the errors takes a max_thrust above {thrust:.4g} N, and it is "
+            f"beating {_causes(shield)} takes a max_thrust above {thrust:.4g} N, and it is "
             f"{world.max_thrust:g} N"
         )
     radius, space = _waiting_radius(world, memory, depth), _space(world, depth)
@@ -95,16 +95,22 @@ def _waiting_radius(world: World, memory: Memory, depth: float) -> float:
     if memory.hold.works:
         seconds.append((memory.hold, 1.0 / memory.hold.gain))
     grain = memory.bounds.grain
-    return min((sigma_at(law, depth, 0.0, 0.0) + grain) * time for law, time in seconds)
+    radii = [(sigma_at(law, depth, 0.0, 0.0) + grain) * time for law, time in seconds]
+    return min([radii[0] + _position_error(world.errors, depth), *radii[1:]])
+
+
+def _position_error(errors: Errors, depth: float) -> float:
+    return errors.position + errors.position_per_metre * depth
 
 
 def _can_dock(world: World, memory: Memory, depth: float) -> bool:
     """Whether a tube from the axis at this depth fits through the port, and gently."""
     creep = sigma_at(memory.creep, depth, world.docking_speed, 0.0) + memory.bounds.grain
     speed = min(ESCAPE_SHARE * world.docking_speed, world.docking_speed - creep)
-    return speed > 0.0 and min(
-        creep * depth / speed, _waiting_radius(world, memory, 0.0)
-    ) <= _space(world, 0.0)
+    if speed <= 0.0:
+        return False
+    radius = creep * depth / speed + _position_error(world.errors, depth)
+    return min(radius, _waiting_radius(world, memory, 0.0)) <= _space(world, 0.0)
 
 
 def _causes(shield: Shield) -> str:

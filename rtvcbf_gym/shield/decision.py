@@ -17,7 +17,7 @@ from rtvcbf_gym.shield.limits import is_usable, nearest_passing, slack
 from rtvcbf_gym.shield.program import project
 from rtvcbf_gym.shield.records import BLOCKED, DOUBTED, UNVERIFIED, VERIFIED, Board, Kit, Memory
 from rtvcbf_gym.shield.room import KEEP_OFF, cluster_room
-from rtvcbf_gym.shield.rows import Margins
+from rtvcbf_gym.shield.rows import steering_margins
 from rtvcbf_gym.shield.settings import (
     CERTIFIED,
     GUARDED_MODE,
@@ -49,6 +49,8 @@ def begin(on: Board, mean_anomaly: float) -> None:
     on.memory.bounds.theta = math.nan
     for command in on.queue:
         command.u = zero(command.u)
+    for track in on.tracks:
+        track.checked = False
 
 
 @inlined
@@ -189,7 +191,8 @@ def _intervene(on: Board, kit: Kit, u: Vector, status: int) -> Decision:
     slow = on.belief.speed <= on.world.docking_speed
     if memory.standing == UNVERIFIED and slow and not memory.plan.limit >= 0.0:
         return Decision(u, status, certificate)  # Speed is not the trouble.
-    # The best escape that is known is flown. It is not known to be clear, so the rows have a say.
+    # The best escape that is known is flown. It is not known to be clear, so the rows have a say,
+    # and their margins move the craft to where a tube may fit again.
     push = into_ball(memory.plan.velocity - on.belief.velocity - memory.queued, bounds.full_push)
-    u = project(on, kit, Margins(0.0, 0.0), scale(per_push, push)).u
+    u = project(on, kit, steering_margins(on), scale(per_push, push)).u
     return Decision(u, max(status, GUARDED), certificate)

@@ -43,7 +43,10 @@ def inlined(function: F) -> F:
 
 def expanded(function: F) -> F:
     """Like `inlined`, for a function that returns records in a tuple, which a call cannot do."""
-    return cast(F, register_jitable(inline="always", **INNER_OPTIONS)(function))
+    # These make Numba expand it before it infers types. `register_jitable(inline="always")` would
+    # do so afterwards, and then drop the caller's stores to `some_tuple.array[i]` as dead code.
+    vars(function).update(targetoptions={"inline": "always"}, py_func=function)
+    return inlined(function)
 
 
 @functools.cache
