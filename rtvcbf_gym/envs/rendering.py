@@ -64,6 +64,7 @@ class Panel:
         self.cone = shapes(PolyCollection, fc=CONE_COLOUR, lw=0)
         self.walls = shapes(LineCollection, color=WALL_COLOUR, lw=0.7)
         (self.port,) = axes.plot([], [], color=PORT_COLOUR, lw=5 if view.labels else 2.5)
+        self.port.set_snap(False)  # Snapped to pixels, a far port has no length and vanishes.
         self.clusters = shapes(PolyCollection, ec="#404040", lw=0.6)
         self.unseen = shapes(LineCollection, color=DEBRIS_COLOUR, lw=1.0, ls=":")
         self.tracks = shapes(LineCollection, color=ESTIMATE_COLOUR, lw=0.6)
