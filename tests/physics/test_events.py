@@ -128,7 +128,7 @@ def test_the_least_clearance_to_a_cluster_matches_dense_sampling(n):
     assert_least(logs["clearance_debris"], gaps)
 
 
-@pytest.mark.parametrize("reach", [0.9], ids="{} m off the axis".format)
+@pytest.mark.parametrize("reach", [0.9, 1e-3, 1e-4, 0], ids="{} m off the axis".format)
 @pytest.mark.parametrize("n", [2, 3])
 def test_the_least_clearance_to_the_cone_matches_dense_sampling(n, reach):
     rng, count, gamma = np.random.default_rng(4), 300, np.radians(10)
