@@ -19,12 +19,14 @@ if _typing.TYPE_CHECKING:
     from rtvcbf_gym.envs.wrapper import RTVCBFShield
     from rtvcbf_gym.filters.safety_filter import SafetyFilter, shift_sector
     from rtvcbf_gym.filters.symbolic import Barrier
+    from rtvcbf_gym.onboard.shield import OnboardShield
     from rtvcbf_gym.scenario.model import Scenario
     from rtvcbf_gym.socp.projection import project
 
 __version__ = "0.1.0"
 __all__ = [
     "Barrier",
+    "OnboardShield",
     "RTVCBFShield",
     "SafetyFilter",
     "SafetyFilterWrapper",
@@ -38,6 +40,7 @@ __all__ = [
 
 _HOMES = {
     "Barrier": "filters.symbolic",
+    "OnboardShield": "onboard.shield",
     "RTVCBFShield": "envs.wrapper",
     "SafetyFilter": "filters.safety_filter",
     "SafetyFilterWrapper": "envs.filter_wrapper",

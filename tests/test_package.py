@@ -15,6 +15,7 @@ LAYERS = [
     {"physics", "socp"},
     {"shield", "scenario", "filters"},
     {"sim"},
+    {"onboard"},
     {"envs", "sb3"},
     {"agents", "training"},
     {"studies"},
@@ -53,6 +54,7 @@ def test_the_public_names_and_their_parameters_are_the_released_ones():
     released = {
         "project": "u0 c1 c2 theta u_max solver",
         "RTVCBFShield": "env mode theta alpha solver correction_penalty",
+        "OnboardShield": "scenario theta mode alpha forget_after",
         "make_agent": "name_or_path env seed",
         "SafetyFilter": "f g barriers state time theta alpha u_max u_box solver "
         "dt parameters u_scale disturbance",

@@ -23,6 +23,7 @@ from rtvcbf_gym.sim.hooks import NavigationError, Perturbation
 from rtvcbf_gym.sim.records import RUNNING, TIMEOUT
 from rtvcbf_gym.sim.simulation import Armed, Simulation, log_place
 from rtvcbf_gym.support.checks import check_array, check_theta
+from rtvcbf_gym.support.vectors import columns
 
 _OUTCOME, _REWARD = log_place("outcome"), log_place("reward")
 
@@ -118,6 +119,19 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
     def observation(self) -> Any:
         """The latest observation, as no wrapper has changed it."""
         return self._simulation.first_observation.copy()
+
+    @property
+    def known_debris(self) -> Any:
+        """A row for each known cluster, as estimated now: position, velocity, radius, growth."""
+        tracks = self._simulation.batch.tracks[0]
+        known = tracks[tracks["known"]]
+        vectors = columns(known["position"]), columns(known["velocity"])
+        return np.column_stack([*vectors, known["radius"], known["growth"]])
+
+    @property
+    def mean_anomaly(self) -> float:
+        """The target's at the start of this episode, in radians."""
+        return float(self._simulation.batch.crafts["target"]["first_mean_anomaly"][0])
 
     def arm(self, settings: ShieldSettings) -> Armed:
         """A shield to pass to `under_shield`."""

@@ -1,0 +1,257 @@
+"""`OnboardShield`: estimates and a command in, a force and a verdict out."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rtvcbf_gym.onboard.kernel import IDLE, REFUSED, STATUSES, Arrays, tick
+from rtvcbf_gym.onboard.records import FAULTS, Cluster, Span, Watch
+from rtvcbf_gym.onboard.spans import directions_of
+from rtvcbf_gym.onboard.tracking import CAPACITY
+from rtvcbf_gym.physics.constants import SPATIAL_THETA
+from rtvcbf_gym.scenario.fields import ends
+from rtvcbf_gym.scenario.model import MAX_CLUSTERS, Scenario, ScenarioSource
+from rtvcbf_gym.shield.advice import warn_of_bounds, warn_of_fast_port
+from rtvcbf_gym.shield.arming import new_avionics, shield_records
+from rtvcbf_gym.shield.settings import CERTIFICATES, MODES, ShieldSettings
+from rtvcbf_gym.sim.layout import world_of
+from rtvcbf_gym.sim.observation import layout, scales
+from rtvcbf_gym.sim.simulation import scenario_of
+from rtvcbf_gym.socp.status import GUARDED
+from rtvcbf_gym.support.checks import (
+    Floats,
+    InputError,
+    as_floats,
+    check_finite,
+    check_name,
+    check_theta,
+    is_number,
+)
+from rtvcbf_gym.support.jit import fill, records, view
+
+LATEST_TIME = 1e12  # (s) Beyond it, a float no longer tells one tick from the next with ease.
+FIRST_ROOM = 32  # tracks: enough for 16 clusters. More room is made when it is needed.
+_FLOAT = np.dtype(np.float64)
+
+
+class Verdict(NamedTuple):
+    """What `OnboardShield.step` returns."""
+
+    u: Floats  # the force to command (N), never longer than the full thrust
+    certified: bool  # The proof covers this tick, and a way on from it.
+    certificate: str  # `certified`, or why not
+    feasible: bool  # The paper's cone program had a solution.
+    status: str
+    faults: tuple[str, ...]  # all that was wrong with the inputs
+
+
+class OnboardShield:
+    """The environments' shield, for a loop of your own. docs/own-simulator.md is its guide.
+
+    Call `step` once in every tick of 0.1 s, and command the force `u` that it returns. The delay
+    and the minimum impulse act outside, on `u`. Units are SI. It can be pickled at any time.
+
+    Args:
+        scenario: For the craft, the orbit, the cone and the bounds; not its start or its debris.
+        theta: The bound on the thrust error, in [0, 1).
+        mode: `guarded`, or one of the paper's filters, `rtvcbf` and `tvcbf`, which certify nothing.
+        alpha: The rate (1/s) of the cone program's rows.
+        forget_after: Seconds for which the last explained report of a cluster, or of the craft, is
+            believed when no later one agrees with it. By default, until `reset`.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioSource | Mapping[str, Any] = "field",
+        theta: float = SPATIAL_THETA,
+        mode: str = "guarded",
+        alpha: float = ShieldSettings.alpha,
+        forget_after: float = math.inf,
+    ) -> None:
+        self._scenario = scenario_of(scenario)
+        self._settings = ShieldSettings(check_name(mode, MODES, "mode"), check_theta(theta), alpha)
+        if not (is_number(forget_after) and forget_after >= 0.0):
+            raise InputError(f"forget_after must be a number of 0 or more, got {forget_after!r}")
+        self._forget_after = float(forget_after)
+        self._world = world_of(self._scenario)
+        self._shield = shield_records(self._world, self._settings, np.zeros(1))
+        warn_of_fast_port(view(self._world[0]))
+        if mode == "guarded":
+            depth, anomaly = -ends(self._scenario.start.x)[0], self._fixed_anomaly()
+            warn_of_bounds(view(self._world[0]), view(self._shield[0]), depth, anomaly)
+        self._hold(self._new_arrays(FIRST_ROOM))
+        self.reset()
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._scenario
+
+    @property
+    def theta(self) -> float:
+        return float(self._shield["theta"][0])
+
+    @property
+    def mode(self) -> str:
+        return self._settings.mode
+
+    def reset(self, mean_anomaly: float | None = None) -> None:
+        """Begin a flight, in which no earlier command is still on its way to the thrusters.
+
+        Args:
+            mean_anomaly: The target's at time 0, in radians. Without it, the scenario's is used if
+                that is one number; if not, the guard's bounds hold anywhere on the orbit.
+        """
+        if mean_anomaly is None:
+            anomaly = self._fixed_anomaly()
+        elif is_number(mean_anomaly) and math.isfinite(mean_anomaly):
+            anomaly = float(mean_anomaly)
+        else:
+            raise InputError(f"mean_anomaly must be a finite number, got {mean_anomaly!r}")
+        guess = math.radians(sum(ends(self._scenario.orbit.mean_anomaly_deg)) / 2.0)
+        arrays = self._new_arrays(self._room)
+        fill(
+            arrays.watch,
+            forget_after=self._forget_after,
+            mean_anomaly=guess if math.isnan(anomaly) else anomaly,
+            anomaly_is_known=not math.isnan(anomaly),
+            scales=tuple(scales(self._scenario)),
+        )
+        self._hold(arrays)
+
+    def step(
+        self, time: float, estimate: ArrayLike | None, command: ArrayLike, debris: ArrayLike | None
+    ) -> Verdict:
+        """Filter one tick's command. If it raises, the shield is as it was.
+
+        Args:
+            time: Of this tick, on the scenario's clock, by which the port moves.
+            estimate: The craft's position and velocity now. None or NaN if there is none.
+            command: The force that the policy wants. A longer one is scaled to the full thrust.
+            debris: A row for each known cluster, in any order: position, velocity, radius and
+                growth, as estimated now. Empty if there are none, and None if the tracker is lost.
+        """
+        u = as_floats(command, "the command").copy()
+        if u.shape != self._axes:
+            raise InputError(f"the command must have shape {self._axes}, got shape {u.shape}")
+        status, certificate, faults = tick(*self._readings(time, estimate, debris), u, self._data)
+        if status == REFUSED:
+            check_finite(u, "the command")
+        names = _names_of(faults)
+        cause = names[0] if faults and self._is_guarded else CERTIFICATES[certificate]
+        return Verdict(u, cause == "certified", cause, status <= GUARDED, STATUSES[status], names)
+
+    def observation(
+        self, time: float, estimate: ArrayLike | None, debris: ArrayLike | None
+    ) -> NDArray[np.float32]:
+        """What the environment would show a policy. It changes nothing in the shield.
+
+        It shows what `step` would go by: remembered clusters too, and the reckoned state if there
+        is no estimate. Before the first estimate it is all zeros.
+        """
+        readings = self._readings(time, estimate, debris)
+        for spare, array in self._copies:
+            spare[...] = array
+        status = tick(*readings, np.empty(0), self._spare_data)[0]
+        observation = self._arrays.observation
+        return np.zeros_like(observation) if status == IDLE else observation.copy()
+
+    def __getstate__(self) -> dict[str, Any]:
+        kept = "_scenario", "_settings", "_forget_after", "_world", "_shield", "_arrays"
+        return {name: vars(self)[name] for name in kept}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        # Arrays that were unpickled may be read-only views of the pickle's buffer.
+        self._hold(Arrays(*(np.array(array) for array in self._arrays)))
+
+    def _fixed_anomaly(self) -> float:
+        low, high = ends(self._scenario.orbit.mean_anomaly_deg)
+        return math.radians(low) if low == high else math.nan
+
+    def _new_arrays(self, room: int) -> Arrays:
+        """With room for this many tracks."""
+        n = self._scenario.dimensions
+        kit, directions = new_avionics(self._world, 1, room), directions_of(n)
+        return Arrays(
+            world=self._world.copy(),
+            shield=self._shield.copy(),
+            watch=records(Watch, 1, dimensions=n),
+            directions=directions,
+            craft=records(Span, len(directions)),
+            owners=np.zeros(MAX_CLUSTERS, np.int64),
+            observation=np.zeros(layout(n).size, np.float32),
+            belief=kit.beliefs,
+            memory=kit.memories,
+            queue=kit.queues[0],
+            walls=kit.walls,
+            fan=kit.fan,
+            clusters=records(Cluster, room, dimensions=n),
+            spans=records(Span, room, len(directions)),
+            tracks=kit.tracks[0],
+            rows=kit.rows[0],
+            numbers=kit.numbers[0],
+            active=kit.active[0],
+        )
+
+    def _hold(self, arrays: Arrays) -> None:
+        """Take these arrays as the state, and work out once all that a tick would otherwise."""
+        n = self._scenario.dimensions
+        self._arrays, self._data, self._room = arrays, tuple(arrays), len(arrays.tracks)
+        self._remembered, self._is_guarded = arrays.watch["clusters"], self.mode == "guarded"
+        self._axes, self._no_estimate = (n,), np.full(2 * n, np.nan)
+        self._no_debris = np.empty((0, 2 * n + 2))
+        # `observation` works on copies of all that taking in the readings can change.
+        changed = "watch", "craft", "owners", "belief", "memory", "queue", "clusters", "spans"
+        spares = {name: getattr(arrays, name).copy() for name in changed}
+        self._spare_data = tuple(arrays._replace(**spares))
+        self._copies = [
+            (spares[name].view(np.uint8), getattr(arrays, name).view(np.uint8)) for name in changed
+        ]
+        # The code is loaded now, so that the first tick is not late.
+        tick(0.0, self._no_estimate, self._no_debris, True, np.full(n, np.nan), self._data)
+
+    def _make_room(self, tracks: int) -> None:
+        old, new = self._arrays, self._new_arrays(min(2 * tracks, CAPACITY + MAX_CLUSTERS))
+        new.clusters[: self._room], new.spans[: self._room] = old.clusters, old.spans
+        first = Arrays._fields.index("clusters")
+        self._hold(Arrays(*old[:first], *new[first:]))
+
+    def _readings(self, time: Any, estimate: Any, debris: Any) -> tuple[float, Any, Any, bool]:
+        """The kernel's first arguments. Only their types and shapes are checked here."""
+        if not ((type(time) is float or is_number(time)) and 0.0 <= time <= LATEST_TIME):
+            raise InputError(f"time must be a number from 0 to {LATEST_TIME:g} s, got {time!r}")
+        state = self._no_estimate if estimate is None else _plain(estimate, "the estimate")
+        if state.shape != self._no_estimate.shape:
+            raise InputError(
+                f"the estimate must be a position and a velocity, of shape "
+                f"{self._no_estimate.shape}, got shape {state.shape}"
+            )
+        rows = self._no_debris if debris is None else _plain(debris, "debris")
+        if rows.shape == (0,):
+            rows = self._no_debris
+        if rows.shape[1:] != self._no_debris.shape[1:] or len(rows) > MAX_CLUSTERS:
+            raise InputError(
+                f"debris must have up to {MAX_CLUSTERS} rows of {self._no_debris.shape[1]} values "
+                f"(position, velocity, radius, growth), got shape {rows.shape}"
+            )
+        tracks = self._remembered.item() + len(rows)  # if no row is a cluster seen before
+        if tracks > self._room:
+            self._make_room(tracks)
+        return float(time), state, rows, debris is not None
+
+
+def _plain(value: Any, name: str) -> Floats:
+    """An array of the one type that the kernel is compiled for. A masked value is missing."""
+    if type(value) is not np.ndarray or value.dtype != _FLOAT:
+        floats = as_floats(value, name)
+        value = np.where(value.mask, np.nan, floats) if np.ma.is_masked(value) else floats
+    return value if value.flags.carray else np.array(value, order="C")
+
+
+@functools.cache
+def _names_of(faults: int) -> tuple[str, ...]:
+    return tuple(name for bit, name in enumerate(FAULTS) if faults >> bit & 1)
