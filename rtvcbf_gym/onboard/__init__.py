@@ -1,1 +1,1 @@
-"""The shield outside the simulation: it is given estimates, and trusts neither them nor the clock."""
+"""The shield outside the simulation: it checks the readings and the clock that it is given."""

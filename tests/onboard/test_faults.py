@@ -161,7 +161,7 @@ def test_a_frozen_estimate_is_found_out_though_each_tick_explains_the_next(loop)
 def test_forget_after_lets_it_believe_a_lasting_jump():
     loop = Loop(OPEN, forget_after=1.05)
     loop.run(10)
-    found = loop.run(15, estimate=lambda x: x + np.eye(6)[0])
+    found = loop.run(15, estimate=lambda x: x - np.eye(6)[0])
     assert found == ["model_mismatch"] * 11 + [OK] * 4
 
 
