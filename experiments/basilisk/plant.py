@@ -66,8 +66,8 @@ class BasiliskPlant:
         self._thrust = mission.max_thrust + 1.1 * mission.thrusters.minimum_impulse / 0.1
         self._earth, self._air, self._drags = _earth(), msisAtmosphere.MsisAtmosphere(), []
         self._weather = [_message(messaging.SwDataMsg, dataValue=value) for value in SPACE_WEATHER]
-        for reader, message in zip(self._air.swDataInMsgs, self._weather, strict=True):
-            reader.subscribeTo(message)
+        for i, message in enumerate(self._weather):  # Iterating over the readers would copy them.
+            self._air.swDataInMsgs[i].subscribeTo(message)
 
         r, v = _inertial_state(mission)
         axes, spin = _frame(r, v)
@@ -80,7 +80,9 @@ class BasiliskPlant:
         self._chaser.hub.omega_BN_BInit = [0.0, 0.0, spin[2]]
         self._masses = TARGET_MASS, mission.mass
 
-        self._engine = self._thrusters(gains) if self._is_pulsed else extForceTorque.ExtForceTorque()
+        self._engine = (
+            self._thrusters(gains) if self._is_pulsed else extForceTorque.ExtForceTorque()
+        )
         self._chaser.addDynamicEffector(self._engine)
         for module in (self._target, self._chaser, self._air, *self._drags, self._engine):
             module.SelfInit()
@@ -173,7 +175,12 @@ def _inertial_state(mission: Scenario) -> tuple[Any, Any]:
     orbit, elements = mission.orbit, orbitalMotion.ClassicElements()
     elements.a, elements.e = orbit.semi_major_axis, orbit.eccentricity
     elements.i, elements.Omega, elements.omega, mean_anomaly = np.radians(
-        [orbit.inclination_deg, orbit.raan_deg, orbit.argument_of_perigee_deg, orbit.mean_anomaly_deg]
+        [
+            orbit.inclination_deg,
+            orbit.raan_deg,
+            orbit.argument_of_perigee_deg,
+            orbit.mean_anomaly_deg,
+        ]
     )
     elements.f = orbitalMotion.E2f(orbitalMotion.M2E(mean_anomaly, elements.e), elements.e)
     r, v = orbitalMotion.elem2rv(MU, elements)

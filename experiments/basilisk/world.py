@@ -59,7 +59,9 @@ class World:
         ways, gaps = offsets / distances[:, None], distances - debris[:, 6]
         x, y, z = (p - self._port - time * self._port_velocity).tolist()
         closest, across, angle = gaps.argmin(), math.hypot(y, z), math.atan2(z, y)
-        wall = np.array([self._sine, self._cosine * math.cos(angle), self._cosine * math.sin(angle)])
+        wall = np.array(
+            [self._sine, self._cosine * math.cos(angle), self._cosine * math.sin(angle)]
+        )
         _, nearest = min(
             (gaps[closest], ways[closest]),
             (self._wall_clearance(x, across), wall),

@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from rtvcbf_gym.onboard.clock import TIME_ROUNDING, keep_time, turn_frame
-from rtvcbf_gym.onboard.reckoning import locate, reckoned
+from rtvcbf_gym.onboard.reckoning import explain, locate, reckoned
 from rtvcbf_gym.onboard.records import (
     MISSING_ESTIMATE,
     MODEL_MISMATCH,
@@ -114,16 +114,17 @@ def _guard(on: Board, kit: Kit, out: Lookout, wanted: Vector, faults: int) -> tu
         faults |= PAST_HORIZON
     watch.lap, world.horizon_ticks = lap, (lap + 1) * horizon  # The guard needs time to plan for.
 
+    if not faults & MISSING_ESTIMATE:
+        faults |= explain(on, out)
+        faults |= _beyond_the_proof(on)
     if faults & VOIDING:
         doubt(memory)
     # Its prediction is only as good as the last tick, and needs this one to be on time.
     if not perceive(on) and not (faults | watch.faults) & VOIDING:
         faults |= MODEL_MISMATCH
-    if faults & MISSING_ESTIMATE:
+    if faults & MISSING_ESTIMATE:  # The guard allows less as the reckoning grows less sure.
         guess = reckoned(out, wanted)
         memory.position_bound, memory.velocity_bound = guess.position_bound, guess.velocity_bound
-    else:
-        faults |= _beyond_the_proof(on)
     if not watch.guarding:
         certify(on, kit)
     acting = on.queue[0].u if len(on.queue) else wanted
@@ -159,10 +160,10 @@ def tick(
     before = watch.clock.time
     faults = keep_time(watch.clock, time, len(on.queue))
     turn_frame(on.world, watch, on.belief, before)
-    faults |= locate(on, out, estimate)
+    has_estimate = locate(on.belief, out, estimate)
     tracks, of_tracks = update_tracks(on, out, debris, has_list)
-    faults |= of_tracks
-    if not watch.located:
+    faults |= of_tracks | (0 if has_estimate else MISSING_ESTIMATE)
+    if not (has_estimate or watch.located):
         for i in range(len(force)):
             force[i] = 0.0
         watch.faults = faults

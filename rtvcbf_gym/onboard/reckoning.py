@@ -8,9 +8,8 @@ from typing import Any
 
 from rtvcbf_gym.onboard.records import (
     LARGEST_READING,
-    MISSING_ESTIMATE,
     MODEL_MISMATCH,
-    UNKNOWN_QUEUE,
+    OF_THE_CLOCK,
     Lookout,
 )
 from rtvcbf_gym.onboard.spans import Report, coast, fits, forget, narrow
@@ -18,12 +17,9 @@ from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.shield.belief import bound_errors
 from rtvcbf_gym.shield.bounds import spread
 from rtvcbf_gym.shield.decision import DRIFT_TRAVEL
-from rtvcbf_gym.shield.records import Board
+from rtvcbf_gym.shield.records import Belief, Board
 from rtvcbf_gym.support.jit import Vector, compiled, inlined
 from rtvcbf_gym.support.vectors import dimensions_of, dot, like, load, norm
-
-# The faults of the clock. In the tick that follows one, any thrust may have acted.
-OF_THE_CLOCK = 2 * UNKNOWN_QUEUE - 1
 
 
 @compiled
@@ -55,11 +51,9 @@ def _carry_forward(out: Lookout) -> None:
     reach = norm(last.position) + last.position_bound + DRIFT_TRAVEL + speed * TICK
     j0 = bounds.j0 + bounds.j0_per_metre * min(reach, LARGEST_READING)
     seconds, blur, stray = TICK, spread(bounds, j0, speed, size), 0.0
-    if not clock.regular or watch.faults & OF_THE_CLOCK:
-        seconds = max(TICK, abs(clock.elapsed))
-        blur = size + (bounds.full_push + spread(bounds, j0, speed, bounds.full_push)) * (
-            seconds / TICK
-        )
+    if not clock.regular or watch.faults & OF_THE_CLOCK:  # Any thrust may have acted.
+        seconds, full = max(TICK, abs(clock.elapsed)), bounds.full_push
+        blur = size + seconds / TICK * (full + spread(bounds, j0, speed, full))
         stray = speed * (seconds - clock.elapsed)  # The clock may be what is wrong.
     stray += (size + blur + bounds.grain) * seconds
     coast(out.craft, clock.elapsed)
@@ -70,31 +64,36 @@ def _carry_forward(out: Lookout) -> None:
 
 
 @compiled
-def locate(on: Board, out: Lookout, estimate: Any) -> int:
-    """Write the belief's position and velocity, and return the estimate's faults.
+def locate(belief: Belief, out: Lookout, estimate: Any) -> bool:
+    """Write the belief's position and velocity. Returns False if they had to be reckoned."""
+    kind = belief.position
+    if out.watch.located:
+        _carry_forward(out)
+    if is_reading(estimate):
+        belief.position = load(kind, estimate, 0)
+        belief.velocity = load(kind, estimate, dimensions_of(kind))
+        return True
+    guess = reckoned(out, kind)
+    belief.position, belief.velocity = guess.position, guess.velocity
+    return False
 
-    An estimate that is not explained is flown on, but leaves the spans as they are.
+
+@compiled
+def explain(on: Board, out: Lookout) -> int:
+    """Hold a surveyed estimate against the spans, and return its faults.
+
+    One that is not explained is flown on, but leaves the spans as they are.
     """
     watch, belief, memory = out.watch, on.belief, on.memory
-    kind, time = belief.position, watch.clock.time
-    if watch.located:
-        _carry_forward(out)
-    if not is_reading(estimate):
-        if watch.located:
-            guess = reckoned(out, kind)
-            belief.position, belief.velocity = guess.position, guess.velocity
-        return MISSING_ESTIMATE
-    belief.position = load(kind, estimate, 0)
-    belief.velocity = load(kind, estimate, dimensions_of(kind))
     bound_errors(on)
     blur = memory.velocity_bound + watch.bounds.grain
     report, faults = Report(belief.position, belief.velocity, memory.position_bound, blur), 0
     if watch.located and not fits(out.craft, out.directions, report):
         faults = MODEL_MISMATCH
-        if abs(time - watch.explained_at) <= watch.forget_after:
+        if abs(belief.time - watch.explained_at) <= watch.forget_after:
             return faults
     if faults or not watch.located:
         forget(out.craft)
     narrow(out.craft, out.directions, report)
-    watch.located, watch.explained_at = True, time
+    watch.located, watch.explained_at = True, belief.time
     return faults

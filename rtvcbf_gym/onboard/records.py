@@ -19,8 +19,9 @@ FAULTS = (
     MISSING_ESTIMATE, MODEL_MISMATCH, PAST_PORT, OUT_OF_RANGE, PAST_HORIZON,
     MISSING_TRACK, TRACK_MISMATCH,
 ) = (1 << bit for bit in range(len(FAULTS)))  # fmt: skip
+OF_THE_CLOCK = LATE_TICK | MISSING_TICK | REPEATED_TICK | EARLY_TICK | UNKNOWN_QUEUE
 # These void the plan. Trouble with a track does not: the plan is tested against the track instead.
-VOIDING = MISSING_TRACK - 1
+VOIDING = ~(MISSING_TRACK | TRACK_MISMATCH)
 
 # A larger reading (m or m/s) is no reading. Its square could overflow, and no scenario is so large.
 LARGEST_READING = 1e6

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from rtvcbf_gym import OnboardShield
+from rtvcbf_gym.shield.records import VERIFIED
 from rtvcbf_gym.support.checks import InputError
 from tests.onboard.flying import FIELD, OPEN, Loop
 
@@ -93,20 +94,20 @@ def test_a_running_sum_is_on_time_but_a_slow_clock_is_not():
     assert "late_tick" in certificates(0.1 + 1e-7)
 
 
-def test_the_stored_plan_is_not_followed_after_a_fault():
-    """With a state that passes no fresh test, only the stored plan could certify a tick."""
-
-    def press_on_the_wall(loop, ticks, **changes):
-        return loop.run(ticks, command=[0.0, 0.3, 0.0], **changes)
-
-    loop = Loop(OPEN, start=[-3.0, 0.5, 0, 0, 0, 0])
-    assert set(press_on_the_wall(loop, 300)) == {OK}
-    after = []
-    for _ in range(30):
-        if not loop.over:
-            press_on_the_wall(loop, 1, estimate=None)
-            after += press_on_the_wall(loop, 10)[:1]
-    assert "no_escape" in after
+@pytest.mark.parametrize(
+    ("change", "stands"),
+    [
+        ({}, True),
+        ({"debris": None}, True),
+        ({"estimate": None}, False),
+        ({"estimate": lambda x: x + 0.5 * np.eye(6)[1]}, False),
+        ({"time": lambda time: time + 0.01}, False),
+        ({"time": lambda time: time - 5.0}, False),
+    ],
+)
+def test_a_fault_of_the_clock_or_the_estimate_leaves_no_plan_to_follow(loop, change, stands):
+    loop.tick(**change)
+    assert (loop.shield._arrays.memory["standing"][0] == VERIFIED) == stands
 
 
 def test_ticks_that_are_really_skipped_under_full_thrust_raise_no_false_alarm(loop):
