@@ -1,11 +1,11 @@
 """`OnboardShield.step` against cvxpy in the same run: `python -m experiments.onboard_speed`.
 
 Flights of `field` are recorded, and then replayed tick by tick. `step` checks its inputs, matches
-the tracks, forms the rows, solves and guards. cvxpy only solves those ticks' cone programs, with its
-problem compiled beforehand and their rows ready made.
+the tracks, forms the rows, solves and guards. cvxpy only solves those ticks' cone programs, with
+its problem compiled beforehand and their rows ready made.
 
 A shared machine stalls any call now and then. So each tick is timed in several replays: "as timed"
-counts every timing, and "by its work" the least of each tick's, which is what the code itself takes.
+counts every timing, and "by its work" the least of each tick's, which is what the code takes.
 """
 
 import os

@@ -1,7 +1,7 @@
 """Flights of `field` in Basilisk: `python -m experiments.basilisk`, with the extra `bsk`.
 
-Each flight is kept in runs/basilisk as it ends, so the command goes on where it was stopped. Flights
-of other source code are not reused. `lqr-fast` also flies the same missions in our own physics.
+Each flight is kept in runs/basilisk as it ends, so the command goes on where it was stopped, unless
+the source has changed. `lqr-fast` also flies the same missions in our own physics.
 """
 
 import hashlib
@@ -83,13 +83,13 @@ def source_digest() -> str:
 
 def flown() -> list[Row]:
     folder, flights, rows = RUNS / "basilisk" / source_digest(), list(programme()), []
-    with progress_bar("Flying", len(flights)) as advance:
+    with progress_bar("Flying", len(flights)) as update:
         for number, (plant, flight) in enumerate(flights):
             path = folder / f"{number:04}.json"
             if not path.exists():
                 write_json(path, {"plant": plant, **flight._asdict(), **PLANTS[plant](flight)})
             rows.append(json.loads(path.read_text("utf-8")))
-            advance()
+            update(number + 1)
     return [dict.fromkeys(rows[0], "") | row for row in rows]
 
 

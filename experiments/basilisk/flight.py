@@ -59,7 +59,7 @@ class Sensors:
 
 
 class Valves:
-    """A command waits for the delay. Each axis then adds it up, and fires at the minimum impulse."""
+    """A command waits for the delay. Each axis adds it up, and fires at the minimum impulse."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._line = deque([np.zeros(3)] * round(scenario.thrusters.delay / TICK))

@@ -1,16 +1,14 @@
-"""Short flights in Basilisk. They run in a process of their own, which can reach no other."""
+"""Short flights in Basilisk. They run in a process of their own, which refuses every connection."""
 
 import importlib.util
 import json
-import os
 
 import pytest
 
 from tests.helpers import ROOT, python
 
 pytestmark = pytest.mark.skipif(
-    not (importlib.util.find_spec("Basilisk") or os.environ.get("CI")),
-    reason="needs the extra bsk; CI installs it",
+    not importlib.util.find_spec("Basilisk"), reason="needs bsk, which .ci/run installs for it"
 )
 
 FLIGHTS = """
