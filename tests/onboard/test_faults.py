@@ -216,3 +216,40 @@ def test_nonsense_gives_a_finite_force_within_the_limit_and_no_certificate(mode)
         assert np.linalg.norm(verdict.u) <= 0.3 * (1 + 1e-9)
         assert not (verdict.certified and verdict.faults)
         assert np.isfinite(shield.observation(time, estimate, debris)).all()
+
+
+def fly_through_faults(seed):
+    """A policy rams the debris, while ticks and readings are really lost for the first 40 s.
+
+    Returns the certificates after that, the clearance since the first `certified` among them, and
+    all the faults that were named.
+    """
+    rng = np.random.default_rng(seed)
+    loop, named = Loop(seed=seed, start=[-9.5, 0, 0, 0.05, 0, 0], noise="mixed"), set()
+    after, clearance = [], np.inf
+    while not loop.over and loop.info["time"] < 80.0:
+        ways = loop.env.known_debris[:, :3] - loop.info["state"][:3]
+        changes = {"command": ways[np.linalg.norm(ways, axis=1).argmin()]}
+        draw = rng.integers(60) if loop.info["time"] < 40.0 else None
+        if draw == 0:
+            loop.move(rng.uniform(-0.1, 0.1, 3))
+            continue
+        if draw == 1:
+            loop.shield.step(**loop.inputs() | changes)
+        changes |= {2: {"estimate": None}, 3: {"debris": None}, 4: {"debris": []}}.get(draw, {})
+        verdict = loop.tick(**changes)
+        named.update(verdict.faults)
+        if loop.info["time"] > 40.5 and (after or verdict.certified):
+            after.append(verdict.certificate)
+            clearance = min(clearance, loop.info["clearance_debris"], loop.info["clearance_los"])
+    return after, clearance, named
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_certificate_after_real_faults_is_kept_and_true(seed):
+    after, clearance, named = fly_through_faults(seed)
+    assert set(after) == {OK}
+    assert clearance > 0.0
+    assert named == {
+        "missing_tick", "repeated_tick", "unknown_queue", "missing_estimate", "missing_track",
+    }  # fmt: skip
