@@ -16,23 +16,30 @@ RUNS = ROOT / "runs"
 # Training draws its episodes from seeds above 2**62.
 TUNING_SEED = 1_000_000
 TEST_SEED = 2_000_000  # Nothing is chosen on these.
-TUNING_THETAS = (0.3, 0.75, 0.9)
+TUNING_THETAS = {"random": (0.3, 0.75, 0.9), "field": (0.5,)}
 
 
 def read_rows(path: Path) -> list[dict[str, str]]:
     return list(csv.DictReader(path.read_text("utf-8").splitlines()))
 
 
-def tuning_flight(agent: Any, shield: str, episodes: int) -> Columns:
-    """Episodes on the tuning seeds, spread evenly over the tuning thetas."""
+def tuning_flight(
+    agent: Any, shield: str, episodes: int, scenario: str = "random", batch: int = 0
+) -> Columns:
+    """Episodes on the tuning seeds, spread evenly over the tuning thetas.
+
+    Each `batch` has seeds of its own.
+    """
+    first = TUNING_SEED + batch * episodes
     fleet = started_fleet(
-        range(TUNING_SEED, TUNING_SEED + episodes),
+        range(first, first + episodes),
+        scenario=scenario,
         shield=shield,
-        theta=np.resize(TUNING_THETAS, episodes),
+        theta=np.resize(TUNING_THETAS[scenario], episodes),
     )
     return fly(fleet, agent_policy(fleet, make_agent(agent, fleet))).columns()
 
 
-def tuning_score(agent: Any, shield: str, episodes: int = 900) -> float:
+def tuning_score(agent: Any, shield: str, episodes: int = 900, **where: Any) -> float:
     """The mean return under the default reward, whatever reward the agent was trained on."""
-    return float(tuning_flight(agent, shield, episodes)["return"].mean())
+    return float(tuning_flight(agent, shield, episodes, **where)["return"].mean())

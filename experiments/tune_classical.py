@@ -1,7 +1,8 @@
-"""Tunes `constant` or `lqr-fast`: `python -m experiments.tune_classical NAME`.
+"""Tunes `constant` or `lqr-fast`: `python -m experiments.tune_classical NAME [field]`.
 
-Each gets the same number of tries of differential evolution. The result is copied into
-agents/classical.py, and a test holds the two together.
+In the plane, each gets the same number of tries of differential evolution. A flight of `field`
+costs far more, so there an evolution strategy takes fewer tries, with new seeds in each generation.
+The result is copied into rtvcbf_gym/agents, and a test holds the two together.
 """
 
 import math
@@ -15,6 +16,7 @@ from scipy.optimize import differential_evolution
 from experiments.scoring import ROOT, tuning_score
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.agents.classical import ConstantAgent, FastLQR, Profile
+from rtvcbf_gym.agents.lane_follower import LaneFollower, LaneProfile
 from rtvcbf_gym.support.checks import check_name
 from rtvcbf_gym.support.files import write_json
 
@@ -29,6 +31,24 @@ PROFILE_BOUNDS = {
     "thrust_limit": (0.03, 1.0),
 }
 POPULATION, GENERATIONS, EPISODES = 24, 20, 240
+# Where the search on `field` starts, and the first spread of each setting's logarithm.
+LANE_START = {
+    "lead": (0.03, 0.5),
+    "merge": (0.6, 0.5),
+    "spread": (0.75, 0.1),
+    "berth": (0.3, 0.25),
+    "caution": (60.0, 0.6),
+    "centring": (2.0, 0.7),
+    "loyalty": (3.0, 0.8),
+    "steadiness": (1.0, 0.8),
+    "cruise": (0.55, 0.1),
+    "arrival": (0.38, 0.1),
+    "braking": (0.6, 0.5),
+    "along_gain": (0.15, 0.5),
+    "across_gain": (0.2, 0.4),
+    "acceleration": (0.04, 0.5),
+}
+CHILDREN, PARENTS, FIELD_GENERATIONS, FIELD_EPISODES, NARROWING = 14, 5, 16, 100, 0.95
 
 
 def rounded(value: float) -> float:
@@ -76,11 +96,53 @@ SEARCHES = {
 }
 
 
+def lane_score(profile: dict[str, float], batch: int) -> float:
+    agent = LaneFollower(Scenario.load("field"), LaneProfile(**profile))
+    return 0.5 * sum(
+        tuning_score(agent, shield, FIELD_EPISODES, scenario="field", batch=batch)
+        for shield in ("guarded", "none")
+    )
+
+
+def tune_lanes() -> dict[str, Any]:
+    """The mean of the best children is the next centre, so no lucky try is kept."""
+    rng, (start, spread) = np.random.default_rng(0), np.transpose(list(LANE_START.values()))
+    centre = np.log(start)
+
+    def decode(genes: Any) -> dict[str, float]:
+        return dict(zip(LANE_START, map(rounded, np.exp(genes)), strict=True))
+
+    for batch in range(FIELD_GENERATIONS):
+        steps = NARROWING**batch * spread * rng.standard_normal((CHILDREN // 2, len(centre)))
+        children = centre + np.vstack([steps, -steps])
+        scores = np.array([lane_score(decode(child), batch) for child in children])
+        centre = children[np.argsort(-scores)[:PARENTS]].mean(axis=0)
+        print(f"generation {batch}: median score {np.median(scores):.2f}", flush=True)
+    best, tries = decode(centre), CHILDREN * FIELD_GENERATIONS
+    return {"profile": best, "score": lane_score(best, FIELD_GENERATIONS), "tries": tries}
+
+
+def tune_push() -> dict[str, Any]:
+    """`field` has no side that is better than another, so only the push along x is chosen."""
+    actions = [(rounded(size), 0.0, 0.0) for size in np.geomspace(0.005, 1.0, 9)]
+    scores = [
+        tuning_score(ConstantAgent(action), "guarded", FIELD_EPISODES, scenario="field")
+        for action in actions
+    ]
+    return {"action": actions[np.argmax(scores)], "score": max(scores), "tries": len(actions)}
+
+
+FIELD_SEARCHES = {"constant": tune_push, "lqr-fast": tune_lanes}
+
+
 def main() -> None:
-    name = check_name(" ".join(sys.argv[1:]), SEARCHES, "agent")
-    result = evolve(*SEARCHES[name])
+    names = [*SEARCHES, *(f"{name} field" for name in FIELD_SEARCHES)]
+    name, _, in_field = check_name(" ".join(sys.argv[1:]), names, "agent").partition(" ")
+    result = FIELD_SEARCHES[name]() if in_field else evolve(*SEARCHES[name])
     print(result)
-    write_json(ROOT / "agents" / name / "recipe.json", result)
+    write_json(
+        ROOT / "agents" / name / ("recipe-field.json" if in_field else "recipe.json"), result
+    )
 
 
 if __name__ == "__main__":

@@ -15,7 +15,8 @@ from rtvcbf_gym.sim.observation import layout
 from rtvcbf_gym.support.checks import Floats, InputError
 from rtvcbf_gym.support.files import atomic_path, check_format, format_header
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+PLANAR_VERSION = 2  # A planar policy holds nothing newer, so earlier releases can read it.
 ACTIVATIONS: dict[str, Any] = {
     "tanh": np.tanh,
     "relu": lambda x: np.maximum(x, 0.0),
@@ -49,13 +50,14 @@ class NetworkAgent(BatchAgent):
         return self.action_scale * last
 
     def save(self, path: Path) -> None:
-        header = format_header("policy", FORMAT_VERSION) | {
+        version = PLANAR_VERSION if self.dimensions == 2 else FORMAT_VERSION
+        header = format_header("policy", version) | {
             "layers": len(self.weights),
             "activation": self.activation,
             "output": self.output,
             "action_scale": self.action_scale,
             "policy_period": self.policy_period,
-            "instruments": self.instruments and vars(self.instruments),
+            "instruments": self.instruments and self.instruments.as_json(),
         }
         arrays: dict[str, Any] = {"header": np.array(json.dumps(header))}
         for i, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
@@ -97,7 +99,7 @@ def load_network(path: Path) -> NetworkAgent:
 
 
 def _check(agent: NetworkAgent, path: Path) -> None:
-    n = agent.dimensions
+    n = agent.instruments.dimensions if agent.instruments else agent.dimensions
     size = inputs = agent.instruments.size if agent.instruments else layout(n).size
     for weight, bias in zip(agent.weights, agent.biases, strict=True):
         size = len(bias) if bias.ndim == 1 and weight.shape == (len(bias), size) else -1

@@ -14,7 +14,7 @@ class Pilot(BatchAgent):
 
     def __init__(self, network: NetworkAgent, cockpit: Cockpit, env: Any) -> None:
         self.network, self.cockpit, self.env = network, cockpit, env
-        self.policy_period = network.policy_period
+        self.policy_period, self.dimensions = network.policy_period, network.dimensions
         assumed_thetas(env, 1)  # An environment that cannot tell is refused now.
 
     def act(self, observations: Floats) -> Floats:

@@ -14,7 +14,9 @@ from rtvcbf_gym.support.checks import InputError
 _Shield = Annotated[str | None, Option(help=o.SHIELD_HELP, show_default="guarded")]
 _Scenario = Annotated[str | None, Option(help=o.SCENARIO_HELP, show_default="random")]
 _Perturbation = Annotated[str | None, Option(help=o.PERTURBATION_HELP, show_default="mixed")]
+_Navigation = Annotated[str | None, Option(help=o.NAVIGATION_HELP, show_default="mixed")]
 _Period = Annotated[float | None, Option(help=o.PERIOD_HELP, show_default="1.0")]
+_PASSED_ON = ("perturbation", "policy_period", "navigation_error")
 
 
 def train(
@@ -29,7 +31,8 @@ def train(
     ] = None,
     shield: _Shield = None,
     theta: Annotated[
-        str | None, Option(help=f"{o.THETA_HELP} Or a range, as 0:0.9.", show_default="0.75")
+        str | None,
+        Option(help=f"{o.THETA_HELP} Or a range, as 0:0.9.", show_default=o.DEFAULT_THETA),
     ] = None,
     steps: Annotated[
         int | None, Option(help="The learner's decisions.", show_default="2,000,000; SAC 500,000")
@@ -44,6 +47,7 @@ def train(
     checkpoint_every: Annotated[int, Option(help="Steps between checkpoints.")] = 100_000,
     out: o.OutOption = None,
     resume: Annotated[bool, Option("--resume", help="Go on with the run in --out.")] = False,
+    navigation_error: _Navigation = None,
 ) -> None:
     """Train PPO or SAC under a shield."""
     from rtvcbf_gym.scenario.loading import load_scenario
@@ -52,10 +56,11 @@ def train(
 
     folder = o.out_folder(out, algorithm or "ppo", resume)
     changes = dict(map(_assignment, overrides or []))
+    world = o.given(scenario=None if scenario is None else load_scenario(scenario))
     if resume and run.manifest(folder).path.exists():
         base = run.stored_settings(folder)
     else:
-        base = TrainSettings(algorithm or "ppo", overrides=changes, action=action or "")
+        base = TrainSettings(algorithm or "ppo", overrides=changes, action=action or "", **world)
         base = replace(base, steps=DEFAULT_STEPS[base.algorithm])
     if algorithm not in (None, base.algorithm) or action not in (None, base.action):
         raise InputError(
@@ -70,10 +75,11 @@ def train(
             theta=None if theta is None else _theta_range(theta),
             steps=steps,
             seed=seed,
-            scenario=None if scenario is None else load_scenario(scenario),
             perturbation=perturbation,
             policy_period=policy_period,
+            navigation_error=navigation_error,
         ),
+        **world,
     )
     history = run.train(settings, folder, resume, checkpoint_every)
     if history is None:
@@ -107,7 +113,7 @@ def evaluate(
     resume: o.ResumeOption = False,
     refly: o.ReflyOption = False,
     workers: o.WorkersOption = 0,
-    navigation_error: o.NavigationOption = "mixed",
+    navigation_error: _Navigation = None,
 ) -> None:
     """Score one agent. A model is scored as it was trained, unless options say otherwise."""
     from rtvcbf_gym.cli.summary import print_summary
@@ -126,6 +132,7 @@ def evaluate(
         scenario=scenario,
         perturbation=perturbation,
         policy_period=policy_period,
+        navigation_error=navigation_error,
     )
     world = load_scenario(chosen.get("scenario", "random"))
     usual = default_theta(world)
@@ -138,8 +145,7 @@ def evaluate(
         episodes=episodes,
         seed=seed,
         scenario=world,
-        navigation_error=navigation_error,
-        **{key: chosen[key] for key in ("perturbation", "policy_period") if key in chosen},
+        **{key: chosen[key] for key in _PASSED_ON if key in chosen},
     )
     folder = o.out_folder(out, "evaluate", resume) if out or resume else None
     print_summary(settings, compare(settings, folder, Workers(workers), resume, refly))
@@ -154,7 +160,7 @@ def _trained_with(source: str) -> dict[str, Any]:
     if not run.manifest(Path(source)).path.exists():
         return trained_with(source)
     settings = run.stored_settings(Path(source))
-    names = ("shield", "theta", "scenario", "perturbation", "policy_period")
+    names = ("shield", "theta", "scenario", *_PASSED_ON)
     return {name: getattr(settings, name) for name in names}
 
 

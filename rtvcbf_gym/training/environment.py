@@ -11,9 +11,10 @@ from rtvcbf_gym.agents.cockpit import LIMIT, Cockpit
 from rtvcbf_gym.envs import common
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.shield.settings import CERTIFIED
-from rtvcbf_gym.sim.records import DOCKED, HARD_CONTACT, RUNNING, TIMEOUT, places
+from rtvcbf_gym.sim.records import DOCKED, HARD_CONTACT, RUNNING, TIMEOUT
 from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS
 from rtvcbf_gym.socp.status import GUARDED
+from rtvcbf_gym.support.vectors import columns
 from rtvcbf_gym.training.settings import TrainSettings
 
 # The charge for a brisk arrival starts at this share of the docking speed.
@@ -26,8 +27,9 @@ def fleet_for(settings: TrainSettings, count: int, shield: str) -> Fleet:
     keywords = {
         "shield": shield,
         "scenario": settings.scenario,
-        "theta": np.linspace(*settings.theta, count),
+        "theta": np.linspace(settings.theta[0], settings.theta[1], count),
         "perturbation": settings.perturbation,
+        "navigation_error": settings.navigation_error,
         "policy_period": settings.policy_period,
         "correction_penalty": hyper["correction_penalty"],
         "reward_weights": {name: hyper[f"reward_{name}"] for name in DEFAULT_WEIGHTS},
@@ -41,7 +43,8 @@ class TrainingEnv(VecEnv):
     render_mode = None
 
     def __init__(self, fleet: Fleet, seen: spaces.Box, limit: float) -> None:
-        super().__init__(fleet.simulation.count, seen, spaces.Box(-limit, limit, (2,), np.float32))
+        actions = spaces.Box(-limit, limit, (fleet.scenario.dimensions,), np.float32)
+        super().__init__(fleet.simulation.count, seen, actions)
         self.fleet, self.batch = fleet, fleet.simulation.batch
         self.totals: Counter[str] = Counter()
         self.endings: list[dict[str, Any]] = []
@@ -131,7 +134,7 @@ class ThrustEnv(TrainingEnv):
     """The learner sees the observation. Its action, within `limit`, times `factor` is thrust."""
 
     def __init__(self, fleet: Fleet, limit: float, factor: float) -> None:
-        super().__init__(fleet, common.observation_space(), limit)
+        super().__init__(fleet, common.observation_space(fleet.scenario.dimensions), limit)
         self.factor = factor
 
     def observe(self) -> Any:
@@ -169,8 +172,9 @@ class PilotEnv(TrainingEnv):
             rewards += reward - hyper["corrected_step_penalty"] * corrected
 
         # The guard trims a fast arrival with a tiny correction, so that charge teaches no margin.
-        outcome, state = self.batch.logs["outcome"], self.batch.vectors
-        share = np.hypot(*state[:, places(2).state][:, 2:].T) / self.fleet.scenario.docking_speed
+        outcome, resting = self.batch.logs["outcome"], self.batch.world["resting_velocity"]
+        velocity = columns(self.batch.crafts["velocity"] - resting)
+        share = np.hypot.reduce(velocity, axis=1) / self.fleet.scenario.docking_speed
         brisk = np.clip((share - GENTLE_SHARE) / (1.0 - GENTLE_SHARE), 0.0, 1.0)
         rewards -= hyper["arrival_penalty"] * brisk**2 * (outcome == DOCKED)
         # A flat charge for a crash gives no slope toward braking. Under the guard there is none.

@@ -34,14 +34,15 @@ def network_of(model: Any, settings: TrainSettings) -> NetworkAgent:
     """The policy for NumPy."""
     weights = [layer.weight.detach().numpy().astype(float) for layer in actor_layers(model)]
     biases = [layer.bias.detach().numpy().astype(float) for layer in actor_layers(model)]
+    network = partial(NetworkAgent, weights, biases, dimensions=settings.scenario.dimensions)
     period = settings.policy_period
     if settings.action == "velocity":
-        return NetworkAgent(weights, biases, "tanh", "linear", 1.0, period, settings.instruments)
+        return network("tanh", "linear", 1.0, period, settings.instruments)
     scale = settings.hyperparameters["action_scale"]
     if isinstance(model, SAC):
-        return NetworkAgent(weights, biases, "relu", "tanh", scale, period)
+        return network("relu", "tanh", scale, period)
     weights[-1], biases[-1] = scale * weights[-1], scale * biases[-1]
-    return NetworkAgent(weights, biases, "tanh", "clip", 1.0, period)
+    return network("tanh", "clip", 1.0, period)
 
 
 def model_bytes(model: Any) -> bytes:
@@ -55,7 +56,7 @@ def plain_model(model: Any, settings: TrainSettings) -> Any:
     if isinstance(model, SAC):
         return model
     plain = copy.copy(model)
-    plain.action_space = common.action_space()
+    plain.action_space = common.action_space(None, settings.scenario.dimensions)
     if settings.action == "velocity":
         _seat(plain, model.policy, settings)
         return plain
@@ -72,12 +73,13 @@ def plain_model(model: Any, settings: TrainSettings) -> Any:
 def _seat(model: Any, learned: Any, settings: TrainSettings) -> None:
     """Give the model a `PilotPolicy` with the learned weights."""
     flight = {
-        "instruments": vars(settings.instruments),
+        "instruments": settings.instruments.as_json(),
         "scenario": settings.scenario.model_dump(mode="json"),
         "policy_period": settings.policy_period,
         "theta": settings.usual_theta,
     }
-    model.observation_space, model.policy_class = common.observation_space(), PilotPolicy
+    n = settings.scenario.dimensions
+    model.observation_space, model.policy_class = common.observation_space(n), PilotPolicy
     model.policy_kwargs = {"net_arch": learned.net_arch, "flight": flight}
     # These held features. Their being equal tells a loader that nothing was normalised.
     model._last_obs = model._last_original_obs = model.env.unwrapped.batch.observations.copy()
@@ -89,7 +91,7 @@ def _seat(model: Any, learned: Any, settings: TrainSettings) -> None:
     policy.mlp_extractor.hidden.load_state_dict(learned.mlp_extractor.state_dict())
     policy.mlp_extractor.outputs.load_state_dict(learned.action_net.state_dict())
     with torch.no_grad():
-        policy.action_net.weight.copy_(torch.eye(2))
+        policy.action_net.weight.copy_(torch.eye(n))
         policy.log_std.fill_(math.log(PILOT_NOISE))
 
 
@@ -122,13 +124,12 @@ class PilotPolicy(ActorCriticPolicy):
 class _Seat(torch.nn.Module):
     """Stands in for the hidden layers. The actor's last is the thrust action itself."""
 
-    latent_dim_pi = 2
-
     def __init__(self, hidden: Any, flight: dict[str, Any]) -> None:
         super().__init__()
         self.hidden, self.latent_dim_vf = hidden, hidden.latent_dim_vf
-        self.outputs = torch.nn.Linear(hidden.latent_dim_pi, 2)
         scenario, period = Scenario(**flight["scenario"]), flight["policy_period"]
+        self.latent_dim_pi = scenario.dimensions
+        self.outputs = torch.nn.Linear(hidden.latent_dim_pi, scenario.dimensions)
         self.cockpit = Cockpit(Instruments(**flight["instruments"]), scenario, period)
         self.thetas = partial(np.full, fill_value=flight["theta"])  # for a number of observations
 

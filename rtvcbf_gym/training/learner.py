@@ -11,7 +11,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from rtvcbf_gym.agents.cockpit import Cockpit
-from rtvcbf_gym.sim.observation import CRAFT_FIELDS, DEBRIS_FIELDS
+from rtvcbf_gym.sim.observation import layout
 from rtvcbf_gym.training.environment import PilotEnv, ThrustEnv, TrainingEnv, fleet_for
 from rtvcbf_gym.training.export import actor_layers
 from rtvcbf_gym.training.settings import FIRST_SEED, TrainSettings
@@ -61,7 +61,8 @@ def make_model(settings: TrainSettings, env: VecEnv) -> Any:
         # Debris slots that this scenario never fills get no gradient. Random weights there would
         # throw the policy off in a scenario with more clusters.
         with torch.no_grad():
-            used = CRAFT_FIELDS + DEBRIS_FIELDS * len(settings.scenario.debris)
+            at = layout(settings.scenario.dimensions)
+            used = at.craft_fields + at.debris_fields * len(settings.scenario.debris)
             actor_layers(model)[0].weight[:, used:] = 0.0
     return model
 

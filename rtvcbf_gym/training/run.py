@@ -11,7 +11,7 @@ from rtvcbf_gym.support.folders import Manifest
 from rtvcbf_gym.support.progress import progress_bar
 from rtvcbf_gym.training.settings import TrainSettings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 CHECKPOINT_STEPS = 100_000
 
 
@@ -21,7 +21,9 @@ def manifest(folder: Path) -> Manifest:
 
 def _migrated(stored: dict[str, Any]) -> dict[str, Any]:
     """A stored run's settings. Every run of version 1 names thrust."""
-    return stored["settings"] | ({"action": "thrust"} if stored["format_version"] == 1 else {})
+    version = stored["format_version"]
+    settings = stored["settings"] | ({"action": "thrust"} if version == 1 else {})
+    return settings | ({"navigation_error": "mixed"} if version < 3 else {})
 
 
 def stored_settings(folder: Path) -> TrainSettings:

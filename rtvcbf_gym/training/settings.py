@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rtvcbf_gym.agents.cockpit import Instruments
-from rtvcbf_gym.physics.constants import PAPER_THETA
+from rtvcbf_gym.physics.constants import PAPER_THETA, SPATIAL_THETA
+from rtvcbf_gym.physics.noise import SHAPES
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario, plain_settings
 from rtvcbf_gym.sim.observation import DEBRIS_SLOTS
@@ -96,7 +97,8 @@ FIRST_SEED = 2**62  # of training's episodes, where no evaluation seed will meet
 class TrainSettings:
     algorithm: str = "ppo"
     shield: str = "guarded"
-    theta: tuple[float, float] = (PAPER_THETA, PAPER_THETA)  # The copies are spread over it.
+    # The copies are spread from low to high. Left empty, it is the default for the dimensions.
+    theta: tuple[float, ...] = ()
     steps: int = DEFAULT_STEPS["ppo"]
     seed: int = 0
     scenario: Scenario = field(default_factory=lambda: load_scenario("random"))
@@ -104,6 +106,7 @@ class TrainSettings:
     policy_period: float = 1.0
     overrides: Mapping[str, Any] = field(default_factory=dict)  # of `HYPERPARAMETERS`
     action: str = ""  # `velocity` or `thrust`. Left empty, it is the algorithm's default.
+    navigation_error: str = "mixed"
 
     def __post_init__(self) -> None:
         actions = HYPERPARAMETERS[check_name(self.algorithm, HYPERPARAMETERS, "algorithm")]
@@ -111,6 +114,9 @@ class TrainSettings:
             usual = "thrust" if "action_scale" in self.overrides else next(iter(actions))
             object.__setattr__(self, "action", usual)
         check_name(self.action, actions, f"action for {self.algorithm}")
+        check_name(self.navigation_error, SHAPES, "navigation_error")
+        if not len(self.theta):
+            object.__setattr__(self, "theta", (self._default_theta,) * 2)
         low, high = (check_theta(value) for value in self.theta)
         if low > high:
             raise InputError(f"the range of theta must go from low to high, got {low}:{high}")
@@ -125,12 +131,18 @@ class TrainSettings:
         return HYPERPARAMETERS[self.algorithm][self.action] | dict(self.overrides)
 
     @property
+    def _default_theta(self) -> float:
+        return PAPER_THETA if self.scenario.dimensions == 2 else SPATIAL_THETA
+
+    @property
     def usual_theta(self) -> float:
-        """The one theta that stands for the run: the paper's, or the nearest that it trains on."""
-        return min(self.theta[1], max(self.theta[0], PAPER_THETA))
+        """The one theta that stands for the run: the default, or the nearest that it trains on."""
+        return min(self.theta[1], max(self.theta[0], self._default_theta))
 
     @property
     def instruments(self) -> Instruments:
+        if self.scenario.dimensions == 3:
+            return Instruments(0, self.theta, 3)
         return Instruments(min(DEBRIS_SLOTS, len(self.scenario.debris)), self.theta)
 
     def as_json(self) -> dict[str, Any]:

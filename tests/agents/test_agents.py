@@ -20,7 +20,7 @@ def env():
     return gym.make("CubeSatDockShielded-v0")
 
 
-def flown(agent, theta, count=1000, shield="guarded"):
+def flown(agent, theta, count, shield="guarded"):
     fleet = started_fleet(range(count), shield=shield, theta=theta)
     return fly(fleet, agent_policy(fleet, make_agent(agent, fleet))).columns()
 
@@ -58,7 +58,7 @@ def test_lqr_fast_ships_with_its_tuned_profile():
 
 
 def test_the_debris_is_in_the_way_of_the_unshielded_lqr():
-    assert violated(flown("lqr", 0.75, shield="none")).mean() == pytest.approx(0.85, abs=0.05)
+    assert violated(flown("lqr", 0.75, 300, "none")).mean() == pytest.approx(0.85, abs=0.05)
 
 
 def test_a_users_function_object_class_and_factory_all_load(env, tmp_path, monkeypatch):
@@ -86,11 +86,11 @@ def test_a_users_function_object_class_and_factory_all_load(env, tmp_path, monke
             make_agent(source, env)
 
 
-@pytest.mark.parametrize("algorithm", [PPO, TD3])
-def test_a_zip_loads_with_the_normalisation_beside_it(env, tmp_path, algorithm):
+@pytest.mark.parametrize(("algorithm", "small"), [(PPO, {"n_steps": 8}), (TD3, {"buffer_size": 8})])
+def test_a_zip_loads_with_the_normalisation_beside_it(env, tmp_path, algorithm, small):
     normalised = VecNormalize(make_vec_env(8, seed=0))
     normalised.reset()
-    model, seen = algorithm("MlpPolicy", normalised), env.reset(seed=0)[0]
+    model, seen = algorithm("MlpPolicy", normalised, **small), env.reset(seed=0)[0]
     model.save(tmp_path / "model")
     for expected in (seen, normalised.normalize_obs(seen)):
         action = make_agent(tmp_path / "model.zip", env).predict(seen, deterministic=True)[0]

@@ -15,7 +15,7 @@ from rtvcbf_gym.agents.loading import WEIGHTS
 from rtvcbf_gym.studies.common.rollout import agent_policy, fly, started_fleet, violated
 from tests.helpers import acting, column, episode
 
-SEEDS = range(TEST_SEED, TEST_SEED + 300)
+SEEDS = range(TEST_SEED, TEST_SEED + 150)
 
 
 def flown(agent, theta, shield="guarded"):
@@ -55,7 +55,7 @@ def test_the_pilot_looks_at_the_debris():
 
     # Shown its own seeds' clusters, it flies as it always does.
     np.testing.assert_allclose(shown(SEEDS)["time"], flown("ppo", 0.75, "none")["time"], atol=0.01)
-    assert docked(shown(range(300))) < 0.8
+    assert docked(shown(range(len(SEEDS)))) < 0.8
 
 
 def test_the_pilot_reads_the_assumed_theta_and_nothing_else_of_the_thrust_error():

@@ -9,16 +9,30 @@ import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from rtvcbf_gym import make_agent
-from rtvcbf_gym.training import learner
+from rtvcbf_gym.envs.common import id_of
+from rtvcbf_gym.support.files import write_csv
+from rtvcbf_gym.training import learner, monitor
 from rtvcbf_gym.training.checkpoint import load_checkpoint
 from rtvcbf_gym.training.run import stored_settings
 from tests.helpers import start_command, wait_for
 
+SMALL = "--set n_envs=16 --set n_steps=32 --set batch_size=256 --set n_epochs=1"
 QUICK = {
-    "pilot": "train --steps 17000 --set n_epochs=1",
-    "ppo": "train --action thrust --steps 33000 --set n_epochs=1",
-    "sac": "train --algorithm sac --steps 1600 --set learning_starts=800 --set buffer_size=1000",
+    "pilot": f"train --steps 1000 {SMALL}",
+    "ppo": f"train --action thrust --steps 1000 {SMALL}",
+    "sac": "train --algorithm sac --steps 480 --set learning_starts=320 --set buffer_size=400",
+    "3-D pilot": f"train --scenario short.toml --steps 1000 {SMALL}",
+    "3-D ppo": f"train --scenario short.toml --action thrust --steps 1000 {SMALL}",
 }
+
+
+@pytest.fixture(autouse=True)
+def short_flights(tmp_path, monkeypatch):
+    monkeypatch.setattr(monitor, "SOLO_EPISODES", 4)
+    (tmp_path / "short.toml").write_text(
+        "dimensions = 3\nhorizon = 30\nstart = {x = -1.0, z = [-0.1, 0.1]}\n"
+        "navigation = {position = 0.002}\ndebris = [{x = -0.6, y = 0.1, z = 0.0, radius = 0.05}]\n"
+    )
 
 
 def history(folder):
@@ -27,19 +41,23 @@ def history(folder):
 
 
 @pytest.mark.parametrize("kind", QUICK)
-def test_a_run_holds_one_policy_in_three_forms_and_goes_through_compare(cli, tmp_path, kind):
+def test_a_run_holds_one_policy_in_three_forms_and_can_be_scored(cli, tmp_path, kind):
     assert cli(f"{QUICK[kind]} --theta 0:0.9 --seed 3 --out run")[0] == 0
     run = json.loads((tmp_path / "run/run.json").read_text())
-    assert (run["format_version"], run["finished"], run["settings"]["seed"]) == (2, True, 3)
+    assert (run["format_version"], run["finished"], run["settings"]["seed"]) == (3, True, 3)
     assert {"torch", "stable_baselines3", "rtvcbf-gym"} <= run["versions"].keys()
 
-    env, settings = gym.make("CubeSatDock-v0", theta=0.4), stored_settings(tmp_path / "run")
-    seen = np.random.default_rng(0).normal(0, 2, (500, 32)).astype(np.float32)
+    settings = stored_settings(tmp_path / "run")
+    env = gym.make(
+        id_of(settings.scenario.dimensions, False), scenario=settings.scenario, theta=0.4
+    )
+    seen = np.random.default_rng(0).normal(0, 2, (500, *env.observation_space.shape))
+    seen = seen.astype(np.float32)
     ours = make_agent("run", env).predict(seen)[0]
     zipped = make_agent("run/model.zip", env).predict(seen, deterministic=True)[0]
     training_env = learner.make_env(settings)
     model, _ = load_checkpoint(tmp_path / "run/checkpoint.zip", settings.algorithm, training_env)
-    if kind == "pilot":
+    if "pilot" in kind:
         cockpit = training_env.venv.cockpit
         outputs = model.predict(cockpit.features(seen, np.full(500, 0.4)), deterministic=True)[0]
         trained = cockpit.thrust(seen, cockpit.velocity(seen.astype(float), outputs))
@@ -55,14 +73,32 @@ def test_a_run_holds_one_policy_in_three_forms_and_goes_through_compare(cli, tmp
 
     status, out, _ = cli("evaluate run --episodes 3")
     assert status == 0 and "guarded" in out
-    assert (
-        cli("compare --agents lqr,run --shields guarded --thetas 0.5 --episodes 2 --workers 1")[0]
-        == 0
-    )
+    line = "compare --agents lqr,run --shields guarded --thetas 0.5 --episodes 2 --workers 1"
+    if kind == "pilot":
+        assert cli(line)[0] == 0
+    if kind == "3-D pilot":
+        status, _, errors = cli(line)
+        assert (
+            status == 2 and "policy.npz is a 3-D policy, and this environment is planar" in errors
+        )
+
+
+def test_a_3d_run_takes_its_own_default_theta_and_is_scored_with_its_navigation_error(
+    cli, tmp_path
+):
+    assert cli(f"{QUICK['3-D ppo']} --navigation-error bias --out run")[0] == 0
+    settings = stored_settings(tmp_path / "run")
+    assert settings.theta == (0.5, 0.5)
+    assert learner.make_env(settings).venv.fleet.simulation.navigation_error == "bias"
+    assert "navigation error bias" in cli("evaluate run --episodes 2")[1]
+    assert "navigation error white" in cli("evaluate run --episodes 2 --navigation-error white")[1]
+    status, _, errors = cli("train --resume --out run --navigation-error none")
+    assert status == 2 and "navigation_error was 'bias'" in errors
+    assert "unknown navigation_error 'bais'" in cli("train --navigation-error bais")[2]
 
 
 def test_the_logs_count_violations_infeasible_steps_and_interventions(cli, tmp_path):
-    cli(f"{QUICK['ppo']} --shield rtvcbf --set action_scale=1 --out run")
+    cli(f"{QUICK['ppo']} --shield rtvcbf --steps 4000 --set action_scale=1 --out run")
     events = EventAccumulator(str(tmp_path / "run/tensorboard")).Reload()
     last = history(tmp_path / "run")[-1]
     for name in ("violations", "infeasible_steps", "interventions"):
@@ -80,16 +116,29 @@ def test_a_seed_fixes_a_run_whose_episodes_no_evaluation_seed_meets(cli, tmp_pat
     assert min(env.unwrapped._seeds) >= 2**62
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_run_goes_on_from_its_checkpoint(cli, tmp_path, stop):
+def test_ctrl_c_leaves_a_checkpoint_and_says_how_to_go_on(cli, tmp_path, monkeypatch):
+    def write_and_stop(*arguments):
+        write_csv(*arguments)
+        signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(monitor, "ROW_STEPS", 512)
+    with monkeypatch.context() as stopping:
+        stopping.setattr("rtvcbf_gym.training.run.write_csv", write_and_stop)
+        status, _, errors = cli(f"{QUICK['3-D pilot']} --checkpoint-every 512 --out run")
+    assert status == 130 and "--resume" in errors and "Traceback" not in errors
+    (first,) = history(tmp_path / "run")
+    assert cli("train --resume --out run")[0] == 0
+    after = history(tmp_path / "run")
+    assert after[0] == first and [row["steps"] for row in after] == ["512", "1024"]
+
+
+def test_a_killed_run_goes_on_from_its_checkpoint(cli, tmp_path):
     folder = tmp_path / "run"
-    line = "train --steps 70000 --set n_epochs=1 --set hold=0.02 --checkpoint-every 16000 --out run"
+    line = "train --steps 60000 --set n_epochs=1 --set hold=0.01 --checkpoint-every 16000 --out run"
     process = start_command(line, tmp_path)
     wait_for((folder / "progress.csv").exists, process)
-    process.send_signal(stop)
-    errors = process.communicate()[1]
-    if stop == signal.SIGINT:
-        assert process.returncode == 130 and "--resume" in errors and "Traceback" not in errors
+    process.kill()
+    process.communicate()
     before = history(folder)
 
     for extra, message in [
@@ -111,7 +160,7 @@ def test_a_stopped_run_goes_on_from_its_checkpoint(cli, tmp_path, stop):
     assert cli("train --resume --out run")[0] == 0
     after = history(folder)
     assert after[: len(before)] == before
-    assert 70_000 <= int(after[-1]["steps"]) < 70_000 + 16_384
+    assert 60_000 <= int(after[-1]["steps"]) < 60_000 + 16_384
     assert zipfile.is_zipfile(folder / "model.zip")
     finished = (folder / "policy.npz").stat().st_mtime_ns
     assert "finished already" in cli("train --resume --out run")[1]
