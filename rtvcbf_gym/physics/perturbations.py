@@ -96,10 +96,14 @@ def _random_direction(craft: Craft, u: Vector) -> Vector:
 
 @inlined
 def _across(u: Vector, toward: Vector) -> Vector:
-    """The direction at a right angle to `u` that is nearest to `toward`."""
+    """The direction at a right angle to `u` that is nearest to `toward`.
+
+    Head on, as when a shield thrusts straight off a wall, the rounding of the cross product picks
+    the side. The released episodes depend on that, so `u` must come unscaled.
+    """
     axis = cross(u, toward)
     side = turn(axis, u)
-    if dot(side, side) == 0.0:  # Head on, a zero's sign chooses, as in the released episodes.
+    if dot(side, side) == 0.0:
         side = scale(math.copysign(1.0, axis[2]), perpendicular(u))
     return unit(side) if dot(side, side) > 0.0 else like(u, 1.0, 0.0, 0.0)
 
@@ -131,5 +135,5 @@ def thrust_error(world: World, craft: Craft, barriers: Sequence[Barrier], u: Vec
     else:
         direction = -barriers[nearest(barriers, 0)].normal
         if kind == SIDEWAYS:
-            direction = _across(scale(1.0 / size, u), direction)
+            direction = _across(u, direction)
     return scale(theta * size, direction)

@@ -16,6 +16,7 @@ SAMPLE = Path(__file__).with_name("released.npz")
 OUTCOMES = ["docked", "hard_contact", "debris", "los", "out_of_range", "timeout"]
 # With the craft on its axis and facing it, `sideways` has no side to prefer.
 HEAD_ON = Scenario(debris=[{"x": -9.5, "y": 0, "radius": 0.2}], horizon=30.0)
+# By perturbation, which is the first word.
 CASES = {
     "none": ("paper", "rtvcbf"),
     "worst-debris": ("paper", "rtvcbf"),
@@ -28,6 +29,7 @@ CASES = {
     "mixed": ("debris-field", "tvcbf"),
     "anti-brake": ("paper", "none"),
     "sideways": (HEAD_ON, "none"),
+    "sideways off a wall": ("paper", "rtvcbf"),
 }
 
 
@@ -35,9 +37,9 @@ def steer(seen):
     return np.clip([0.2 - 0.8 * seen[0] - seen[2], -0.3 * seen[1] - seen[3]], -1, 1) * 0.3
 
 
-def flights(perturbation):
+def flights(case):
     """Three whole episodes: for each, the mean of its steps and then its last step."""
-    scenario, shield = CASES[perturbation]
+    (scenario, shield), perturbation = CASES[case], case.split()[0]
     env = gym.make(
         "CubeSatDockShielded-v0", scenario=scenario, shield=shield, perturbation=perturbation,
         theta=0.6, policy_period=2.0,
@@ -57,10 +59,10 @@ def flights(perturbation):
     return np.array(found)
 
 
-@pytest.mark.parametrize("perturbation", CASES)
-def test_the_planar_ids_fly_the_released_episodes(perturbation):
+@pytest.mark.parametrize("case", CASES)
+def test_the_planar_ids_fly_the_released_episodes(case):
     with np.load(SAMPLE) as released:
-        np.testing.assert_allclose(flights(perturbation), released[perturbation], 0, 1e-6)
+        np.testing.assert_allclose(flights(case), released[case], 0, 1e-6)
 
 
 if __name__ == "__main__":
