@@ -39,7 +39,8 @@ def failed_condition(world: World, shield: Shield, depth: float, anomaly: float)
             f"only {cure} helps"
         )
     if not has_authority(memory, depth):
-        thrust = creep.share * sigma_at(creep, depth, 0.0, 0.0) * world.mass / TICK
+        sigma = sigma_at(creep, depth, ESCAPE_SHARE * world.docking_speed, 0.0)
+        thrust = creep.share * sigma * world.mass / TICK
         return (
             f"the guard has no authority {depth:.4g} m out. {no_promise}. beta sigma < B fails: "
             f"beating {_causes(shield)} takes a max_thrust above {thrust:.4g} N, and it is "

@@ -35,10 +35,10 @@ from rtvcbf_gym.support.vectors import (
 PACES = (0.6, 0.25, 0.98)
 AS_NOW, FROM_DEBRIS, AT_OWN_PACE, FIRST_PACE = range(4)
 TAILORED = FIRST_PACE + len(PACES)  # escape velocities that are built from the present state
-# Escape velocities are tried in turn: this many when the guard is about to act, and then one a tick,
-# or this many while it has no plan.
-FIRST_TRIES, UNCERTIFIED_TRIES = 10, 8
-FRESH_FOR = 0.25  # (s) While the guard keeps acting, a tube is laid again only when it is older.
+# Escape velocities are tried in turn. This many are tried when the guard is about to act, and this
+# many in each further tick: with no error but the thrust's, with others, and with no plan.
+FIRST_TRIES, EXACT_TRIES, NOISY_TRIES, UNCERTIFIED_TRIES = 10, 1, 2, 8
+FRESH_FOR = 0.25  # (s) Without noise, a tube this young is not laid again while the guard acts.
 # In space, one try in this many is a small change of the best velocity so far.
 NUDGE_EVERY, NUDGE_SHARE = 3, 0.3
 
@@ -120,9 +120,9 @@ def search(on: Board, fan: Sequence[Heading], push: Vector) -> None:
     # Attempt 0 is the plan's own velocity, from where the craft now is.
     velocity, first, tries = best.velocity, 0, (TAILORED + len(fan)) * dimensions_of(push) // 2
     if memory.was_guarding:
-        is_safe = usable or memory.standing == VERIFIED
-        tries = 1 if is_safe else UNCERTIFIED_TRIES
-        first = int(is_safe and on.belief.time - best.time < FRESH_FOR)
+        tries = NOISY_TRIES if usable or memory.standing == VERIFIED else UNCERTIFIED_TRIES
+        if usable and bounds.exact:
+            first, tries = int(on.belief.time - best.time < FRESH_FOR), EXACT_TRIES
     elif usable:
         tries = FIRST_TRIES
     for attempt in range(first, 1 + tries):

@@ -15,6 +15,8 @@ from rtvcbf_gym.support.space import copy_record
 ESCAPE_SHARE = 0.9
 # A law is tuned again once the range has changed by this factor.
 RETUNE = 1.5
+# It should have authority this share of the range farther out.
+SPARE_RANGE = 0.15
 # The shares beta that are tried, each this factor of the last.
 SHARES, SHARE_STEP = 34, 0.75
 # A gain k is tried at these shares of the most that leaves q below 1.
@@ -113,9 +115,11 @@ def _rate(world: World, bounds: Bounds, reach: float, law: Law) -> float:
     to_port = (reach + world.port_half_width) / (ESCAPE_SHARE * speed)
     seconds = 1.0 / law.gain if law.gain > 0.0 else min(world.horizon_ticks * TICK, to_port)
     radius = (law.sigma + bounds.grain) * seconds + law.sluggishness
-    # A law must last until it is tuned again. One that does not is kept only for want of another.
-    lasts = spare > law.per_metre * reach * (RETUNE - 1.0)
-    return radius if lasts else 1e30 * law.share * law.sigma
+    law.farthest = (bounds.full_push / law.share - law.floor) / law.per_metre
+    if spare > law.per_metre * reach * SPARE_RANGE:
+        return radius
+    # For want of a better, the creeping law with the most authority is kept.
+    return math.inf if law.gain > 0.0 else 1e30 * law.share * law.sigma
 
 
 @compiled

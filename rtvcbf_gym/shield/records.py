@@ -113,6 +113,7 @@ class Law:
     # At the range that it was tuned for. They steer and search, and never certify.
     sigma: float
     braking: float
+    farthest: float  # the range at which its authority ends
     stopping: float  # about 1 / (2 a)
     sluggishness: float  # rho at a typical excess
 

@@ -66,6 +66,8 @@ def _guess(on: Board, tube: Tube, widening: float, push_size: float) -> _Guess:
         math.inf,
         time_left(world, on.belief),
     )
+    # Near the end of authority, width is paid for in braking. Half way gives the most of both.
+    width = max(0.0, min(width, 0.5 * (tube.law.farthest - on.belief.reach)))
     if advance > max(0.0, widening):
         arrival = max(0.0, depth) / advance
         gap = cone_gap(world, centre(tube, arrival), tube.time + arrival)

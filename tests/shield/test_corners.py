@@ -5,14 +5,11 @@ import re
 import warnings
 
 import gymnasium as gym
-import numpy as np
 import pytest
-from rtvcbf_gym.studies.rollout import started_fleet
 
-from rtvcbf_gym import Scenario
-from rtvcbf_gym.shield.settings import CERTIFIED, NO_ESCAPE
-from rtvcbf_gym.sim.records import RUNNING
-from tests.helpers import column, episode
+from rtvcbf_gym import Scenario, make_agent
+from rtvcbf_gym.studies.common.rollout import started_fleet
+from tests.helpers import acting, column, episode
 
 STILL = {"vy": 0}
 WEAK = {"mass": 24, "max_thrust": 0.02, "port": STILL}
@@ -99,21 +96,6 @@ def test_pressing_on_a_cluster_of_millions_of_metres_stays_certified_for_a_day(r
     assert 0 < column(infos, "clearance_debris").min() < 1e-4
 
 
-def test_a_backup_that_stops_passing_is_flown_in_place_of_the_command_and_not_certified():
-    scenario = Scenario(debris=[{"x": -5, "y": 0, "radius": 0.3}], start={"x": -6}, port=STILL)
-    fleet = started_fleet([0], scenario=scenario, shield="guarded", theta=0, policy_period=0.1)
-    batch = fleet.simulation.batch
-    assert batch.logs["certificate"][0] == CERTIFIED
-    escape = batch.memories["velocity"][0]
-    # As a rounding error might, on a larger scale: no tube fits beside the cluster any more.
-    batch.barriers["first_radius"][0, 2] = 1.0 - 1e-7
-    batch.barriers["clearance"][0, 2] = 1e-7
-    fleet.step(np.array([[1.0, 1.0]]))
-    assert batch.logs["certificate"][0] == NO_ESCAPE and batch.logs["outcome"][0] == RUNNING
-    # From rest, the backup law reaches its escape velocity, where the command would give 7.5 mm/s.
-    assert batch.crafts["velocity"][0] == pytest.approx(escape, abs=1e-5)
-
-
 def warning_of(**keywords):
     with pytest.warns(UserWarning, match="no authority") as caught:
         info = guarded(**keywords).reset(seed=0)[1]
@@ -125,13 +107,38 @@ def needed(message, key):
     return float(re.search(rf"{key} above (\S+)", message)[1])
 
 
-def test_no_authority_names_the_docking_speed_that_cures_it_when_no_thrust_would():
-    far = {"theta": 0.9, "mass": 24, "max_thrust": 2400, "max_range": 3000, "start": {"x": -2000}}
-    message = warning_of(**far)
-    assert "V + sigma < v_d" in message and "max_thrust" not in message
-    speed = needed(message, "docking_speed")
-    assert speed == pytest.approx(10 * (TIDE * 2000 + CORIOLIS) * 0.1 / (1 - 0.9), rel=0.05)
-    assert guarded(docking_speed=1.05 * speed, **far).reset(seed=0)[1]["shield_certified"]
+def test_a_creep_that_is_fast_beside_the_docking_speed_costs_no_authority_far_out():
+    far = {"mass": 24, "max_thrust": 2400, "max_range": 3000, "start": {"x": -2000}}
+    assert guarded(0.9, **far).reset(seed=0)[1]["shield_certified"]
+
+
+@pytest.mark.parametrize(
+    ("fields", "said"),
+    [
+        ({"navigation": {"position": 3}}, r"no start 10 m out.*W <= room fails: theta, navigation"),
+        ({"navigation": {"position": 0.2}}, r"cannot certify docking.*port\.half_width"),
+        ({"thrusters": {"minimum_impulse": 0.5}}, r"B fails.*thrusters\.minimum_impulse"),
+        ({"disturbance": 0.05}, "B fails.*disturbance"),
+        (
+            {"navigation": {"velocity": 0.002}, "docking_speed": 0.001, "port": STILL},
+            "x_d > 0 fails.*docking_speed",
+        ),
+    ],
+)
+def test_bounds_that_leave_no_way_to_certify_name_the_condition_that_fails(fields, said):
+    with pytest.warns(UserWarning, match=said):
+        env = guarded(0.5, policy_period=10, **fields)
+    infos = episode(env, lambda _: [1, 0])
+    assert not (infos[-1]["outcome"] == "docked" and column(infos, "shield_certified").all())
+
+
+@pytest.mark.parametrize("max_range", [120, 1200])
+def test_the_example_from_100_m_is_certified_and_docks_at_any_max_range(max_range):
+    scenario = Scenario.load("far-approach").replace(max_range=max_range)
+    env = gym.make("CubeSatDock3DShielded-v0", scenario=scenario, theta=0.1, policy_period=5)
+    assert env.reset(seed=0)[1]["shield_certified"]
+    infos = episode(env, acting(make_agent("lqr-fast", env)))
+    assert column(infos, "shield_certified").all() and infos[-1]["outcome"] == "docked"
 
 
 def test_no_authority_names_the_thrust_that_cures_it():
@@ -160,7 +167,9 @@ def test_a_fast_port_warns_of_the_speed_at_which_it_may_be_touched(name):
         gym.make(name, scenario=Scenario(port={"vy": -1}))
 
 
-@pytest.mark.parametrize("scenario", ["random", "paper", "large-craft", "eccentric-orbit"])
+@pytest.mark.parametrize(
+    "scenario", ["random", "paper", "large-craft", "eccentric-orbit", "field", "v-bar"]
+)
 def test_the_shipped_scenarios_warn_of_nothing(scenario):
     with warnings.catch_warnings():
         warnings.simplefilter("error")

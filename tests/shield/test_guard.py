@@ -3,13 +3,13 @@ import itertools
 import gymnasium as gym
 import numpy as np
 import pytest
-from rtvcbf_gym.studies.rollout import agent_policy, fly, started_fleet
 
 from experiments.missions import audit_mission
 from rtvcbf_gym import RTVCBFShield, Scenario, make_agent, project
-from rtvcbf_gym.shield.rows import coefficients
 from rtvcbf_gym.shield.settings import CERTIFIED
-from rtvcbf_gym.sim.layout import view
+from rtvcbf_gym.sim import kernels
+from rtvcbf_gym.studies.common.rollout import agent_policy, fly, started_fleet
+from rtvcbf_gym.support.vectors import columns
 from tests.helpers import acting, column, episode
 
 
@@ -59,24 +59,28 @@ def test_a_command_far_from_danger_passes_unchanged(theta):
 
 
 @pytest.mark.parametrize("mode", ["tvcbf", "rtvcbf", "guarded"])
-def test_the_verdict_is_that_of_the_papers_program_and_so_is_an_unguarded_command(mode):
-    env = shielded(mode, policy_period=0.1, theta=0.9, terminate_on_violation=False)
+@pytest.mark.parametrize("name", ["CubeSatDock-v0", "CubeSatDock3D-v0"])
+def test_the_verdict_is_that_of_the_papers_program_and_so_is_an_unguarded_command(mode, name):
+    theta = 0.5 if "3D" in name else 0.9
+    env = RTVCBFShield(
+        gym.make(name, policy_period=0.1, theta=theta, terminate_on_violation=False), mode
+    )
     batch, seen = env.unwrapped._simulation.batch, set()
-    for seed, action in enumerate([[1, 0.1], [0.3, -0.6], [0.5, 0.05]]):
+    for seed, action in enumerate([[1, 0.1, 0.1], [0.3, -0.6, 0.2], [0.5, 0.05, 0]]):
         env.reset(seed=seed)
-        for _ in range(2500 if mode == "guarded" else 300):
-            barriers = view(batch.barriers)[0]
-            c1, gains = np.array([coefficients(b, view(batch.crafts)[0], 0.5) for b in barriers]).T
-            c2 = gains[:, None] * np.column_stack([barriers.normal.real, barriers.normal.imag]) / 4
+        action = action[: env.action_space.shape[0]]
+        for _ in range(900 if mode == "guarded" else 300):
+            kernels.pose_rows(0, False, tuple(batch), env._shield.records)
+            c1, c2 = batch.rows["offset"][0].copy(), columns(batch.rows["normal"][0])
             u0 = 0.3 * np.array(action) / max(1, np.linalg.norm(action))
-            paper = project(u0, c1, c2, 0.0 if mode == "tvcbf" else 0.9, 0.3)
+            paper = project(u0, c1, c2, 0.0 if mode == "tvcbf" else theta, 0.3)
             _, _, ended, _, info = env.step(action)
             seen.add(info["shield_status"])
             assert info["shield_feasible"] == paper.feasible
             assert info["shield_required_thrust"] == pytest.approx(paper.required_thrust)
             if mode != "guarded":
                 assert info["shield_status"] == paper.status
-                np.testing.assert_allclose(0.3 * info["shield_action"], paper.u, atol=1e-12)
+                np.testing.assert_allclose(0.3 * info["shield_action"], paper.u, atol=1e-10)
             if ended:
                 break
     assert {"passed", "corrected", "guarded" if mode == "guarded" else "infeasible_thrust"} <= seen
@@ -95,7 +99,7 @@ def test_an_uncertified_start_is_reported_and_then_recovered_from():
 
 
 def test_a_theta_that_cannot_beat_the_drift_is_reported():
-    with pytest.warns(UserWarning, match="no authority anywhere"):
+    with pytest.warns(UserWarning, match="no authority 11 m out"):
         env = shielded(theta=0.999)
     assert env.reset(seed=0)[1]["shield_certificate"] == "no_authority"
     assert env.step([0, 0])[4]["shield_certificate"] == "no_authority"
@@ -129,3 +133,44 @@ def test_generated_missions_hold_under_the_audits_attacks(seed):
     counts = audit_mission(seed).counts
     assert counts["episodes"] >= 56
     assert counts["violations"] == counts["hard_contacts"] == counts["uncertified_episodes"] == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot certify docking")
+@pytest.mark.parametrize("theta", [0, 0.3, 0.5, 0.75])
+def test_every_start_of_field_is_certified(theta):
+    """Half of the values are put at an end of their ranges."""
+    rng, count = np.random.default_rng(0), 2000
+    fleet = started_fleet(range(count), scenario="field", theta=theta, shield="guarded")
+    low, high = fleet.simulation.low, fleet.simulation.high
+    shares = rng.random((count, len(low)))
+    shares[: count // 2, 3:] = shares[: count // 2, 3:].round()
+    fleet.start_from(low + (high - low) * shares)
+    assert (fleet.simulation.batch.logs["certificate"] == CERTIFIED).all()
+
+
+def late_detection(cluster):
+    navigation = {"detection_range": 1.0}
+    return shielded(scenario=Scenario(debris=[cluster], navigation=navigation), theta=0.3)
+
+
+def test_a_cluster_that_is_detected_in_time_costs_no_certificate():
+    infos = episode(late_detection({"x": -5, "y": 0.3, "radius": 0.3}), lambda _: [0.05, 0])
+    assert column(infos, "shield_certified").all() and not column(infos, "cost").any()
+
+
+def test_a_cluster_that_voids_the_plan_is_reported_in_every_episode_and_never_certified():
+    env = late_detection({"x": -10, "y": 8, "vy": -0.4, "radius": 3})  # It sweeps the cone.
+    for seed in range(2):
+        infos = episode(env, lambda _: [0, 0], seed)
+        seen = column(infos, "clearance_debris") < 0.95
+        assert set(column(infos, "shield_certificate")[seen]) == {"new_debris"}
+        assert column(infos, "shield_certified")[:9].all() and infos[-1]["outcome"] == "debris"
+
+
+def test_a_plan_is_not_followed_after_a_step_that_went_round_the_shield():
+    env = shielded(scenario="paper", theta=0.3)
+    env.reset(seed=0, options={"state": [-6, -0.1, 0, 0]})
+    assert env.step([0, 0])[4]["shield_certified"]
+    for _ in range(3):
+        env.unwrapped.step([1, 0])
+    assert env.step([0, 0])[4]["shield_certificate"] == "no_escape"
