@@ -82,6 +82,15 @@ _PILOT: dict[str, Any] = {
     "log_std_final": -1.7,
     "width": 64,
 }
+# Among many clusters a beginner is often corrected or stuck. At the planar prices it learns to back
+# out of range at once, which is cheaper than its first attempts to get through.
+_SPATIAL_PILOT: dict[str, Any] = {
+    "reward_progress": 8.0,
+    "reward_failure": 8.0,
+    "correction_penalty": 0.3,
+    "n_envs": 256,
+    "batch_size": 2048,
+}
 # By algorithm, and then by what its action names. The first is the default.
 HYPERPARAMETERS = {
     "ppo": {"velocity": _PILOT, "thrust": _ON_THRUST["ppo"]},
@@ -128,7 +137,9 @@ class TrainSettings:
 
     @property
     def hyperparameters(self) -> dict[str, Any]:
-        return HYPERPARAMETERS[self.algorithm][self.action] | dict(self.overrides)
+        in_space = self.action == "velocity" and self.scenario.dimensions == 3
+        defaults = HYPERPARAMETERS[self.algorithm][self.action]
+        return defaults | (_SPATIAL_PILOT if in_space else {}) | dict(self.overrides)
 
     @property
     def _default_theta(self) -> float:

@@ -65,6 +65,11 @@ def test_both_regulators_dock_at_a_port_that_moves_along_z(agent, approach):
     assert docked(flown(agent, 2, scenario, "none", theta=0.3)) == 1.0
 
 
+def test_lqr_fast_brakes_in_time_with_a_weak_craft():
+    weak = FIELD.replace(debris=[], mass=24.0, max_thrust=0.006, start={"x": -12.0})
+    assert docked(flown("lqr-fast", 8, weak, "none", theta=0.1)) == 1.0
+
+
 def test_the_3d_gain_is_the_planar_one_with_z_apart():
     plane, space = (lqr_gain(4.0, 1.1e-3, n) for n in (2, 3))
     np.testing.assert_allclose(space[:2, [0, 1, 3, 4]], plane, atol=1e-7)

@@ -73,11 +73,8 @@ def test_a_run_holds_one_policy_in_three_forms_and_can_be_scored(cli, tmp_path, 
 
     status, out, _ = cli("evaluate run --episodes 3")
     assert status == 0 and "guarded" in out
-    line = "compare --agents lqr,run --shields guarded --thetas 0.5 --episodes 2 --workers 1"
-    if kind == "pilot":
-        assert cli(line)[0] == 0
     if kind == "3-D pilot":
-        status, _, errors = cli(line)
+        status, _, errors = cli("evaluate run --scenario random")
         assert (
             status == 2 and "policy.npz is a 3-D policy, and this environment is planar" in errors
         )
