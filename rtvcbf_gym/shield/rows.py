@@ -49,9 +49,11 @@ def walls_of(world: World) -> Any:
         angles = np.arange(SPATIAL_WALLS) * math.tau / SPATIAL_WALLS
         outward = np.column_stack([np.cos(angles), np.sin(angles)])
         inset = math.cos(math.pi / SPATIAL_WALLS)
-    tilt = math.atan(inset * world.cone_slope)
-    normals = -np.column_stack([np.full(len(outward), math.sin(tilt)), math.cos(tilt) * outward])
-    clearance = math.cos(tilt) * inset * world.port_half_width
+    # In the plane these are the cone's own normals to the last bit, as the released episodes need.
+    length = 1.0 if n == 2 else math.hypot(inset * world.cone_sine, world.cone_cosine)
+    sine, cosine = inset * world.cone_sine / length, world.cone_cosine / length
+    normals = -np.column_stack([np.full(len(outward), sine), cosine * outward])
+    clearance = cosine * inset * world.port_half_width
     walls = records(Wall, len(outward), dimensions=n)
     return fill(walls, normal=as_field(normals), clearance=clearance)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.shield.belief import time_left
 from rtvcbf_gym.shield.bounds import REACH
-from rtvcbf_gym.shield.laws import sigma_at
+from rtvcbf_gym.shield.laws import largest_excess, sigma_at
 from rtvcbf_gym.shield.records import Board, Bounds, Tube
 from rtvcbf_gym.shield.room import KEEP_OFF, centre, cluster_room, cone_gap, cone_room
 from rtvcbf_gym.support.jit import Vector, compiled, inlined
@@ -23,6 +23,10 @@ GENEROUS = 1.2
 CHANGE_TERMS = 5.0
 # Any tube may have the excess that costs this share of the braking that can be spared.
 FREE_SHARE = 0.05
+# A tube allows at least this excess, in docking speeds, beyond what the craft has.
+LEAST_EXCESS = 0.1
+# The craft should be able to stop within this share of the detection range.
+SIGHT_SHARE = 0.7
 
 
 class _Guess(NamedTuple):
@@ -80,8 +84,20 @@ def _guess(on: Board, tube: Tube, widening: float, push_size: float) -> _Guess:
     error = norm(on.belief.velocity - tube.velocity) + pushes
     if memory.bounds.delay > 0:
         error = max(error, max(memory.largest, push_size) / tube.law.share)
-    excess = GENEROUS * error + 0.1 * world.docking_speed
+    excess = GENEROUS * error + LEAST_EXCESS * world.docking_speed
     return _Guess(width, leaves if leaves < remaining else math.inf, excess)
+
+
+@inlined
+def _excess_within_sight(on: Board, tube: Tube) -> float:
+    """About the most with which the craft could stop short of a cluster that it has just detected.
+
+    No promise rests on it, since an unknown cluster may come at any speed.
+    """
+    errors = on.memory.position_bound + on.shield.errors.debris_position
+    sight = SIGHT_SHARE * (on.world.detection_range - errors)
+    speed = largest_excess(tube.law, tube.braking, on.memory.bounds.lead, sight)
+    return max(speed - tube.speed, LEAST_EXCESS * on.world.docking_speed)
 
 
 @inlined
@@ -122,6 +138,8 @@ def _bound(on: Board, tube: Tube, here: float, guess: _Guess) -> None:
     tube.top_excess = top_excess
     if law.works and unsaturated > 0.0 and top_excess >= 0.0 and farthest <= REACH:
         tube.braking = (spare - law.coupling * max(0.0, top_excess - unsaturated)) * (1 / TICK)
+        if on.world.detection_range < math.inf:
+            tube.top_excess = min(top_excess, _excess_within_sight(on, tube))
 
 
 @inlined

@@ -174,3 +174,12 @@ def test_a_plan_is_not_followed_after_a_step_that_went_round_the_shield():
     for _ in range(3):
         env.unwrapped.step([1, 0])
     assert env.step([0, 0])[4]["shield_certificate"] == "no_escape"
+
+
+@pytest.mark.parametrize("reach", [0.3, 1.0])
+def test_the_guard_keeps_a_speed_at_which_it_can_stop_for_what_it_detects(reach):
+    wall = {"x": -3, "y": 0, "radius": 1}
+    scenario = Scenario(debris=[wall], navigation={"detection_range": reach}, horizon=300)
+    env = shielded(scenario=scenario, theta=0.75, perturbation="anti-brake")
+    infos = episode(env, lambda _: [1, 0])
+    assert 0 < column(infos, "clearance_debris").min() < 0.1

@@ -62,7 +62,7 @@ def test_lines_7_and_8_leave_a_tube_clear_of_the_true_barriers_until_the_episode
 
 
 def worst_sensor_errors(fleet, wrong_way, rng):
-    """On their bounds: the first third hides `wrong_way`, the second is at random, the rest turns."""
+    """On their bounds: a third hide `wrong_way`, a third are at random, a third lie across it."""
     crafts, bounds = fleet.simulation.batch.crafts, fleet.scenario.navigation
     way, third = -unit(wrong_way), len(wrong_way) // 3
     way[third : 2 * third] = directions(rng, third, way.shape[1])
@@ -81,7 +81,7 @@ def worst_sensor_errors(fleet, wrong_way, rng):
 def follow_the_plan(scenario, theta, perturbation, lead_in, told=None):
     """After a hostile lead-in, every fresh test is made to fail, so that the stored plan is flown.
 
-    Returns the largest shares of the schedule's speed error, and of its radius, that the truth took.
+    Returns the largest shares of the schedule's speed error and radius that the truth took.
     """
     fleet = guarded_fleet(scenario, theta, 30, told, policy_period=0.1, perturbation=perturbation)
     batch, policy, rng = fleet.simulation.batch, attack(fleet), np.random.default_rng(0)
