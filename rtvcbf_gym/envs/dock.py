@@ -102,7 +102,6 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
         self._reports: list[dict[str, Any]] | None = None  # See `under_shield`.
         self._theta_on_wrappers = np.nan
         self._spec: EnvSpec | None = None
-        self._action = np.zeros((1, self._dimensions))
         self._drawn_action = np.zeros(self._dimensions)  # The last one that was not refused.
         self._trail: list[Any] = []
         self._running = False
@@ -163,7 +162,7 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
         with self._stream_kept() if callable(simulation.navigation_error) else nullcontext():
             super().reset(seed=seed)
             simulation.start([0], simulation.draw(self.np_random, state)[None], self._shield)
-        self._running, self._action[0], self._trail = True, 0.0, []
+        self._running, simulation.own_actions[0], self._trail = True, 0.0, []
         if self._numeric:
             simulation.log_start([0])
         info = single_info(simulation, self._shield.active, self._numeric)
@@ -208,8 +207,9 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
             action = self._loop.follow(self.scenario, self.policy_period, checked, self.observation)
         elif type(action) is not np.ndarray or action.shape != shape or action.dtype.kind != "f":
             action = check_array(action, shape, "the action")
-        simulation, self._action[0] = self._simulation, action
-        simulation.step(self._action, self._shield)
+        simulation = self._simulation
+        simulation.own_actions[0] = action
+        simulation.step(simulation.own_actions, self._shield)
         info = single_info(simulation, self._shield.active, self._numeric)
         outcome = simulation.log_integers.item(_OUTCOME)
         reward = simulation.log_floats.item(_REWARD)
@@ -223,7 +223,7 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
         if self._reports is not None:
             self._reports.append(info.copy())
         if self.render_mode is not None:
-            self._drawn_action = self._action[0].copy()
+            self._drawn_action = self._simulation.own_actions[0].copy()
             self._trail.append(info["state"][: self._dimensions].copy())
             if self.render_mode == "human":
                 self.render()

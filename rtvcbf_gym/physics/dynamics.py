@@ -3,7 +3,6 @@
 x runs along the approach and z along the orbit's normal. `World.up` says where the Earth is.
 """
 
-import math
 from typing import NamedTuple
 
 from rtvcbf_gym.physics.constants import MU, TICK
@@ -49,7 +48,7 @@ def drift(world: World, frame: Frame, p: Vector, v: Vector) -> Vector:
     if abs(q) < SERIES_REACH:
         f = q * ((3 / 2 - 15 / 8 * q) + q * q * (35 / 16 - 315 / 128 * q))
     else:
-        cube = (1.0 + q) * math.sqrt(1.0 + q)
+        cube = (1.0 + q) ** 1.5  # Written with a root, it would be worked out in either case.
         f = q * (3.0 + q * (3.0 + q)) / (cube * (1.0 + cube))
     gravity = MU * inverse * inverse
     turning = perpendicular(scale(2.0 * frame.rate, v) + scale(frame.rate_change, p))

@@ -193,6 +193,7 @@ def _intervene(on: Board, kit: Kit, u: Vector, status: int) -> Decision:
         return Decision(u, status, certificate)  # Speed is not the trouble.
     # The best escape that is known is flown. It is not known to be clear, so the rows have a say,
     # and their margins move the craft to where a tube may fit again.
-    push = into_ball(memory.plan.velocity - on.belief.velocity - memory.queued, bounds.full_push)
-    u = project(on, kit, steering_margins(on), scale(per_push, push)).u
+    push = memory.plan.velocity - on.belief.velocity - memory.queued
+    u = into_ball(scale(per_push, push), on.world.max_thrust)
+    u = project(on, kit, steering_margins(on), u).u
     return Decision(u, max(status, GUARDED), certificate)

@@ -8,7 +8,7 @@ from rtvcbf_gym.socp.exact import ROUNDING, Solution, solve_rows
 from rtvcbf_gym.socp.spatial import solve_work
 from rtvcbf_gym.socp.status import CORRECTED, INFEASIBLE_THRUST, PASSED
 from rtvcbf_gym.socp.working_set import clear, work_in
-from rtvcbf_gym.support.jit import Vector, compiled, inlined
+from rtvcbf_gym.support.jit import Vector, inlined
 from rtvcbf_gym.support.vectors import by_dimensions, dot, into_ball, load, norm, scale, store, zero
 
 
@@ -17,16 +17,6 @@ def _in_the_plane(u0: Vector, kit: Kit, count: int, u_max: float) -> Solution:
 
 
 def _in_space(u0: Vector, kit: Kit, count: int, u_max: float) -> Solution:
-    size = norm(u0)
-    for i in range(count):
-        row = kit.rows[i]
-        if not (row.theta - ROUNDING) * size <= row.offset + dot(row.normal, u0):
-            return _correct(u0, kit, count, u_max)
-    return Solution(u0, PASSED, 0.0)
-
-
-@compiled
-def _correct(u0: Vector, kit: Kit, count: int, u_max: float) -> Solution:
     """As `solve_rows`, for a `u0` in the ball."""
     required, neediest = 0.0, zero(u0)
     for i in range(count):
@@ -59,14 +49,24 @@ _solve: Any = by_dimensions(_in_the_plane, _in_space)
 
 
 @inlined
+def _meets_rows(kit: Kit, count: int, u: Vector) -> bool:
+    size, meets = norm(u), True
+    for row in kit.rows[:count]:
+        meets &= (row.theta - ROUNDING) * size <= row.offset + dot(row.normal, u)
+    return meets
+
+
+@inlined
 def project(on: Board, kit: Kit, margins: Margins, u0: Vector) -> Solution:
-    """Solve the program for a command in the ball. The verdict is that of the paper's rows.
+    """Solve the program for a command within the thrust limit. The verdict is that of the paper's rows.
 
     Rows with margins are tried first. They are tighter than the paper's, so a solution to them
     shows that the paper's program is feasible too.
     """
     while True:
         written = write_rows(on, kit, margins)
+        if _meets_rows(kit, written.rows, u0):
+            return Solution(u0, PASSED, written.required_thrust)
         solution = _solve(u0, kit, written.rows, on.world.max_thrust)
         if solution.status <= CORRECTED or margins.wall + margins.debris == 0.0:
             return Solution(solution.u, solution.status, written.required_thrust)

@@ -30,7 +30,7 @@ from rtvcbf_gym.support.checks import (
     check_name,
     check_theta,
 )
-from rtvcbf_gym.support.jit import fill, records, view
+from rtvcbf_gym.support.jit import entry_for, fill, records, view
 from rtvcbf_gym.support.threads import run_split
 from rtvcbf_gym.support.vectors import as_field
 
@@ -104,6 +104,9 @@ class Simulation:
         self._shields: list[Armed] = []
         self._make_views()
 
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_own_step": None}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Arrays that were unpickled may be read-only views of the pickle's buffer.
         self.__dict__.update(state)
@@ -120,6 +123,8 @@ class Simulation:
             self.batch.vectors[0],
             self.batch.observations[0],
         )
+        self.own_actions = np.zeros((self.count, self.scenario.dimensions))  # the quickest to step
+        self._own_step: Any = None
         self.log_floats = self.batch.logs.view(np.float64)
         self.log_integers = self.batch.logs.view(np.int64)
 
@@ -219,15 +224,16 @@ class Simulation:
             self._refuse_non_finite(actions)
             hooks = Hooks(shield.solver, self.phi, self._sensor)
             step_with_hooks(self.batch, shield.records, actions, hooks)
-        elif self.count == 1:
-            if not kernels.step_copies(
-                0, 1, kernels.WHOLE_STEP, actions, self._data, shield.records
-            ):
+        elif actions is self.own_actions:
+            arguments = 0, self.count, kernels.WHOLE_STEP, actions, self._data, shield.records
+            if self._own_step is None:
+                self._own_step = entry_for(kernels.step_copies, *arguments)
+            if not self._own_step(*arguments):
                 self._refuse_non_finite(actions)
         else:
             self._refuse_non_finite(actions)
-            arguments = kernels.WHOLE_STEP, actions, self._data, shield.records
-            run_split(kernels.step_copies, self.count, _GRAIN, *arguments)
+            shared = kernels.WHOLE_STEP, actions, self._data, shield.records
+            run_split(kernels.step_copies, self.count, _GRAIN, *shared)
 
     def _refuse_non_finite(self, actions: Floats) -> None:
         check_finite(actions[0] if self.count == 1 else actions, "the action")

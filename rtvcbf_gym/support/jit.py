@@ -112,6 +112,17 @@ def kernel(*folders: str) -> Callable[[F], F]:
     return decorate
 
 
+def entry_for(function: F, *arguments: Any) -> F:
+    """A kernel's machine code for arguments of exactly these types, which it then does not check.
+
+    Numba's own check takes a tenth of a single environment's step.
+    """
+    dispatcher: Any = function
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(F, dispatcher.compile(tuple(map(numba.typeof, arguments))))
+
+
 def records(kind: type, *shape: int, dimensions: int = 2) -> Any:
     """A zeroed array of records with the annotated fields of `kind`, which may be records too.
 

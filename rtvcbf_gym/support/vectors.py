@@ -67,7 +67,7 @@ def by_dimensions(planar: Callable[..., Any], spatial: Callable[..., Any]) -> Ca
     def either(a: Vector, *rest: Any) -> Any:
         return (spatial if np.ndim(a) else planar)(a, *rest)
 
-    @overload(either, jit_options=INNER_OPTIONS | {"forceinline": True}, strict=False)
+    @overload(either, jit_options=INNER_OPTIONS | {"forceinline": False}, strict=False)
     def choose(a: Any, *rest: Any) -> Any:
         return planar if isinstance(a, types.Complex) else spatial
 
