@@ -35,10 +35,10 @@ from rtvcbf_gym.support.vectors import (
 PACES = (0.6, 0.25, 0.98)
 AS_NOW, FROM_DEBRIS, AT_OWN_PACE, FIRST_PACE = range(4)
 TAILORED = FIRST_PACE + len(PACES)  # escape velocities that are built from the present state
-# Escape velocities are tried in turn. This many are tried when the guard is about to act, and this
-# many in each further tick: with no error but the thrust's, with others, and with no plan.
-FIRST_TRIES, EXACT_TRIES, NOISY_TRIES, UNCERTIFIED_TRIES = 10, 1, 2, 8
-FRESH_FOR = 0.25  # (s) Without noise, a tube this young is not laid again while the guard acts.
+# While the guard keeps acting, it tries this many escape velocities a tick: with no error but the
+# thrust's, with others, and with no plan.
+EXACT_TRIES, NOISY_TRIES, UNCERTIFIED_TRIES = 1, 2, 8
+FIRST_NOISY_TRIES = 10
 # In space, one try in this many is a small change of the best velocity so far.
 NUDGE_EVERY, NUDGE_SHARE = 3, 0.3
 
@@ -106,6 +106,17 @@ def _least_room(on: Board, error: float) -> float:
     return transient(memory.creep, memory.creep.braking, max(0.0, error - sigma))
 
 
+@inlined
+def _tries(on: Board, fan: Sequence[Heading], usable: bool) -> int:
+    """How many escape velocities to try in this tick. The next tick goes on from there."""
+    memory, everything = on.memory, (TAILORED + len(fan)) * dimensions_of(on.belief.position) // 2
+    if not memory.was_guarding:  # Noise makes the guard start to act far more often.
+        return FIRST_NOISY_TRIES if usable and not memory.bounds.exact else everything
+    if usable and memory.bounds.exact:
+        return EXACT_TRIES
+    return NOISY_TRIES if usable or memory.standing == VERIFIED else UNCERTIFIED_TRIES
+
+
 @compiled
 def search(on: Board, fan: Sequence[Heading], push: Vector) -> None:
     """Set `memory.best` to a tube with which `push` passes or, failing that, comes nearest to it.
@@ -117,15 +128,8 @@ def search(on: Board, fan: Sequence[Heading], push: Vector) -> None:
     assess(on, best)
     usable, most, size = is_usable(bounds, best), slack(bounds, best, push), norm(push)
     ahead, top = on.belief.velocity + memory.queued + push, ESCAPE_SHARE * on.world.docking_speed
-    # Attempt 0 is the plan's own velocity, from where the craft now is.
-    velocity, first, tries = best.velocity, 0, (TAILORED + len(fan)) * dimensions_of(push) // 2
-    if memory.was_guarding:
-        tries = NOISY_TRIES if usable or memory.standing == VERIFIED else UNCERTIFIED_TRIES
-        if usable and bounds.exact:
-            first, tries = int(on.belief.time - best.time < FRESH_FOR), EXACT_TRIES
-    elif usable:
-        tries = FIRST_TRIES
-    for attempt in range(first, 1 + tries):
+    velocity = best.velocity  # The first attempt is the plan's own, from where the craft now is.
+    for attempt in range(1 + _tries(on, fan, usable)):
         if attempt > 0:
             velocity = into_ball(_next_velocity(on, fan), top)
         needed = -math.inf
