@@ -58,7 +58,7 @@ def _meets_rows(kit: Kit, count: int, u: Vector) -> bool:
 
 @inlined
 def project(on: Board, kit: Kit, margins: Margins, u0: Vector) -> Solution:
-    """Solve the program for a command within the thrust limit. The verdict is that of the paper's rows.
+    """Solve for a command within the thrust limit. The verdict is that of the paper's rows.
 
     Rows with margins are tried first. They are tighter than the paper's, so a solution to them
     shows that the paper's program is feasible too.
