@@ -25,13 +25,14 @@ import gymnasium as gym
 import numpy as np
 
 from experiments.released import RELEASE, checkout, seconds_for
-from experiments.scoring import RESULTS
+from experiments.scoring import RESULTS, ROOT
+from experiments.stepping import WARM_UP, stepper, timer_in
 from rtvcbf_gym import Scenario, project
 from rtvcbf_gym.socp.general import Problem, clarabel_form, cvxpy_form
 from rtvcbf_gym.support.files import write_csv
 from rtvcbf_gym.support.threads import core_count
 
-SHIELDED = "CubeSatDockShielded-v0"
+SHIELDED, SPATIAL = "CubeSatDockShielded-v0", "CubeSatDock3DShielded-v0"
 THETA, U_MAX, BATCH = 0.75, 0.3, 4096
 Row = dict[str, Any]
 Contender = tuple[Callable[[], Any], int]  # a call, and how often to make it in each round
@@ -161,38 +162,34 @@ def cbfpy_contenders() -> list[Contender]:
     ]
 
 
-def stepper(env: Any, warm_up: int = 0) -> Callable[[], None]:
-    """Steps with random actions, drawn beforehand. Resets count as part of the step."""
-    env.reset(seed=0)
-    env.action_space.seed(0)
-    actions = itertools.cycle([env.action_space.sample() for _ in range(997)])
-
-    def single() -> None:
-        result = env.step(next(actions))
-        if result[2] or result[3]:
-            env.reset()
-
-    call = single if isinstance(env, gym.Env) else lambda: env.step(next(actions))
-    for _ in range(warm_up):  # Until the copies are spread over their episodes.
-        call()
-    return call
-
-
 def steps() -> Iterator[Row]:
-    times = race(30, *((stepper(gym.make(name)), 1000) for name in (SHIELDED, "Pendulum-v1")))
-    yield row("a guarded step of ten ticks", times[0], "Pendulum-v1", times[1])
-    ours, peer = (stepper(gym.make_vec(name, 1024), 300) for name in (SHIELDED, "CartPole-v1"))
+    times = race(30, *((stepper(gym.make(n)), 1000) for n in (SHIELDED, SPATIAL, "Pendulum-v1")))
+    yield row("a guarded step of ten ticks", times[0], "Pendulum-v1", times[2])
+    yield row("a guarded step of field", times[1], "Pendulum-v1", times[2])
+    names = (SHIELDED, SPATIAL, "CartPole-v1")
+    ours, field, peer = (stepper(gym.make_vec(name, 1024), WARM_UP) for name in names)
 
     def threaded() -> None:
         os.environ["RTVCBF_THREADS"] = str(core_count())
         ours()
         os.environ["RTVCBF_THREADS"] = "1"
 
-    one, theirs = race(30, (ours, 15), (peer, 200))
+    one, spatial, theirs = race(30, (ours, 15), (field, 5), (peer, 200))
     yield row("a step of 1,024 guarded copies", one, "vector CartPole-v1", theirs)
+    yield row("a step of 1,024 guarded copies of field", spatial, "vector CartPole-v1", theirs)
     # Long rounds: the operating system takes a while to spread threads that have been idle.
     every, one = race(4, (threaded, 300), (ours, 300))
     yield row(f"the same on {core_count()} threads", every, "one thread", one)
+
+
+def against_the_release() -> Iterator[Row]:
+    """Planar steps. Each release has a process of its own, and they take turns."""
+    with checkout(RELEASE) as code, timer_in(code) as theirs, timer_in(ROOT) as ours:
+        for name in ("CubeSatDock-v0", SHIELDED):
+            for copies, repeats in ((1, 1000), (1024, 15)):
+                rounds = [[ask(name, copies, repeats) for ask in (ours, theirs)] for _ in range(30)]
+                now, then = np.swapaxes(rounds, 0, 1)
+                yield row(f"a step of {copies:,} of {name}", now, "the first release's", then)
 
 
 def training() -> Iterator[Row]:
@@ -229,11 +226,12 @@ def start_up() -> Iterator[Row]:
         10, (launch("gymnasium, rtvcbf_gym", SHIELDED), 1), (launch("gymnasium", "Pendulum-v1"), 1)
     )
     yield row("import, make and first step", ours / 1e6, "Pendulum-v1", theirs / 1e6, "s")
-    with tempfile.TemporaryDirectory() as empty:
-        start = time.perf_counter()
-        launch("gymnasium, rtvcbf_gym", SHIELDED, NUMBA_CACHE_DIR=empty)()
-        cold = time.perf_counter() - start
-    yield row("the same with no cache", [cold], "a warm cache", ours / 1e6, "s")
+    for name in (SHIELDED, SPATIAL):
+        with tempfile.TemporaryDirectory() as empty:
+            start = time.perf_counter()
+            launch("gymnasium, rtvcbf_gym", name, NUMBA_CACHE_DIR=empty)()
+            cold = time.perf_counter() - start
+        yield row(f"the same with no cache, for {name}", [cold], "a warm cache", ours / 1e6, "s")
 
 
 def first_command() -> Iterator[Row]:
@@ -248,18 +246,19 @@ def first_command() -> Iterator[Row]:
 def peak_kilobytes(count: int, scenario: Any) -> float:
     """The most that a batch allocates while it is made, reset and stepped."""
     tracemalloc.start()
-    env = gym.make_vec(SHIELDED, count, scenario=scenario)
+    env = gym.make_vec(SPATIAL, count, scenario=scenario)
     env.reset(seed=0)
     for _ in range(3):
-        env.step(np.ones((count, 2)))
+        env.step(np.ones((count, 3)))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 1e3
 
 
 def field_of(clusters: int) -> Scenario:
-    cluster = {"x": (-8, -2), "y": (-1, 1), "vy": (-1e-3, 1e-3), "radius": 0.08, "growth": 1e-4}
-    return Scenario(debris=[cluster] * clusters)
+    """`field`, with this many small clusters in place of its own."""
+    cluster = {"x": (-8, -2), "y": (-1, 1), "z": (-1, 1), "vy": (-1e-3, 1e-3), "radius": 0.08}
+    return Scenario.load("field").replace(debris=[cluster] * clusters)
 
 
 def scaling() -> Iterator[Row]:
@@ -267,12 +266,12 @@ def scaling() -> Iterator[Row]:
 
     fields = [field_of(30), field_of(3)]
     many, few = race(
-        20, *((stepper(gym.make_vec(SHIELDED, 256, scenario=s), 200), 20) for s in fields)
+        20, *((stepper(gym.make_vec(SPATIAL, 256, scenario=s), 200), 20) for s in fields)
     )
     yield row("a step of 256 copies with 30 clusters", many, "3 clusters", few)
     many, few = ([peak_kilobytes(256, scenario)] for scenario in fields)
     yield row("memory of 256 copies with 30 clusters", many, "3 clusters", few, "kB")
-    many, few = ([peak_kilobytes(count, "random")] for count in (10_240, 1024))
+    many, few = ([peak_kilobytes(count, "field")] for count in (10_240, 1024))
     yield row("memory of 10,240 copies", many, "1,024 copies", few, "kB")
     step, resident = stepper(gym.make(SHIELDED)), []
     for count in (10_000, 1_000_000):
@@ -286,6 +285,7 @@ PARTS = {
     "project": projection,
     "inputs": more_inputs,
     "step": steps,
+    "release": against_the_release,
     "start": start_up,
     "scaling": scaling,
     "train": training,
