@@ -17,7 +17,8 @@ from rtvcbf_gym.physics.records import World
 from rtvcbf_gym.shield.laws import ESCAPE_SHARE, transient
 from rtvcbf_gym.shield.limits import assess, is_usable, slack
 from rtvcbf_gym.shield.records import VERIFIED, Board, Heading
-from rtvcbf_gym.shield.tubes import lay
+from rtvcbf_gym.shield.room import cone_gap
+from rtvcbf_gym.shield.tubes import lay, ray_span
 from rtvcbf_gym.support.jit import Vector, compiled, fill, inlined, records
 from rtvcbf_gym.support.space import copy_record
 from rtvcbf_gym.support.vectors import (
@@ -107,6 +108,14 @@ def _least_room(on: Board, error: float) -> float:
 
 
 @inlined
+def _is_shut(on: Board, velocity: Vector, needed: float) -> bool:
+    """Whether the cone, at the ray's far end, leaves less than `needed`. It saves laying a tube."""
+    span = ray_span(on, velocity)
+    end = on.belief.position + scale(span, velocity)
+    return cone_gap(on.world, end, on.belief.time + span) < needed
+
+
+@inlined
 def _tries(on: Board, fan: Sequence[Heading], usable: bool) -> int:
     """How many escape velocities to try in this tick. The next tick goes on from there."""
     memory, everything = on.memory, (TAILORED + len(fan)) * dimensions_of(on.belief.position) // 2
@@ -124,18 +133,26 @@ def search(on: Board, fan: Sequence[Heading], push: Vector) -> None:
     It starts from the plan. A usable tube is never given up for one that is not.
     """
     memory, bounds, best, trial = on.memory, on.memory.bounds, on.memory.best, on.memory.trial
-    copy_record(best, memory.plan)
-    assess(on, best)
-    usable, most, size = is_usable(bounds, best), slack(bounds, best, push), norm(push)
+    size, first = norm(push), 0
+    if bounds.exact:  # With no noise, a tube laid afresh is all but always better than the stored.
+        lay(on, best, memory.plan.velocity, size, -math.inf)
+        assess(on, best)
+        first = int(is_usable(bounds, best))
+    if not first:
+        copy_record(best, memory.plan)
+        assess(on, best)
+    usable, most = first > 0 or is_usable(bounds, best), slack(bounds, best, push)
+    if first and most >= 0.0:
+        return
     ahead, top = on.belief.velocity + memory.queued + push, ESCAPE_SHARE * on.world.docking_speed
     velocity = best.velocity  # The first attempt is the plan's own, from where the craft now is.
-    for attempt in range(1 + _tries(on, fan, usable)):
+    for attempt in range(first, 1 + _tries(on, fan, usable)):
         if attempt > 0:
             velocity = into_ball(_next_velocity(on, fan), top)
         needed = -math.inf
         if usable:
             needed = _least_room(on, norm(ahead - velocity) + bounds.theta_bar * size + most)
-        if needed > on.belief.least_clearance:
+        if needed > on.belief.least_clearance or (bounds.exact and _is_shut(on, velocity, needed)):
             continue
         lay(on, trial, velocity, size, needed)
         assess(on, trial)

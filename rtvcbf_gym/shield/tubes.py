@@ -42,13 +42,19 @@ def pull_limit(bounds: Bounds, tube: Tube, sigma: float) -> float:
 
 
 @inlined
+def ray_span(on: Board, velocity: Vector) -> float:
+    """About how long a ray from the estimated position lasts."""
+    depth, advance, span = -x_of(on.belief.position), x_of(velocity), time_left(on.world, on.belief)
+    if advance == 0.0:
+        return span
+    way = depth if advance > 0.0 else on.world.max_range - depth
+    return max(TICK, min(span, way / abs(advance)))
+
+
+@inlined
 def _choose_law(on: Board, tube: Tube, here: float) -> float:
     """Give the tube the law that leaves it narrower, and return a guess at its widening."""
-    memory, depth, advance = on.memory, -x_of(tube.anchor), x_of(tube.velocity)
-    span, grain = time_left(on.world, on.belief), memory.bounds.grain
-    if advance != 0.0:
-        way = depth if advance > 0.0 else on.world.max_range - depth
-        span = max(TICK, min(span, way / abs(advance)))
+    memory, span, grain = on.memory, ray_span(on, tube.velocity), on.memory.bounds.grain
     far = norm(centre(tube, span))
     creep, hold, top = memory.creep, memory.hold, tube.speed + on.world.docking_speed
     rate = GENEROUS * (sigma_at(creep, max(here, far), tube.speed, top) + grain)
