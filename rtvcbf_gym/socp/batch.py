@@ -8,7 +8,7 @@ from rtvcbf_gym.socp.rows import SAFE_MAGNITUDE, TOLERANCE, offset_of, report
 from rtvcbf_gym.socp.status import CORRECTED, SOLVER_FAILED
 from rtvcbf_gym.support.checks import Floats
 from rtvcbf_gym.support.jit import compiled, inlined, kernel
-from rtvcbf_gym.support.plane import norm, scale
+from rtvcbf_gym.support.vectors import norm, scale
 
 
 @inlined

@@ -20,7 +20,7 @@ from rtvcbf_gym.socp.status import (
     PASSED,
 )
 from rtvcbf_gym.support.jit import compiled, inlined
-from rtvcbf_gym.support.plane import cross, dot, into_ball, norm, perpendicular, scale
+from rtvcbf_gym.support.vectors import dot, into_ball, norm, perpendicular, scale
 
 # A point computed on a row's edge misses it by a few roundings of |u| and the offset.
 ROUNDING = 1e-13
@@ -61,7 +61,7 @@ def _nearest_on_row(row: Row, u0: complex) -> complex:
     """
     b, theta = row.offset, row.theta
     k = (1.0 - theta) * (1.0 + theta)
-    across = cross(row.normal, u0)
+    across = dot(perpendicular(row.normal), u0)
     target = k * abs(across)
     pull = theta * (b + k * dot(row.normal, u0))
     y = min(abs(across), max(0.0, target + pull / math.sqrt(k)))
