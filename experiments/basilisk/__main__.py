@@ -101,10 +101,12 @@ def summary(rows: list[Row]) -> Iterator[Row]:
         return row["plant"], row["mode"], policy, "pulsed" if row["pulsed"] else "held"
 
     held = {row["seed"]: row for row in rows if group_of(row) == group_of(rows[0])}
-    for key, members in itertools.groupby(rows, group_of):
-        group = list(members)
+    groups = {(*key, "all"): list(members) for key, members in itertools.groupby(rows, group_of)}
+    for row in sorted(held.values(), key=lambda row: row["sensor_error"]):
+        groups.setdefault((*group_of(row), row["sensor_error"]), []).append(row)
+    for key, group in groups.items():
         docked = [row for row in group if row["docked"]]
-        found: Row = dict(zip(("plant", "shield", "policy", "thrust"), key, strict=True))
+        found: Row = dict(zip(("plant", "shield", "policy", "thrust", "sensors"), key, strict=True))
         found["flights"] = len(group)
         for name in ("docked", "violation", "hard_contact"):
             found[name] = sum(row[name] for row in group)
