@@ -1,7 +1,9 @@
 """The `rtvcbf` command. Each subcommand imports its study only when it runs."""
 
 import sys
+import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import typer
 
@@ -44,7 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # A console that cannot show θ must not stop the run.
             stream.reconfigure(errors="replace")
     try:
-        with options.reservations:
+        with options.reservations, warnings.catch_warnings():
+            warnings.showwarning = _warn
             status = app(arguments, prog_name="rtvcbf", standalone_mode=False) or 0
     except (InputError, MissingExtraError) as error:
         return _complain(str(error))
@@ -60,6 +63,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if status == INTERRUPTED:
         print("rtvcbf: interrupted; train, compare and audit go on with --resume", file=sys.stderr)
     return int(status)
+
+
+def _warn(message: Warning | str, *_: Any, **__: Any) -> None:
+    print("rtvcbf: warning:", message, file=sys.stderr)
 
 
 def _complain(message: str) -> int:

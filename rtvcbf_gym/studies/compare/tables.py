@@ -1,6 +1,7 @@
 """A comparison's numbers as text, for the terminal and the report alike."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
@@ -123,4 +124,19 @@ def caveats(results: list[Result]) -> list[str]:
         if count := sum(int((columns[key] > 0).sum()) for columns in guarded):
             flown = sum(len(columns[key]) for columns in guarded)
             lines.append(f"In {count:,} of the {flown:,} guarded episodes, {cause}.")
-    return lines
+    return lines + _uncertified_starts(results)
+
+
+def _uncertified_starts(results: list[Result]) -> list[str]:
+    """Without this, harm under `guarded` would read as a broken promise."""
+    counts: Counter[float] = Counter()
+    for cell, columns, _ in (r for r in results if r.matched and r.cell.shield == "guarded"):
+        explained = columns["new_debris_steps"] + columns["lost_steps"]
+        counts[cell.theta] += int((columns["uncertified_steps"] > explained).sum())
+    if not counts.total():
+        return []
+    thetas = ", ".join(f"{theta:g}" for theta in sorted(+counts))
+    return [
+        f"{counts.total():,} guarded episodes, at θ = {thetas}, began with no certificate. The "
+        "guard promises nothing until it has one."
+    ]
