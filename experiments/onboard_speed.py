@@ -4,8 +4,8 @@ Flights of `field` are recorded, and then replayed tick by tick. `step` checks i
 the tracks, forms the rows, solves and guards. cvxpy only solves those ticks' cone programs, with
 its problem compiled beforehand and their rows ready made.
 
-A shared machine stalls any call now and then. So each tick is timed in several replays: "as timed"
-counts every timing, and "by its work" the least of each tick's, which is what the code takes.
+A shared machine stalls any call now and then, so each call is timed by the wall clock and in
+processor time, and each tick in several replays. The least of a tick's times is its own work.
 """
 
 import os
@@ -44,10 +44,11 @@ def record(seed: int) -> tuple[float, list[tuple[Any, ...]], list[Any]]:
     return env.mean_anomaly, calls, rows
 
 
-def microseconds(call: Any, *arguments: Any) -> float:
-    start = time.perf_counter_ns()
+def microseconds(call: Any, *arguments: Any) -> tuple[float, float]:
+    """By the wall clock, and in processor time, which includes the reading of both clocks."""
+    used, start = time.thread_time_ns(), time.perf_counter_ns()
     call(*arguments)
-    return (time.perf_counter_ns() - start) / 1e3
+    return (time.perf_counter_ns() - start) / 1e3, (time.thread_time_ns() - used) / 1e3
 
 
 def main() -> None:
@@ -62,8 +63,8 @@ def main() -> None:
             parameters[name].value = value
         program.solve(solver="CLARABEL")
 
-    ours: list[list[float]] = [[] for _ in range(REPLAYS)]
-    theirs: list[list[float]] = [[] for _ in range(REPLAYS)]
+    ours: list[list[Any]] = [[] for _ in range(REPLAYS)]
+    theirs: list[list[Any]] = [[] for _ in range(REPLAYS)]
     for own, peer in zip(ours, theirs, strict=True):
         for anomaly, calls, rows in flights:
             shield.reset(anomaly)
@@ -74,7 +75,11 @@ def main() -> None:
     theirs[0][0] = theirs[1][0]  # The very first call compiled the problem.
 
     table = []
-    for how, reduce in (("as timed", np.ravel), ("by its work", lambda t: np.min(t, axis=0))):
+    for how, reduce in (
+        ("every call, wall clock", lambda times: np.array(times)[..., 0].ravel()),
+        ("every call, processor time", lambda times: np.array(times)[..., 1].ravel()),
+        ("each tick's least", lambda times: np.array(times)[..., 0].min(axis=0)),
+    ):
         peer_times = reduce(theirs)
         for name, times in (("step", reduce(ours)), ("parametrised cvxpy", peer_times)):
             figures = {
