@@ -44,6 +44,7 @@ SCENARIOS, EPISODES = 1000, 8  # episodes for each hostile policy
 SEARCHED = 10  # One scenario in this many gets the optimiser too.
 TRIED_STARTS = 16  # An imperfect mission's start must be certified under this many sensor errors.
 FAULTS = ("violations", "hard_contacts", "lost_certificates")
+FIRST_SEEDS = {"planar": 0, "imperfect": 2_000_000}  # The guard was tuned on lower imperfect ones.
 RESULTS = {"planar": "missions.json", "imperfect": "imperfect_missions.json"}
 
 
@@ -206,10 +207,11 @@ def _fly(attacks: list[Attack]) -> Finding:
 def run(family: str, count: int, folder: Path, workers: Workers) -> dict[str, Any]:
     """Audit the missions that the folder lacks, and sum up the first `count`."""
     own = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:16]
-    paths = [folder / f"{seed:04d}.json" for seed in range(count)]
+    first = FIRST_SEEDS[family]
+    paths = {seed: folder / f"{seed:04d}.json" for seed in range(first, first + count)}
     with Manifest(folder, "missions", 1) as manifest:
         manifest.open({"family": family, "code": code_digest(), "generator": own}, resume=True)
-        seeds = [seed for seed, path in enumerate(paths) if not path.exists()]
+        seeds = [seed for seed, path in paths.items() if not path.exists()]
         task = audit_mission if family == "planar" else audit_imperfect_mission
         with progress_bar(family, count, count - len(seeds)) as update:
             for done, (i, finding) in enumerate(workers.run(task, seeds), count - len(seeds) + 1):
@@ -217,7 +219,7 @@ def run(family: str, count: int, folder: Path, workers: Workers) -> dict[str, An
                     finding.worst.save(folder / f"case-{seeds[i]:04d}.json")
                 write_json(paths[seeds[i]], _row(finding))
                 update(done)
-    rows = [json.loads(path.read_bytes()) for path in paths]
+    rows = [json.loads(path.read_bytes()) for path in paths.values()]
     kinds = Counter(kind for row in rows for kind in row["kinds"])
     groups = {kind: _total([r for r in rows if kind in r["kinds"]]) for kind in sorted(kinds)}
     return _total(rows) | {"by_kind": groups}

@@ -32,8 +32,9 @@ def survey(world: World, belief: Belief, tracks: Sequence[Track]) -> None:
 
 
 @inlined
-def time_left(world: World, belief: Belief) -> float:
-    return max(0.0, world.horizon_ticks * TICK - belief.time)
+def time_left(on: Board) -> float:
+    """For which a tube must be clear."""
+    return min(on.memory.sight, max(0.0, on.world.horizon_ticks * TICK - on.belief.time))
 
 
 @inlined

@@ -12,7 +12,7 @@ from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.shield.belief import push_of
 from rtvcbf_gym.shield.bounds import spread
 from rtvcbf_gym.shield.laws import transient
-from rtvcbf_gym.shield.records import VERIFIED, Board, Bounds, Tube
+from rtvcbf_gym.shield.records import BLOCKED, VERIFIED, Board, Bounds, Tube
 from rtvcbf_gym.shield.room import KEEP_OFF, centre
 from rtvcbf_gym.shield.tubes import pull_limit
 from rtvcbf_gym.support.jit import Vector, compiled, inlined
@@ -122,7 +122,7 @@ def adopt(on: Board, tube: Tube, push: Vector) -> bool:
     if not _touches_gently(on, tube, excess, radius, now.worst):
         return False
     memory.excess, memory.radius = excess, radius - tube.widening * (on.belief.time - tube.time)
-    memory.standing = VERIFIED
+    memory.standing, memory.on_schedule = VERIFIED if tube.is_whole else BLOCKED, True
     return True
 
 

@@ -11,13 +11,12 @@ from rtvcbf_gym.physics.thrusters import pass_through
 from rtvcbf_gym.shield.belief import bound_errors, push_of, sum_queue
 from rtvcbf_gym.shield.bounds import REACH, lowest_radius, set_bounds, spread
 from rtvcbf_gym.shield.certificate import adopt, follow
+from rtvcbf_gym.shield.fallback import escape, stopgap
 from rtvcbf_gym.shield.guard import search
 from rtvcbf_gym.shield.laws import has_authority, keep_tuned
 from rtvcbf_gym.shield.limits import is_usable, nearest_passing, slack
-from rtvcbf_gym.shield.program import project
 from rtvcbf_gym.shield.records import BLOCKED, DOUBTED, UNVERIFIED, VERIFIED, Board, Kit, Memory
 from rtvcbf_gym.shield.room import KEEP_OFF, cluster_room
-from rtvcbf_gym.shield.rows import steering_margins
 from rtvcbf_gym.shield.settings import (
     CERTIFIED,
     GUARDED_MODE,
@@ -30,7 +29,7 @@ from rtvcbf_gym.shield.settings import (
 from rtvcbf_gym.socp.status import GUARDED
 from rtvcbf_gym.support.jit import Vector, compiled, inlined
 from rtvcbf_gym.support.space import copy_record
-from rtvcbf_gym.support.vectors import dot, into_ball, norm, scale, zero
+from rtvcbf_gym.support.vectors import dot, norm, scale, zero
 
 # More (m) than the drift moves a craft in a tick, within `REACH` of the target.
 DRIFT_TRAVEL = 1.0
@@ -66,6 +65,7 @@ def _take_over(on: Board) -> None:
     memory = on.memory
     set_bounds(on.world, on.shield, memory.least_radius, memory.bounds)
     memory.standing, memory.turn, memory.was_guarding = UNVERIFIED, 0, False
+    memory.sight = math.inf
     memory.tuned_range, memory.velocity_allowance, memory.position_allowance = (
         0.0,
         math.inf,
@@ -154,7 +154,7 @@ def decide(on: Board, kit: Kit, u: Vector, status: int) -> Decision:
     memory, push = on.memory, push_of(on.world, u)
     _heed_new_tracks(on)
     sum_queue(on)
-    if adopt(on, memory.plan, push):
+    if memory.plan.is_whole and adopt(on, memory.plan, push):
         memory.was_guarding, decision = False, Decision(u, status, CERTIFIED)
     else:
         decision = _intervene(on, kit, u, status)
@@ -180,20 +180,16 @@ def _intervene(on: Board, kit: Kit, u: Vector, status: int) -> Decision:
             return Decision(scale(per_push, push), max(status, GUARDED), CERTIFIED)
 
     # No push passes afresh, which noise alone can bring about.
-    certificate = NEW_DEBRIS if memory.standing == BLOCKED else NO_ESCAPE
+    guarded, certificate = max(status, GUARDED), NO_ESCAPE
+    if memory.standing == BLOCKED:
+        return Decision(stopgap(on, kit), guarded, NEW_DEBRIS)
     if memory.standing == VERIFIED:
         push, holds = follow(on)
         if holds:
-            return Decision(scale(per_push, push), max(status, GUARDED), CERTIFIED)
+            return Decision(scale(per_push, push), guarded, CERTIFIED)
         memory.standing, certificate = DOUBTED, MODEL_MISMATCH
-    if memory.standing != DOUBTED:
+    if memory.standing == UNVERIFIED:
         copy_record(memory.plan, memory.best)
-    slow = on.belief.speed <= on.world.docking_speed
-    if memory.standing == UNVERIFIED and slow and not memory.plan.limit >= 0.0:
-        return Decision(u, status, certificate)  # Speed is not the trouble.
-    # The best escape that is known is flown. It is not known to be clear, so the rows have a say,
-    # and their margins move the craft to where a tube may fit again.
-    push = memory.plan.velocity - on.belief.velocity - memory.queued
-    u = into_ball(scale(per_push, push), on.world.max_thrust)
-    u = project(on, kit, steering_margins(on), u).u
-    return Decision(u, max(status, GUARDED), certificate)
+        if on.belief.speed <= on.world.docking_speed and not memory.plan.limit >= 0.0:
+            return Decision(u, status, certificate)  # Speed is not the trouble.
+    return Decision(escape(on, kit, memory.plan.velocity, 1.0), guarded, certificate)

@@ -16,9 +16,9 @@ from rtvcbf_gym.physics.noise import in_ball
 from rtvcbf_gym.physics.records import World
 from rtvcbf_gym.shield.laws import ESCAPE_SHARE, transient
 from rtvcbf_gym.shield.limits import assess, is_usable, slack
-from rtvcbf_gym.shield.records import VERIFIED, Board, Heading
+from rtvcbf_gym.shield.records import UNVERIFIED, VERIFIED, Board, Heading
 from rtvcbf_gym.shield.room import cone_gap
-from rtvcbf_gym.shield.tubes import lay, ray_span
+from rtvcbf_gym.shield.tubes import lay, ray_span, sight_speed
 from rtvcbf_gym.support.jit import Vector, compiled, fill, inlined, records
 from rtvcbf_gym.support.space import copy_record
 from rtvcbf_gym.support.vectors import (
@@ -40,6 +40,8 @@ TAILORED = FIRST_PACE + len(PACES)  # escape velocities that are built from the 
 # thrust's, with others, and with no plan.
 EXACT_TRIES, NOISY_TRIES, UNCERTIFIED_TRIES = 1, 2, 8
 FIRST_NOISY_TRIES = 10
+# A short detection range slows the escapes, to no less than this share.
+SLOWEST_TOP = 0.2
 # In space, one try in this many is a small change of the best velocity so far.
 NUDGE_EVERY, NUDGE_SHARE = 3, 0.3
 
@@ -140,11 +142,16 @@ def search(on: Board, fan: Sequence[Heading], push: Vector) -> None:
         first = int(is_usable(bounds, best))
     if not first:
         copy_record(best, memory.plan)
+        if not best.is_whole and memory.sight == math.inf:
+            best.room = -math.inf
         assess(on, best)
     usable, most = first > 0 or is_usable(bounds, best), slack(bounds, best, push)
     if first and most >= 0.0:
         return
     ahead, top = on.belief.velocity + memory.queued + push, ESCAPE_SHARE * on.world.docking_speed
+    if on.world.detection_range < math.inf and memory.standing != UNVERIFIED:
+        seen = sight_speed(on, memory.creep, memory.creep.braking)
+        top = min(top, max(ESCAPE_SHARE * seen, SLOWEST_TOP * top))
     velocity = best.velocity  # The first attempt is the plan's own, from where the craft now is.
     for attempt in range(first, 1 + _tries(on, fan, usable)):
         if attempt > 0:

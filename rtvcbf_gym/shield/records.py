@@ -124,6 +124,7 @@ class Tube:
     law: Law
     time: float  # at age 0
     duration: float  # T
+    is_whole: bool  # It runs to the episode's end. No other tube certifies anything.
     anchor: Vector
     velocity: Vector  # e
     speed: float  # |e|
@@ -154,6 +155,7 @@ class Memory:
     # The plan: a tube, and the schedule that its law keeps to.
     standing: int
     plan: Tube
+    on_schedule: bool  # Every command since the plan passed has been its own.
     excess: float  # x, when the next command acts
     radius: float  # the r that the schedule takes
     # This tick.
@@ -170,6 +172,7 @@ class Memory:
     position_allowance: float
     velocity_allowance: float
     # The search.
+    sight: float  # how far ahead it looks: infinite, but for a stopgap
     turn: int
     was_guarding: bool
 

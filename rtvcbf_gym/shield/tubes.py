@@ -11,7 +11,7 @@ from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.shield.belief import time_left
 from rtvcbf_gym.shield.bounds import REACH
 from rtvcbf_gym.shield.laws import largest_excess, sigma_at
-from rtvcbf_gym.shield.records import Board, Bounds, Tube
+from rtvcbf_gym.shield.records import UNVERIFIED, Board, Bounds, Law, Tube
 from rtvcbf_gym.shield.room import KEEP_OFF, centre, cluster_room, cone_gap, cone_room
 from rtvcbf_gym.support.jit import Vector, compiled, inlined
 from rtvcbf_gym.support.space import copy_record
@@ -44,7 +44,7 @@ def pull_limit(bounds: Bounds, tube: Tube, sigma: float) -> float:
 @inlined
 def ray_span(on: Board, velocity: Vector) -> float:
     """About how long a ray from the estimated position lasts."""
-    depth, advance, span = -x_of(on.belief.position), x_of(velocity), time_left(on.world, on.belief)
+    depth, advance, span = -x_of(on.belief.position), x_of(velocity), time_left(on)
     if advance == 0.0:
         return span
     way = depth if advance > 0.0 else on.world.max_range - depth
@@ -74,7 +74,7 @@ def _guess(on: Board, tube: Tube, widening: float, push_size: float) -> _Guess:
     width, leaves, remaining = (
         max(0.0, on.belief.least_clearance),
         math.inf,
-        time_left(world, on.belief),
+        time_left(on),
     )
     # Near the end of authority, width is paid for in braking. Half way gives the most of both.
     width = max(0.0, min(width, 0.5 * (tube.law.farthest - on.belief.reach)))
@@ -95,15 +95,14 @@ def _guess(on: Board, tube: Tube, widening: float, push_size: float) -> _Guess:
 
 
 @inlined
-def _excess_within_sight(on: Board, tube: Tube) -> float:
-    """About the most with which the craft could stop short of a cluster that it has just detected.
+def sight_speed(on: Board, law: Law, braking: float) -> float:
+    """About the most at which the craft could stop short of a cluster that it has just detected.
 
     No promise rests on it, since an unknown cluster may come at any speed.
     """
     errors = on.memory.position_bound + on.shield.errors.debris_position
     sight = SIGHT_SHARE * (on.world.detection_range - errors)
-    speed = largest_excess(tube.law, tube.braking, on.memory.bounds.lead, sight)
-    return max(speed - tube.speed, LEAST_EXCESS * on.world.docking_speed)
+    return max(0.0, largest_excess(law, braking, on.memory.bounds.lead, sight))
 
 
 @inlined
@@ -145,7 +144,12 @@ def _bound(on: Board, tube: Tube, here: float, guess: _Guess) -> None:
     if law.works and unsaturated > 0.0 and top_excess >= 0.0 and farthest <= REACH:
         tube.braking = (spare - law.coupling * max(0.0, top_excess - unsaturated)) * (1 / TICK)
         if on.world.detection_range < math.inf:
-            tube.top_excess = min(top_excess, _excess_within_sight(on, tube))
+            # A start that is too fast for the sensors still gets a plan, which then slows it down.
+            least = LEAST_EXCESS * on.world.docking_speed
+            if on.memory.standing == UNVERIFIED:
+                least += GENEROUS * norm(on.belief.velocity - tube.velocity)
+            allowed = sight_speed(on, law, tube.braking) - tube.speed
+            tube.top_excess = min(top_excess, max(allowed, least))
 
 
 @inlined
@@ -166,12 +170,12 @@ def lay(on: Board, tube: Tube, velocity: Vector, push_size: float, needed: float
     tube.time, tube.anchor = belief.time, belief.position
     tube.velocity, tube.speed = velocity, norm(velocity)
     tube.contact_speed = norm(velocity - on.world.resting_velocity)
-    tube.braking, tube.room = 0.0, -math.inf
+    tube.braking, tube.room, tube.is_whole = 0.0, -math.inf, on.memory.sight == math.inf
     if not on.memory.creep.works:
         return
     guess = _guess(on, tube, _choose_law(on, tube, here), push_size)
     # The margin of a tick also covers the rounding of the times.
-    tube.duration = min(guess.leaves, time_left(on.world, belief)) + on.memory.bounds.lead + TICK
+    tube.duration = min(guess.leaves, time_left(on)) + on.memory.bounds.lead + TICK
     _bound(on, tube, here, guess)
     if not tube.braking > 0.0:
         return

@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from experiments.missions import audit_mission
+from experiments.missions import audit_imperfect_mission, audit_mission
 from rtvcbf_gym import RTVCBFShield, Scenario, make_agent, project
 from rtvcbf_gym.shield.settings import CERTIFIED
 from rtvcbf_gym.sim import kernels
@@ -183,3 +183,11 @@ def test_the_guard_keeps_a_speed_at_which_it_can_stop_for_what_it_detects(reach)
     env = shielded(scenario=scenario, theta=0.75, perturbation="anti-brake")
     infos = episode(env, lambda _: [1, 0])
     assert 0 < column(infos, "clearance_debris").min() < 0.1
+
+
+@pytest.mark.parametrize("seed", [177, 322, 434])
+def test_with_no_plan_after_a_late_detection_the_guard_still_keeps_clear(seed):
+    """In these missions the errors take a tube that is about as wide as the sensors see."""
+    counts = audit_imperfect_mission(seed).counts
+    assert counts["new_debris_episodes"] > 0
+    assert counts["violations"] == counts["hard_contacts"] == counts["lost_certificates"] == 0
