@@ -69,7 +69,9 @@ def test_the_papers_shield_breaks_and_its_worst_case_replays(cli, tmp_path):
 
 def test_a_plan_that_new_debris_voids_is_counted_apart_from_a_lost_certificate():
     scenario = Scenario.load(SHORT)
-    blind = scenario.replace(navigation=dict(scenario.navigation) | {"detection_range": 0.01})
+    sweep = {"x": -2, "y": 30, "vy": -2, "radius": 20}  # Nothing could dodge it.
+    navigation = dict(scenario.navigation) | {"detection_range": 1.0}
+    blind = scenario.replace(navigation=navigation, debris=[sweep])
 
     def counts(scenario, theta, assumed):
         setup = AuditSettings(scenario=scenario, assumed_theta=assumed).setup(theta, "anti-brake")
@@ -145,9 +147,9 @@ def test_generated_missions_hold_and_a_stopped_audit_of_them_goes_on(tmp_path, m
     monkeypatch.setattr(missions, "EPISODES", 2)
     monkeypatch.setattr(missions, "_searched", lambda _: False)
     missions.run("imperfect", 1, tmp_path / "m", Workers(1))
-    stamp = (tmp_path / "m/0000.json").stat().st_mtime_ns
+    stamp = (tmp_path / "m/2000000.json").stat().st_mtime_ns
     total = missions.run("imperfect", 2, tmp_path / "m", Workers(1))
-    assert (tmp_path / "m/0000.json").stat().st_mtime_ns == stamp
+    assert (tmp_path / "m/2000000.json").stat().st_mtime_ns == stamp
     assert [total["by_kind"][f"{n} dimensions"]["episodes"] for n in (2, 3)] == [14, 20]
     assert total["violations"] + total["hard_contacts"] == total["uncovered_failures"]
     assert total["lost_certificates"] == 0
