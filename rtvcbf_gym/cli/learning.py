@@ -119,7 +119,6 @@ def evaluate(
     from rtvcbf_gym.cli.summary import print_summary
     from rtvcbf_gym.scenario.loading import load_scenario
     from rtvcbf_gym.studies.common.parallel import Workers
-    from rtvcbf_gym.studies.common.rollout import default_theta
     from rtvcbf_gym.studies.compare import CompareSettings, compare
 
     source = agent or agent_option
@@ -135,7 +134,7 @@ def evaluate(
         navigation_error=navigation_error,
     )
     world = load_scenario(chosen.get("scenario", "random"))
-    usual = default_theta(world)
+    usual = world.default_theta
     span = chosen.get("theta", usual)
     span = span if isinstance(span, list | tuple) else [span]
     settings = CompareSettings(

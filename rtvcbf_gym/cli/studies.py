@@ -97,13 +97,13 @@ def record(
     from rtvcbf_gym.scenario.loading import load_scenario
     from rtvcbf_gym.studies import record as study
     from rtvcbf_gym.studies.audit.cases import load_case
-    from rtvcbf_gym.studies.common.rollout import Setup, default_theta
+    from rtvcbf_gym.studies.common.rollout import Setup
     from rtvcbf_gym.studies.compare.cells import Cell, start
 
     policy: Callable[[Any], Any]
     if case is None:
         world = load_scenario(scenario)
-        theta = default_theta(world) if theta is None else theta
+        theta = world.default_theta if theta is None else theta
         setup = Setup(world, shield, theta, None, perturbation, policy_period, navigation_error)
         fleet, policy = start([Cell(agent, agent, setup, range(seed, seed + 1))], "rgb_array")
         for line in applied(agent, fleet):

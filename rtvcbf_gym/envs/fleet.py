@@ -1,8 +1,8 @@
 """Copies of the environment with a random stream each: the base of both batched adapters."""
 
 import copy
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from gymnasium.utils import seeding
 from rtvcbf_gym.envs import common
 from rtvcbf_gym.envs.info import is_numeric
 from rtvcbf_gym.envs.velocity import chosen_loop
-from rtvcbf_gym.physics.constants import SPATIAL_THETA
+from rtvcbf_gym.sim.hooks import restored_on_error
 from rtvcbf_gym.sim.records import RUNNING, TIMEOUT
 from rtvcbf_gym.sim.simulation import Simulation, scenario_of
 from rtvcbf_gym.support.checks import check_array, check_count
@@ -32,8 +32,7 @@ class Fleet:
         self.numeric = is_numeric(keywords.pop("info", "default"))
         self.screen = common.Screen(keywords.pop("render_mode", None))
         keywords["scenario"] = scenario_of(keywords.get("scenario", "random"))
-        if keywords["scenario"].dimensions == 3:
-            keywords.setdefault("theta", SPATIAL_THETA)
+        keywords.setdefault("theta", keywords["scenario"].default_theta)
         self.simulation = Simulation(check_count(count, "the number of environments"), **keywords)
         self.shield = self.simulation.arm(settings)
         self.scenario, self.policy_period = self.simulation.scenario, self.simulation.policy_period
@@ -107,20 +106,9 @@ class Fleet:
         """
         if not callable(self.simulation.navigation_error):
             return nullcontext()
-        return _restored_on_error([*self.simulation.batch, self.actions, *arrays])
+        return restored_on_error([*self.simulation.batch, self.actions, *arrays])
 
     def frames(self) -> list[Any]:
         """A frame for each copy. A window shows only the first."""
         count = 1 if self.screen.mode == "human" else self.simulation.count
         return [self.screen.draw(self.simulation, i, self.actions[i]) for i in range(count)]
-
-
-@contextmanager
-def _restored_on_error(arrays: list[Any]) -> Iterator[None]:
-    saved = [array.copy() for array in arrays]
-    try:
-        yield
-    except BaseException:
-        for array, before in zip(arrays, saved, strict=True):
-            array[...] = before
-        raise

@@ -81,7 +81,7 @@ class OnboardShield:
         self._shield = shield_records(self._world, self._settings, np.zeros(1))
         warn_of_fast_port(view(self._world[0]))
         if mode == "guarded":
-            depth, anomaly = -ends(self._scenario.start.x)[0], self._fixed_anomaly()
+            depth, anomaly = -ends(self._scenario.start.x)[0], self._scenario.orbit.fixed_anomaly
             warn_of_bounds(view(self._world[0]), view(self._shield[0]), depth, anomaly)
         self._hold(self._new_arrays(FIRST_ROOM))
         self.reset()
@@ -106,7 +106,7 @@ class OnboardShield:
                 that is one number; if not, the guard's bounds hold anywhere on the orbit.
         """
         if mean_anomaly is None:
-            anomaly = self._fixed_anomaly()
+            anomaly = self._scenario.orbit.fixed_anomaly
         elif is_number(mean_anomaly) and math.isfinite(mean_anomaly):
             anomaly = float(mean_anomaly)
         else:
@@ -167,10 +167,6 @@ class OnboardShield:
         vars(self).update(state)
         # Arrays that were unpickled may be read-only views of the pickle's buffer.
         self._hold(Arrays(*(np.array(array) for array in self._arrays)))
-
-    def _fixed_anomaly(self) -> float:
-        low, high = ends(self._scenario.orbit.mean_anomaly_deg)
-        return math.radians(low) if low == high else math.nan
 
     def _new_arrays(self, room: int) -> Arrays:
         """With room for this many tracks."""

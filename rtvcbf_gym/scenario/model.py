@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from rtvcbf_gym.physics.constants import TICK, whole_ticks
+from rtvcbf_gym.physics.constants import PAPER_THETA, SPATIAL_THETA, TICK, whole_ticks
 from rtvcbf_gym.scenario.fields import Frozen, ends, explain, number
 from rtvcbf_gym.scenario.parts import (
     SPATIAL_KEYS,
@@ -84,6 +84,11 @@ class Scenario(Frozen):
     def replace(self, **changes: Any) -> "Scenario":
         """A validated copy with these top-level fields replaced."""
         return Scenario(**{**dict(self), **changes})
+
+    @property
+    def default_theta(self) -> float:
+        """That of the environment for its dimensions."""
+        return PAPER_THETA if self.dimensions == 2 else SPATIAL_THETA
 
     @property
     def axes(self) -> str:

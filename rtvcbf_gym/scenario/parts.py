@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import field_validator, model_validator
 
 from rtvcbf_gym.physics.constants import EARTH_RADIUS, TICK, semi_major_axis, whole_ticks
-from rtvcbf_gym.scenario.fields import Angle, Frozen, Length, Span, Speed, number, span
+from rtvcbf_gym.scenario.fields import Angle, Frozen, Length, Span, Speed, ends, number, span
 from rtvcbf_gym.scenario.text import one_line, user_path
 from rtvcbf_gym.support.checks import InputError, is_number
 
@@ -109,6 +109,12 @@ class Orbit(Frozen):
     inclination_deg: Angle = 0.0
     raan_deg: Angle = 0.0
     argument_of_perigee_deg: Angle = 0.0
+
+    @property
+    def fixed_anomaly(self) -> float:
+        """The mean anomaly in radians, or NaN if it is drawn from a range."""
+        low, high = ends(self.mean_anomaly_deg)
+        return math.radians(low) if low == high else math.nan
 
     @classmethod
     def _keys(cls) -> list[str]:

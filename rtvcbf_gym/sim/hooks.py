@@ -1,6 +1,7 @@
 """A step whose ticks pass through Python: for a callable error or an outside solver."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,12 +32,18 @@ class Hooks(NamedTuple):
 
 def step_with_hooks(batch: Batch, shields: Any, actions: Floats, hooks: Hooks) -> None:
     """Step the running copies. If anything is raised, all of them stay as they were."""
-    saved = [array.copy() for array in batch]
-    try:
+    with restored_on_error(batch):
         for i in np.flatnonzero(batch.logs["outcome"] == RUNNING).tolist():
             _step_copy(batch, shields, i, actions, hooks)
+
+
+@contextmanager
+def restored_on_error(arrays: Sequence[Any]) -> Iterator[None]:
+    saved = [array.copy() for array in arrays]
+    try:
+        yield
     except BaseException:
-        for array, before in zip(batch, saved, strict=True):
+        for array, before in zip(arrays, saved, strict=True):
             array[...] = before
         raise
 

@@ -148,8 +148,7 @@ class Simulation:
         weakest = shield.records[np.argmax(shield.records["theta"])]
         if shield.settings.mode == "guarded" and weakest["theta"] > shield.checked_theta:
             shield.checked_theta = weakest["theta"]
-            low, high = np.radians(ends(self.scenario.orbit.mean_anomaly_deg))
-            anomaly = low if low == high else np.nan
+            anomaly = self.scenario.orbit.fixed_anomaly
             warn_of_bounds(view(self.batch.world[0]), view(weakest), self._start_depth, anomaly)
 
     @property

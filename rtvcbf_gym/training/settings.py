@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rtvcbf_gym.agents.cockpit import Instruments
-from rtvcbf_gym.physics.constants import PAPER_THETA, SPATIAL_THETA
 from rtvcbf_gym.physics.noise import SHAPES
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario, plain_settings
@@ -125,7 +124,7 @@ class TrainSettings:
         check_name(self.action, actions, f"action for {self.algorithm}")
         check_name(self.navigation_error, SHAPES, "navigation_error")
         if not len(self.theta):
-            object.__setattr__(self, "theta", (self._default_theta,) * 2)
+            object.__setattr__(self, "theta", (self.scenario.default_theta,) * 2)
         low, high = (check_theta(value) for value in self.theta)
         if low > high:
             raise InputError(f"the range of theta must go from low to high, got {low}:{high}")
@@ -142,13 +141,9 @@ class TrainSettings:
         return defaults | (_SPATIAL_PILOT if in_space else {}) | dict(self.overrides)
 
     @property
-    def _default_theta(self) -> float:
-        return PAPER_THETA if self.scenario.dimensions == 2 else SPATIAL_THETA
-
-    @property
     def usual_theta(self) -> float:
         """The one theta that stands for the run: the default, or the nearest that it trains on."""
-        return min(self.theta[1], max(self.theta[0], self._default_theta))
+        return min(self.theta[1], max(self.theta[0], self.scenario.default_theta))
 
     @property
     def instruments(self) -> Instruments:

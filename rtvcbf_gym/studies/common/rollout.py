@@ -8,7 +8,6 @@ import numpy as np
 
 from rtvcbf_gym.agents.base import Agent, FunctionAgent
 from rtvcbf_gym.envs.fleet import Fleet
-from rtvcbf_gym.physics.constants import PAPER_THETA, SPATIAL_THETA
 from rtvcbf_gym.physics.records import FIRST_DEBRIS
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.shield.settings import CERTIFIED, MODEL_MISMATCH, NEW_DEBRIS
@@ -121,11 +120,6 @@ def has_noise(scenario: Scenario) -> bool:
     """Whether the choice of `navigation_error` changes anything in it."""
     bounds = (bound for key, bound in scenario.navigation if key != "detection_range")
     return any(bounds) or scenario.disturbance > 0.0
-
-
-def default_theta(scenario: Scenario) -> float:
-    """That of the environment for its dimensions."""
-    return PAPER_THETA if scenario.dimensions == 2 else SPATIAL_THETA
 
 
 def flight_cost(scenario: Scenario, time: Any, delta_v: Any) -> Any:

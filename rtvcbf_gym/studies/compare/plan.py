@@ -9,7 +9,7 @@ from rtvcbf_gym.agents.loading import SPATIAL, locate
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.shield.settings import SHIELDS
-from rtvcbf_gym.studies.common.rollout import THETAS, Columns, Setup, default_theta, has_noise
+from rtvcbf_gym.studies.common.rollout import THETAS, Columns, Setup, has_noise
 from rtvcbf_gym.studies.compare.cells import Cell
 from rtvcbf_gym.support.checks import check_count, check_distinct, check_name, check_theta
 
@@ -48,7 +48,7 @@ class CompareSettings:
     @property
     def shown_theta(self) -> float:
         """The theta of the pictures that show only one."""
-        return min(self.thetas, key=lambda theta: abs(theta - default_theta(self.scenario)))
+        return min(self.thetas, key=lambda theta: abs(theta - self.scenario.default_theta))
 
     @property
     def errors(self) -> str:
