@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rtvcbf_gym import make_agent
+from rtvcbf_gym.studies.benchmark.protocol import FIRST_SEED
 from rtvcbf_gym.studies.common.rollout import Columns, agent_policy, fly, started_fleet
 
 ROOT = Path(__file__).parent.parent
@@ -15,7 +16,7 @@ RUNS = ROOT / "runs"
 
 # Training draws its episodes from seeds above 2**62.
 TUNING_SEED = 1_000_000
-TEST_SEED = 2_000_000  # Nothing is chosen on these.
+TEST_SEED = FIRST_SEED  # Nothing is chosen on these.
 TUNING_THETAS = {"random": (0.3, 0.75, 0.9), "field": (0.5,)}
 
 

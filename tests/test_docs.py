@@ -14,6 +14,7 @@ SMALLER = {
     "train": "--steps 200",
     "evaluate": "--episodes 2",
     "compare": "--episodes 2 --workers 1",
+    "benchmark": "--thetas 0.5 --workers 1",
     "audit": "--episodes 20 --generations 0 --recheck 0 --workers 1",
     "record": "--speed 1000",
 }
@@ -38,7 +39,9 @@ def test_the_pages_code_runs(page, cli, tmp_path):
             line = line.rpartition(" && .venv/bin/")[2]
             if line.startswith("rtvcbf "):
                 words = shlex.split(line, comments=True)[1:]
-                status, _, errors = cli("", *words, *SMALLER.get(words[0], "").split())
+                flies = words[0] == "benchmark" and not words[1].startswith("--")
+                smaller = SMALLER.get(words[0], "") + " --episodes 1" * flies
+                status, _, errors = cli("", *words, *smaller.split())
                 assert status == 0, (line, errors)
 
 

@@ -11,6 +11,10 @@ from rtvcbf_gym.support.checks import Floats, InputError, as_floats, check_array
 KINDS = {2: "planar", 3: "3-D"}
 
 
+class DimensionError(InputError):
+    """An agent was made for the other number of dimensions."""
+
+
 class Agent(Protocol):
     def predict(
         self,
@@ -74,7 +78,7 @@ def as_batch(observation: Any, dimensions: int = 2) -> Floats:
 def check_dimensions(name: str, own: int, needed: int) -> None:
     """Refuse an agent that was made for the other number of dimensions."""
     if own != needed:
-        raise InputError(
+        raise DimensionError(
             f"the agent {name} is a {KINDS[own]} policy, and this environment is {KINDS[needed]}; "
             f"fly it in a scenario with dimensions = {own}"
         )

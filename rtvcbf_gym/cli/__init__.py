@@ -8,10 +8,11 @@ from typing import Any
 import typer
 
 from rtvcbf_gym import __version__
-from rtvcbf_gym.cli import learning, options, safety, studies
+from rtvcbf_gym.cli import benchmark, learning, options, safety, studies
 from rtvcbf_gym.support.checks import InputError, MissingExtraError
 
 USAGE_ERROR, INTERRUPTED = 2, 130
+GOING_ON = "train, compare and audit go on with --resume, and benchmark when it is repeated"
 
 app = typer.Typer(
     help="Train and compare agents that dock a CubeSat under a safety shield.",
@@ -24,6 +25,7 @@ for _command in (
     studies.reproduce,
     learning.train,
     learning.evaluate,
+    benchmark.benchmark,
     safety.audit,
     studies.record,
 ):
@@ -61,7 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         return _complain(error.format_message())
     if status == INTERRUPTED:
-        print("rtvcbf: interrupted; train, compare and audit go on with --resume", file=sys.stderr)
+        print(f"rtvcbf: interrupted; {GOING_ON}", file=sys.stderr)
     return int(status)
 
 

@@ -97,8 +97,8 @@ def record(
     from rtvcbf_gym.scenario.loading import load_scenario
     from rtvcbf_gym.studies import record as study
     from rtvcbf_gym.studies.audit.cases import load_case
+    from rtvcbf_gym.studies.common.cells import Cell, start
     from rtvcbf_gym.studies.common.rollout import Setup
-    from rtvcbf_gym.studies.compare.cells import Cell, start
 
     policy: Callable[[Any], Any]
     if case is None:

@@ -6,15 +6,15 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 _FOLDERS = {
-    "common": "depth failures parallel rollout statistics style",
-    "compare": "cells curves figures outputs plan report store tables",
+    "common": "cells depth failures parallel rollout statistics style",
+    "compare": "curves figures outputs plan report store tables",
     "audit": "cases hostile inertial",
 }
 MOVED = {
     f"{__package__}.{module}": f"{__package__}.{folder}.{module}"
     for folder, modules in _FOLDERS.items()
     for module in modules.split()
-}
+} | {f"{__package__}.compare.cells": f"{__package__}.common.cells"}
 
 
 class _Forwarder:

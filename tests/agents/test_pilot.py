@@ -7,12 +7,12 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from experiments.baselines import cost_ratio, costs
 from experiments.decoy import decoy_policy
 from experiments.scoring import RESULTS, TEST_SEED, read_rows
 from rtvcbf_gym import RTVCBFShield, make_agent
 from rtvcbf_gym.agents.loading import WEIGHTS
 from rtvcbf_gym.studies.common.rollout import agent_policy, fly, started_fleet, violated
+from rtvcbf_gym.studies.common.statistics import cost_ratio, costs
 from tests.helpers import acting, column, episode
 
 SEEDS = range(TEST_SEED, TEST_SEED + 150)

@@ -89,7 +89,7 @@ def test_a_shipped_agent_that_was_replaced_is_shown_but_not_mixed_with_its_succe
 @pytest.mark.parametrize("factor", [1.0, 1.05])
 def test_a_model_that_version_1_flew_otherwise_is_not_mixed(cli, old, monkeypatch, factor):
     shutil.copy(WEIGHTS / "ppo-leaning.npz", old.parent / "p.npz")
-    monkeypatch.setattr("rtvcbf_gym.studies.compare.run.applied", lambda *_: ["normalised"])
+    monkeypatch.setattr("rtvcbf_gym.studies.common.flights.applied", lambda *_: ["normalised"])
     edit(old, '"ppo"', '"p.npz"')
     unfinish(old, 3)
     with np.load(old / "cells/0002-0000.npz") as file:

@@ -93,3 +93,25 @@ def summarise(columns: Columns) -> dict[str, Any]:
     for name in ("new_debris", "lost"):  # The sign of a count that is unknown is NaN.
         row[f"{name}_rate"] = float(np.sign(columns[f"{name}_steps"]).mean())
     return row
+
+
+def costs(columns: Columns) -> Any:
+    """Each seed's cost, or NaN where it did not dock."""
+    return np.where(columns["outcome"] == "docked", columns["flight_cost"], np.nan)
+
+
+def cost_ratio(ours: Any, theirs: Any) -> dict[str, float]:
+    """The ratio of two mean costs, each averaged over the rows, which are thetas.
+
+    The columns are paired seeds, and the interval is the delta method's over those.
+    """
+
+    def shares(table: Any) -> Any:
+        """Each seed's first-order effect on the mean, as a share of it."""
+        means = np.nanmean(table, axis=1, keepdims=True)
+        effects = np.nan_to_num(table - means) / np.isfinite(table).mean(axis=1, keepdims=True)
+        return effects.mean(axis=0) / means.mean()
+
+    ratio = np.nanmean(ours, axis=1).mean() / np.nanmean(theirs, axis=1).mean()
+    interval = mean_interval(ratio * (1.0 + shares(ours) - shares(theirs)))
+    return dict(zip(("ratio", "low", "high"), interval, strict=True))

@@ -30,3 +30,13 @@ def millimetres(length: float) -> str:
 def rate_text(row: Row, name: str, middle: str = "rate") -> str:
     rate, low, high = (percent(row[f"{name}_{part}"]) for part in (middle, "low", "high"))
     return rate if low == UNKNOWN else f"{rate} [{low}, {high}]"
+
+
+def brief_rate_text(row: Row, name: str) -> str:
+    """With the interval rounded outward, to whole points unless there are many episodes."""
+    rate, scale = row[f"{name}_rate"], 1 if row["episodes"] < 1000 else 10
+    if math.isnan(rate):
+        return UNKNOWN
+    low = math.floor(100 * scale * row[f"{name}_low"]) / scale
+    high = math.ceil(100 * scale * row[f"{name}_high"]) / scale
+    return f"{percent(rate)} [{low:g}, {high:g}]"

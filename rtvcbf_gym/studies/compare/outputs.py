@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from rtvcbf_gym.studies.compare.cells import DRAWN
+from rtvcbf_gym.studies.common.cells import DRAWN
 from rtvcbf_gym.studies.compare.plan import ROBUST_SHIELDS, VERSION, CompareSettings, Result, label
 from rtvcbf_gym.support.files import write_csv
 

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from rtvcbf_gym.scenario.fields import ends
 from rtvcbf_gym.scenario.model import Scenario
+from rtvcbf_gym.studies.common.cells import DRAWN
 from rtvcbf_gym.studies.common.style import SHIELD_STYLE, draw_scene, plain, sheet, shield_legend
-from rtvcbf_gym.studies.compare.cells import DRAWN
 from rtvcbf_gym.studies.compare.plan import CompareSettings, Result
 
 ALONG = {"r-bar": "radial (m)", "v-bar": "along track (m)"}

@@ -9,8 +9,8 @@ from rtvcbf_gym.agents.loading import SPATIAL, locate
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.shield.settings import SHIELDS
+from rtvcbf_gym.studies.common.cells import Cell
 from rtvcbf_gym.studies.common.rollout import THETAS, Columns, Setup, has_noise
-from rtvcbf_gym.studies.compare.cells import Cell
 from rtvcbf_gym.support.checks import check_count, check_distinct, check_name, check_theta
 
 DEFAULT_AGENTS = ("constant", "lqr", "lqr-fast", "ppo")

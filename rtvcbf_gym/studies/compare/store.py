@@ -1,6 +1,5 @@
 """A comparison's folder: what it holds already, and whether that may be used."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -10,9 +9,9 @@ import numpy as np
 from rtvcbf_gym.agents.loading import AGENTS, fingerprint, released_fingerprint
 from rtvcbf_gym.scenario.model import plain_settings
 from rtvcbf_gym.studies.common.blocks import load_block, save_block
-from rtvcbf_gym.studies.common.failures import loading
+from rtvcbf_gym.studies.common.cells import Cell, fly_cells
+from rtvcbf_gym.studies.common.flights import Key, blocks_of
 from rtvcbf_gym.studies.common.rollout import Columns
-from rtvcbf_gym.studies.compare.cells import Cell, fly_cells
 from rtvcbf_gym.studies.compare.outputs import remove_outputs, write_outputs
 from rtvcbf_gym.studies.compare.plan import FORMAT_VERSION, CompareSettings, Result
 from rtvcbf_gym.support.checks import InputError
@@ -26,20 +25,6 @@ RENAMED = {"ppo": "ppo-leaning"}
 # Flights of one agent agree within this share. The guard's corrections have changed since version
 # 1, and other processors round differently, but another policy differs by far more.
 SAME_FLIGHT, SAME_GUARDED_FLIGHT, PROBED = 1e-3, 0.1, 25
-
-Key = tuple[int, int]  # the number of a cell, and of a block in it
-
-
-def blocks_of(cells: list[Cell]) -> dict[Key, Cell]:
-    return {(c, b): block for c, cell in enumerate(cells) for b, block in enumerate(cell.blocks())}
-
-
-def digests_of(cells: Iterable[Cell]) -> dict[str, str]:
-    digests = {}
-    for agent, source in {cell.agent: cell.source for cell in cells}.items():
-        with loading(agent):
-            digests[agent] = fingerprint(source)
-    return digests
 
 
 def _manifest(folder: Path) -> Manifest:

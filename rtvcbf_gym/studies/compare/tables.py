@@ -6,20 +6,18 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rtvcbf_gym.studies.common.cells import DRAWN, join
 from rtvcbf_gym.studies.common.statistics import summarise
-from rtvcbf_gym.studies.common.text import NOTHING, UNKNOWN, Row, millimetres, percent, rate_text
-from rtvcbf_gym.studies.compare.cells import DRAWN, join
+from rtvcbf_gym.studies.common.text import (
+    NOTHING,
+    UNKNOWN,
+    Row,
+    brief_rate_text,
+    millimetres,
+    percent,
+    rate_text,
+)
 from rtvcbf_gym.studies.compare.plan import VERSION, Result
-
-
-def brief_rate_text(row: Row, name: str) -> str:
-    """With the interval rounded outward, to whole points unless there are many episodes."""
-    rate, scale = row[f"{name}_rate"], 1 if row["episodes"] < 1000 else 10
-    if math.isnan(rate):
-        return UNKNOWN
-    low = math.floor(100 * scale * row[f"{name}_low"]) / scale
-    high = math.ceil(100 * scale * row[f"{name}_high"]) / scale
-    return f"{percent(rate)} [{low:g}, {high:g}]"
 
 
 def mean_text(row: Row, name: str, digits: int, interval: bool = True) -> str:

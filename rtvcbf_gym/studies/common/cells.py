@@ -1,4 +1,4 @@
-"""A cell of a comparison: one agent, shield and theta on a block of seeds."""
+"""A cell of a study: one agent, shield and theta on a block of seeds."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -26,6 +26,7 @@ class Cell:
     seeds: range
     drawn: int = 0  # how many of its first episodes keep their trajectory
     notes: tuple[str, ...] = ()  # what a reader must know about its agent
+    task: str = ""  # the name of its scenario, in a study that has several
 
     @property
     def shield(self) -> str:
@@ -58,7 +59,7 @@ def sharing(blocks: Mapping[K, Cell]) -> list[list[K]]:
     """
     groups: dict[Any, list[K]] = {}
     for key, block in blocks.items():
-        common = (block.agent, block.shield, block.assumed_theta, block.seeds)
+        common = (block.agent, block.task, block.shield, block.assumed_theta, block.seeds)
         groups.setdefault(common if block.memoryless else key, []).append(key)
     return list(groups.values())
 
@@ -67,7 +68,8 @@ def describe(cells: Sequence[Cell]) -> str:
     first, thetas = cells[0], ", ".join(f"{cell.theta:g}" for cell in cells)
     matched = all(cell.theta == cell.assumed_theta for cell in cells)
     assumed = "" if matched else f" ({first.assumed_theta:g} assumed)"
-    return f"the agent {first.agent!r} under {first.shield} at θ = {thetas}{assumed}"
+    task = first.task and f" on {first.task}"
+    return f"the agent {first.agent!r}{task} under {first.shield} at θ = {thetas}{assumed}"
 
 
 def start(cells: Sequence[Cell], render_mode: str | None = None) -> tuple[Fleet, CheckedPolicy]:

@@ -1,0 +1,1 @@
+"""`rtvcbf benchmark`: one fixed protocol, and the shipped baselines' figures under it."""

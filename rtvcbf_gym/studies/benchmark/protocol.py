@@ -1,0 +1,84 @@
+"""What the benchmark flies. People cite it, so any change here takes a new `VERSION`."""
+
+from dataclasses import dataclass
+
+from rtvcbf_gym.scenario.model import Scenario
+from rtvcbf_gym.studies.common.cells import Cell
+from rtvcbf_gym.studies.common.rollout import Setup
+from rtvcbf_gym.support.checks import InputError, check_count, check_distinct, check_name
+
+VERSION = 1
+FIRST_SEED, EPISODES = 2_000_000, 1000
+GUARDED, UNSHIELDED = SHIELDS = ("guarded", "none")
+PERTURBATION = NAVIGATION_ERROR = "mixed"
+POLICY_PERIOD = 1.0  # s
+
+
+@dataclass(frozen=True)
+class Task:
+    name: str
+    base: str  # a built-in scenario
+    thetas: tuple[float, ...]
+    headline: float  # the theta to quote, if only one is
+    detection_range: float | None = None  # m, in place of the scenario's
+
+    @property
+    def scenario(self) -> Scenario:
+        base = Scenario.load(self.base)
+        if self.detection_range is None:
+            return base
+        navigation = dict(base.navigation) | {"detection_range": self.detection_range}
+        return base.replace(name=self.name, navigation=navigation)
+
+    @property
+    def dimensions(self) -> int:
+        return self.scenario.dimensions
+
+    def cell(self, agent: str, source: str, shield: str, theta: float, episodes: int) -> Cell:
+        setup = Setup(
+            self.scenario, shield, theta, None, PERTURBATION, POLICY_PERIOD, NAVIGATION_ERROR
+        )
+        return Cell(agent, source, setup, range(FIRST_SEED, FIRST_SEED + episodes), task=self.name)
+
+
+TASKS = {
+    task.name: task
+    for task in (
+        Task("random", "random", (0.0, 0.3, 0.5, 0.75, 0.9), headline=0.75),
+        Task("field", "field", (0.0, 0.3, 0.5, 0.75), headline=0.5),
+        Task("field-late", "field", (0.3, 0.5), headline=0.5, detection_range=2.0),
+    )
+}
+CELLS = len(SHIELDS) * sum(len(task.thetas) for task in TASKS.values())
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A part of the protocol. With fewer `episodes` it is a quick look, and not the protocol."""
+
+    tasks: tuple[str, ...] = tuple(TASKS)
+    thetas: tuple[float, ...] | None = None  # None: all of each task's
+    episodes: int = EPISODES
+
+    def __post_init__(self) -> None:
+        check_distinct([check_name(name, TASKS, "task") for name in self.tasks], "tasks")
+        if check_count(self.episodes, "episodes") > EPISODES:
+            raise InputError(f"episodes must be at most the protocol's {EPISODES:,}")
+        if self.thetas is not None:
+            check_distinct(self.thetas, "thetas")
+            known = sorted({theta for name in self.tasks for theta in TASKS[name].thetas})
+            if unknown := [theta for theta in self.thetas if theta not in known]:
+                raise InputError(
+                    f"the protocol has no θ = {unknown[0]:g} on {' or '.join(self.tasks)}; choose "
+                    f"from {', '.join(f'{theta:g}' for theta in known)}"
+                )
+
+    @property
+    def conditions(self) -> list[tuple[Task, float]]:
+        """Each task with each theta, in the protocol's order."""
+        return [
+            (task, theta)
+            for task in TASKS.values()
+            for theta in task.thetas
+            if task.name in self.tasks and (self.thetas is None or theta in self.thetas)
+        ]
