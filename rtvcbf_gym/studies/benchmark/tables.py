@@ -42,7 +42,9 @@ def corrected_text(figures: Row) -> str:
 
 
 def spread(value: float, high: float, digits: int) -> str:
-    return f"{value:.{digits}f}" + ("" if math.isnan(high) else f"±{high - value:.{digits}f}")
+    """A narrow interval is widened to the last digit, so that it never reads as none."""
+    half = max(high - value, 10.0**-digits)
+    return f"{value:.{digits}f}" + ("" if math.isnan(high) else f"±{half:.{digits}f}")
 
 
 def _cost(score: Score) -> str:
