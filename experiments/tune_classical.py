@@ -14,6 +14,7 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from experiments.scoring import ROOT, tuning_score
+from experiments.strategy import rounded, search
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.agents.classical import ConstantAgent, FastLQR, Profile
 from rtvcbf_gym.agents.lane_follower import LaneFollower, LaneProfile
@@ -48,11 +49,7 @@ LANE_START = {
     "across_gain": (0.2, 0.4),
     "acceleration": (0.04, 0.5),
 }
-CHILDREN, PARENTS, FIELD_GENERATIONS, FIELD_EPISODES, NARROWING = 14, 5, 16, 100, 0.95
-
-
-def rounded(value: float) -> float:
-    return float(f"{value:.3g}")
+FIELD_EPISODES = 100
 
 
 def profile_of(logarithms: Any) -> dict[str, float]:
@@ -105,21 +102,7 @@ def lane_score(profile: dict[str, float], batch: int) -> float:
 
 
 def tune_lanes() -> dict[str, Any]:
-    """The mean of the best children is the next centre, so no lucky try is kept."""
-    rng, (start, spread) = np.random.default_rng(0), np.transpose(list(LANE_START.values()))
-    centre = np.log(start)
-
-    def decode(genes: Any) -> dict[str, float]:
-        return dict(zip(LANE_START, map(rounded, np.exp(genes)), strict=True))
-
-    for batch in range(FIELD_GENERATIONS):
-        steps = NARROWING**batch * spread * rng.standard_normal((CHILDREN // 2, len(centre)))
-        children = centre + np.vstack([steps, -steps])
-        scores = np.array([lane_score(decode(child), batch) for child in children])
-        centre = children[np.argsort(-scores)[:PARENTS]].mean(axis=0)
-        print(f"generation {batch}: median score {np.median(scores):.2f}", flush=True)
-    best, tries = decode(centre), CHILDREN * FIELD_GENERATIONS
-    return {"profile": best, "score": lane_score(best, FIELD_GENERATIONS), "tries": tries}
+    return search(LANE_START, lane_score, "profile")
 
 
 def tune_push() -> dict[str, Any]:

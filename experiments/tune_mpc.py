@@ -1,15 +1,20 @@
-"""Tunes the settings of `mpc` on the tuning seeds: `python -m experiments.tune_mpc`.
+"""Tunes the settings of `mpc` on the tuning seeds: `python -m experiments.tune_mpc [field]`.
 
-At each theta of the schedule, each setting in turn climbs or descends its ladder while the score
-rises. The result is copied into `SCHEDULE`, and a test holds the two together.
+In the plane, at each theta of the schedule, each setting in turn climbs or descends its ladder
+while the score rises. On `field` it gets the evolution strategy and the tries of `lqr-fast`. The
+results are copied into `SCHEDULE` and `SPATIAL`, and tests hold them to the recipes.
 """
 
+import argparse
 import functools
+from collections.abc import Callable
 from typing import Any
 
-from experiments.scoring import ROOT, TUNING_SEED
-from rtvcbf_gym.agents.planning.mpc import MPC
-from rtvcbf_gym.agents.planning.settings import Settings
+from experiments.scoring import ROOT, TUNING_SEED, TUNING_THETAS
+from experiments.strategy import search
+from rtvcbf_gym.agents.base import Agent
+from rtvcbf_gym.agents.planning.mpc import MPC, SpatialMPC
+from rtvcbf_gym.agents.planning.settings import Settings, SpatialSettings
 from rtvcbf_gym.studies.common.rollout import agent_policy, fly, started_fleet
 from rtvcbf_gym.support.files import write_json
 
@@ -35,18 +40,50 @@ STARTS = {
 EPISODES = {0.0: 20, 0.5: 36, 0.75: 44, 0.9: 48}  # Their costs spread more as theta grows.
 PASSES = 2
 LEAST_GAIN = 0.002  # A smaller gain is taken for chance.
+# Where the search on `field` starts, and the first spread of each setting's logarithm.
+FIELD_START = {
+    "cruise": (0.55, 0.08),
+    "arrival": (0.8, 0.05),
+    "braking": (0.4, 0.4),
+    "wariness": (3.0, 0.25),
+    "berth": (0.25, 0.3),
+    "narrowing": (0.3, 0.25),
+    "firmness": (1.0, 0.6),
+    "caution": (0.45, 0.6),
+    "patience": (0.25, 0.4),
+    "response": (0.5, 0.4),
+    "acceleration": (0.15, 0.5),
+    "deadband": (0.7, 0.4),
+    "along_band": (0.06, 0.5),
+    "smoothing": (0.05, 0.5),
+    "recovery": (0.5, 0.6),
+    "crawl": (0.8, 0.2),
+}
+FIELD_EPISODES = 72
+
+
+def mean_return(make: Callable[[Any], Agent], episodes: int, batch: int, **keywords: Any) -> float:
+    """A quarter as many episodes have no shield, so that it cannot lean on one.
+
+    Each `batch` has seeds of its own.
+    """
+    returns: list[float] = []
+    for shield, count in (("guarded", episodes), ("none", episodes // 4)):
+        first = TUNING_SEED + batch * (episodes + episodes // 4) + len(returns)
+        fleet = started_fleet(range(first, first + count), shield=shield, **keywords)
+        returns.extend(fly(fleet, agent_policy(fleet, make(fleet))).columns()["return"])
+    return float(sum(returns) / len(returns))
 
 
 @functools.cache
 def score(theta: float, settings: Settings) -> float:
-    """The mean return. A quarter as many episodes have no shield, so that it cannot lean on one."""
-    returns: list[float] = []
-    for shield, count in (("guarded", EPISODES[theta]), ("none", EPISODES[theta] // 4)):
-        first = TUNING_SEED + len(returns)
-        fleet = started_fleet(range(first, first + count), shield=shield, theta=theta)
-        policy = agent_policy(fleet, MPC(fleet, {theta: settings}))
-        returns.extend(fly(fleet, policy).columns()["return"])
-    return float(sum(returns) / len(returns))
+    return mean_return(lambda env: MPC(env, {theta: settings}), EPISODES[theta], 0, theta=theta)
+
+
+def field_score(settings: dict[str, float], batch: int) -> float:
+    (theta,) = TUNING_THETAS["field"]
+    make = functools.partial(SpatialMPC, settings=SpatialSettings(**settings))
+    return mean_return(make, FIELD_EPISODES, batch, scenario="field", theta=theta)
 
 
 def climb(theta: float, best: Settings, name: str) -> Settings:
@@ -78,7 +115,15 @@ def tune(theta: float) -> dict[str, Any]:
 
 
 def main() -> None:
-    write_json(ROOT / "agents" / "mpc" / "recipe.json", {"schedule": [*map(tune, STARTS)]})
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenario", nargs="?", choices=list(TUNING_THETAS), default="random")
+    folder = ROOT / "agents" / "mpc"
+    if parser.parse_args().scenario == "field":
+        result = search(FIELD_START, field_score, "settings")
+        print(result)
+        write_json(folder / "recipe-field.json", result)
+    else:
+        write_json(folder / "recipe.json", {"schedule": [*map(tune, STARTS)]})
 
 
 if __name__ == "__main__":

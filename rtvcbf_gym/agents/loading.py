@@ -48,7 +48,7 @@ BUILT_IN: dict[str, Factory] = {
     "constant": lambda env, seed: best_constant(dimensions_of(env)),
     "lqr": lambda env, seed: LQR(attribute(env, "scenario")),
     "lqr-fast": lambda env, seed: fast_lqr(attribute(env, "scenario")),
-    "mpc": lambda env, seed: _lazy("planning.mpc").MPC(env),
+    "mpc": lambda env, seed: _lazy("planning.mpc").make_mpc(env),
     "random": lambda env, seed: RandomAgent(seed, dimensions_of(env)),
     "ppo": _shipped("ppo"),
     "ppo-leaning": _shipped("ppo-leaning"),
@@ -57,7 +57,7 @@ BUILT_IN: dict[str, Factory] = {
 }
 AGENTS = tuple(BUILT_IN)
 SHIPPED = tuple(name for name in AGENTS if (WEIGHTS / f"{name}.npz").is_file())
-SPATIAL = ("constant", "lqr", "lqr-fast", "random")  # those that have a 3-D version
+SPATIAL = ("constant", "lqr", "lqr-fast", "mpc", "random")  # those that have a 3-D version
 
 
 def make_agent(name_or_path: AgentSource, env: Any, seed: int = 0) -> Agent:

@@ -55,13 +55,6 @@ def published_optima(count):
     return np.array([float(row["flight_cost"]) for row in rows])
 
 
-@pytest.fixture
-def solves(monkeypatch):
-    calls, solve = [], planner.solve
-    monkeypatch.setattr(planner, "solve", lambda *given: calls.append(1) or solve(*given))
-    return calls
-
-
 @pytest.mark.parametrize("dimensions", [2, 3])
 def test_in_empty_space_the_plan_is_burn_coast_burn_at_the_best_speed(dimensions):
     speed = np.linspace(0.05, 0.3, 2001)

@@ -5,11 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from rtvcbf_gym.agents.base import as_batch
-from rtvcbf_gym.agents.briefing import assumed_thetas, attribute
+from rtvcbf_gym.agents.base import Agent, as_batch
+from rtvcbf_gym.agents.briefing import assumed_thetas, attribute, dimensions_of
 from rtvcbf_gym.agents.planning.follower import Follower, Memory
-from rtvcbf_gym.agents.planning.settings import SCHEDULE, Settings, settings_at
+from rtvcbf_gym.agents.planning.settings import (
+    SCHEDULE,
+    SPATIAL,
+    Settings,
+    SpatialSettings,
+    settings_at,
+)
+from rtvcbf_gym.agents.planning.spatial.follower import SpatialFollower
 from rtvcbf_gym.agents.planning.view import Mission, read
+from rtvcbf_gym.sim.observation import layout
 from rtvcbf_gym.support.checks import InputError, check_finite
 
 
@@ -54,14 +62,58 @@ class MPC:
         return pilot.step(view, last if last is not None and view.time > last.view.time else None)
 
 
+class SpatialMPC:
+    """Its state is an array with a record for each observation. With none it plans at each step."""
+
+    def __init__(self, env: Any, settings: SpatialSettings = SPATIAL) -> None:
+        self._env = env
+        self._pilot = SpatialFollower(
+            attribute(env, "scenario"), settings, attribute(env, "policy_period")
+        )
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Any, Any]:
+        batch, pilot = as_batch(observation, 3), self._pilot
+        seen = np.atleast_2d(check_finite(batch, "the observation"))
+        if state is None:
+            state, fresh = np.zeros(len(seen), pilot.memory), np.ones(len(seen), bool)
+        else:
+            known = isinstance(state, np.ndarray) and state.dtype == pilot.memory
+            fresh = _starts(known and state.shape == (len(seen),), episode_start, len(seen))
+        flying = fresh | (seen != state["seen"]).any(axis=1)  # The other episodes have ended.
+        # The clock tells of a new episode, even if the caller does not.
+        clock = layout(3).time_left
+        fresh = fresh | (seen[:, clock] >= state["seen"][:, clock])
+        state = state.copy()
+        if flying.any():
+            thetas = assumed_thetas(self._env, len(seen))
+            state[flying] = pilot.step(state[flying], seen[flying], thetas[flying], fresh[flying])
+        actions = (state["pushes"][:, 0] / pilot.full_push).astype(np.float32)
+        return (actions if batch.ndim == 2 else actions[0]), state
+
+
+def make_mpc(env: Any) -> Agent:
+    return MPC(env) if dimensions_of(env) == 2 else SpatialMPC(env)
+
+
 def _recall(state: Any, episode_start: Any, count: int) -> list[Memory | None]:
     if state is None:
         return [None] * count
     known = isinstance(state, tuple | list) and all(isinstance(item, Memory) for item in state)
-    if not known or len(state) != count:
+    fresh = _starts(known and len(state) == count, episode_start, count).tolist()
+    return [None if new else memory for new, memory in zip(fresh, state, strict=True)]
+
+
+def _starts(state_fits: bool, episode_start: Any, count: int) -> Any:
+    """Which observations the caller says are the first of an episode."""
+    if not state_fits:
         raise InputError(f"state must be None, or what predict returned for {count} observations")
     starts = np.ravel(False if episode_start is None else episode_start)
     if len(starts) not in (1, count):
         raise InputError(f"episode_start must have 1 or {count} values, got {len(starts)}")
-    fresh = np.broadcast_to(starts, count).tolist()
-    return [None if new else memory for new, memory in zip(fresh, state, strict=True)]
+    return np.broadcast_to(starts.astype(bool), count)

@@ -47,25 +47,23 @@ def plan(problem: Problem, effort: Effort) -> Plan | None:
         if not queue:
             break
         _, _, best, avoided = heapq.heappop(queue)
-        passes = {i: closest_pass(problem, best, i) for i in everything if i not in avoided}
-        hit = [i for i in passes if passes[i].clearance < problem.comfort.berth]
+        clearances, sides = closest_passes(problem, best)
+        hit = [i for i in everything if i not in avoided and clearances[i] < problem.comfort.berth]
         if not hit:
             return best
         if branching == effort.branchings:
             return replan(problem, best, effort)
-        worst = min(hit, key=lambda i: passes[i].clearance)
-        for side in (passes[worst].side, -passes[worst].side):
+        worst = min(hit, key=lambda i: clearances[i])
+        for side in (sides[worst], -sides[worst]):
             consider(best, {**dict.fromkeys(avoided), worst: side})
     return None
 
 
 def replan(problem: Problem, guide: Plan, effort: Effort) -> Plan | None:
     """The cheapest plan that passes each cluster on the same side as `guide`."""
-    sides: dict[int, Floats | None] = {}
-    for cluster in range(len(problem.clusters.radii)):
-        near = closest_pass(problem, guide, cluster)
-        sides[cluster] = near.side if near.clearance < 0.0 else None
-    return _settle(problem, guide, effort, sides)
+    clearances, sides = closest_passes(problem, guide)
+    through = {i: side if clearances[i] < 0.0 else None for i, side in enumerate(sides)}
+    return _settle(problem, guide, effort, through)
 
 
 def _settle(
@@ -84,16 +82,21 @@ def _settle(
     return best
 
 
-def straight_line(problem: Problem) -> Plan:
-    """A first guide: straight to the port, at the speed that would be best with no drift.
-
-    Its thrust is spread evenly, and serves only to estimate the fuel.
-    """
+def cruise_speed(problem: Problem) -> float:
+    """The speed that would be best on a straight way with no drift."""
     distance, speed = -problem.position[0], problem.velocity[0]
     # Speed above the arrival speed is paid for twice, and speed that it has now is free to keep.
     once = math.sqrt(problem.time_price * distance / problem.fuel_price)
     cruise = max(min(once, problem.arrival_speed), once / math.sqrt(2.0), min(speed, once * 2.0))
-    cruise = min(max(cruise, min(speed, problem.arrival_speed)), problem.top_speed)
+    return float(min(max(cruise, min(speed, problem.arrival_speed)), problem.top_speed))
+
+
+def straight_line(problem: Problem) -> Plan:
+    """A first guide: straight to the port, at the cruise speed.
+
+    Its thrust is spread evenly, and serves only to estimate the fuel.
+    """
+    distance, speed, cruise = -problem.position[0], problem.velocity[0], cruise_speed(problem)
     braked = max(0.0, cruise - problem.arrival_speed)
     duration = distance / cruise + braked**2 / (2.0 * problem.braking * cruise)
     duration += (cruise - speed) ** 2 / (2.0 * problem.acceleration * cruise)
@@ -110,21 +113,24 @@ def straight_line(problem: Problem) -> Plan:
     )
 
 
-class Pass(NamedTuple):
-    clearance: float
-    side: Floats  # the unit vector from the cluster's centre to the craft
+class Passes(NamedTuple):
+    """Where a path is nearest to each cluster."""
+
+    clearances: Floats
+    sides: Floats  # unit vectors from the centres to the craft
 
 
-def closest_pass(problem: Problem, path: Plan, cluster: int) -> Pass:
-    centre, velocity, radius, growth = (field[cluster] for field in problem.clusters)
-    times = SAMPLES * path.duration
-    offsets = path.at(times)[0] - centre - times[:, None] * velocity
+def closest_passes(problem: Problem, path: Plan) -> Passes:
+    centres, velocities, radii, growths = problem.clusters
+    d, times = len(problem.position), SAMPLES * path.duration
+    if not len(radii):
+        return Passes(np.zeros(0), np.zeros((0, d)))
+    offsets = path.at(times)[0][:, None] - centres - times[:, None, None] * velocities
     along, points = nearest_points(offsets)
-    distances = np.sqrt((points**2).sum(axis=1))
-    clearances = distances - radius - growth * (times[:-1] + along * times[1])
-    k = clearances.argmin()
+    distances = np.sqrt((points**2).sum(axis=-1))
+    clearances = distances - radii - growths * (times[:-1, None] + along * times[1])
+    nearest = clearances.argmin(axis=0), np.arange(len(radii))
+    sides = points[nearest] / np.maximum(distances[nearest], 1e-30)[:, None]
     # Through the very centre, rounding would choose the direction.
-    dead_on = distances[k] < 1e-9 * radius
-    return Pass(
-        float(clearances[k]), np.eye(len(centre))[1] if dead_on else points[k] / distances[k]
-    )
+    sides[distances[nearest] < 1e-9 * radii] = np.eye(d)[1]
+    return Passes(clearances[nearest], sides)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtvcbf_gym.sim.layout import UP
 from rtvcbf_gym.support.checks import Floats
 
 
@@ -99,8 +100,8 @@ class Plan:
         return np.searchsorted(self.times[1:-1], times, side="right")
 
 
-def hill_drift(rate: float, dimensions: int) -> Floats:
-    """The Clohessy-Wiltshire drift, for the radial, along-track and normal axes in that order."""
-    by_position = np.diag([3.0, 0.0, -1.0]) * rate**2
+def hill_drift(rate: float, dimensions: int, approach: str = "r-bar") -> Floats:
+    """The Clohessy-Wiltshire drift, on the axes of this approach."""
+    by_position = (3.0 * np.outer(UP[approach], UP[approach]) - np.diag([0.0, 0.0, 1.0])) * rate**2
     by_velocity = np.array([[0.0, 2.0, 0.0], [-2.0, 0.0, 0.0], [0.0, 0.0, 0.0]]) * rate
     return np.hstack([by_position[:dimensions, :dimensions], by_velocity[:dimensions, :dimensions]])

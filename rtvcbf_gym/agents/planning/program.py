@@ -127,10 +127,10 @@ def _bounds(problem: Problem, frame: Frame) -> Floats:
 
 def nearest_points(offsets: Floats) -> tuple[Floats, Floats]:
     """For each chord between rows, how far along it is nearest to zero, and the point there."""
-    chords = offsets[1:] - offsets[:-1]
-    along = -(offsets[:-1] * chords).sum(axis=1) / np.maximum((chords**2).sum(axis=1), 1e-30)
+    starts, chords = offsets[:-1], offsets[1:] - offsets[:-1]
+    along = -(starts * chords).sum(axis=-1) / np.maximum((chords**2).sum(axis=-1), 1e-30)
     along = np.minimum(1.0, np.maximum(0.0, along))
-    return along, offsets[:-1] + along[:, None] * chords
+    return along, starts + along[..., None] * chords
 
 
 def _tangent(problem: Problem, frame: Frame, cluster: int, side: Floats | None) -> Floats:

@@ -1,4 +1,4 @@
-"""The settings of `mpc`. agents/mpc/recipe.json records how they were tuned."""
+"""The settings of `mpc`. The recipes in agents/mpc record how they were tuned."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -32,3 +32,46 @@ def settings_at(schedule: Mapping[float, Settings], theta: float) -> Settings:
     """Linear between the schedule's thetas, which rise, and constant beyond them."""
     columns = zip(*schedule.values(), strict=True)
     return Settings(*(float(np.interp(theta, list(schedule), column)) for column in columns))
+
+
+class SpatialSettings(NamedTuple):
+    """For three dimensions. L, W and V are the observation's scales, and T is L / V."""
+
+    cruise: float  # the top speed, in V
+    arrival: float  # as a share of the docking speed
+    braking: float  # the deceleration that it plans with, in V / T
+    wariness: float  # the fixed margin around a cluster, in bounds of the navigation error there
+    berth: float  # these three are as in the plane
+    narrowing: float
+    firmness: float
+    caution: (
+        float  # what the scout charges for a pass with no berth, as a share of the flight's time
+    )
+    patience: float  # the time that it takes to return to its course, in T
+    response: float  # the rate at which it corrects its velocity, in 1/s
+    acceleration: float  # the most that it asks for, in V a second
+    deadband: float  # the sideways velocity error that it lets be, in bounds of the sensors' error
+    along_band: float  # the same toward the port, as a share of the planned speed
+    smoothing: float  # the time over which estimates are averaged, in T
+    recovery: float  # how fast it regains speed after a shield has braked it, in V / T
+    crawl: float  # the share of the arrival speed down to which it gives way to a shield
+
+
+SPATIAL = SpatialSettings(
+    cruise=0.55,
+    arrival=0.8,
+    braking=0.4,
+    wariness=3.2,
+    berth=0.25,
+    narrowing=0.3,
+    firmness=1.0,
+    caution=0.45,
+    patience=0.25,
+    response=0.5,
+    acceleration=0.15,
+    deadband=0.7,
+    along_band=0.06,
+    smoothing=0.05,
+    recovery=0.5,
+    crawl=0.8,
+)

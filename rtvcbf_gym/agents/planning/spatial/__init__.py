@@ -1,0 +1,1 @@
+"""`mpc` in three dimensions, where the sensors err. A whole batch of craft is flown at once."""
