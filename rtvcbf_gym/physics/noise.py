@@ -3,14 +3,15 @@
 They are functions of an episode's key and the tick, so they draw on no random stream.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from rtvcbf_gym.physics.barriers import nearest
-from rtvcbf_gym.physics.records import Barrier, Craft
+from rtvcbf_gym.physics.records import Barrier, Craft, Wandering
 from rtvcbf_gym.support.jit import Vector, compiled, inlined
-from rtvcbf_gym.support.vectors import into_ball, like, scale, x_of, zero
+from rtvcbf_gym.support.vectors import dot, like, scale, x_of, zero
 
 SHAPES = ("none", "bias", "drifting", "white", "hostile", "mixed")
 NO_ERROR, BIAS, DRIFTING, WHITE, HOSTILE, MIXED_SHAPES, GIVEN = range(len(SHAPES) + 1)
@@ -43,32 +44,45 @@ def in_ball(kind: Vector, key: int, stream: int, index: int) -> Vector:
     """A point of the unit ball, from three 21-bit parts of one output."""
     bits, step = int(np.int64(_bits(key, stream, index) >> np.uint64(1))), CUBE * 2.0**-20
     x, y, z = bits & 0x1FFFFF, (bits >> 21) & 0x1FFFFF, bits >> 42
-    return into_ball(like(kind, x * step - CUBE, y * step - CUBE, z * step - CUBE), 1.0)
+    point = like(kind, x * step - CUBE, y * step - CUBE, z * step - CUBE)
+    return scale(1.0 / math.sqrt(max(dot(point, point), 1.0)), point)  # with no branch to guess
 
 
 @compiled
-def wander(craft: Craft, shape: int, stream: int, hostile: Vector) -> Vector:
+def _draw_knot(craft: Craft, noise: Wandering, stream: int, knot: int) -> None:
+    noise.knot, noise.point = knot, in_ball(noise.point, craft.noise_key, stream, knot)
+    noise.onward = in_ball(noise.point, craft.noise_key, stream, knot + 1) - noise.point
+
+
+@inlined
+def wander(craft: Craft, noise: Wandering, shape: int, stream: int, hostile: Vector) -> Vector:
     """This tick's error, as a share of its bound. `hostile` is the most harmful direction."""
     if shape == NO_ERROR:
         return zero(hostile)
     if shape == HOSTILE:
         return scale(INSIDE, hostile)
-    knot = craft.ticks // DRIFT_TICKS if shape == DRIFTING else craft.ticks * (shape == WHITE)
-    point = in_ball(hostile, craft.noise_key, stream, knot)
-    if shape == DRIFTING:
-        onward = in_ball(hostile, craft.noise_key, stream, knot + 1) - point
-        point += scale((craft.ticks - knot * DRIFT_TICKS) * (1 / DRIFT_TICKS), onward)
-    return scale(INSIDE, point)
+    if shape == WHITE:
+        return scale(INSIDE, in_ball(hostile, craft.noise_key, stream, craft.ticks))
+    knot = craft.ticks // DRIFT_TICKS if shape == DRIFTING else 0
+    if knot != noise.knot:
+        _draw_knot(craft, noise, stream, knot)
+    if shape == BIAS:
+        return scale(INSIDE, noise.point)
+    share = (craft.ticks - knot * DRIFT_TICKS) * (1 / DRIFT_TICKS)
+    return scale(INSIDE, noise.point + scale(share, noise.onward))
 
 
 @inlined
-def start_noise(craft: Craft, shape: int) -> None:
+def start_noise(craft: Craft, barriers: Sequence[Barrier], shape: int) -> None:
     """Fix an episode's shapes. `GIVEN` is for an error of the state that Python writes."""
     drawn = BIAS + int(uniform(craft.noise_key, CHOICES, 0) * (MIXED_SHAPES - BIAS))
     craft.state_shape = drawn if shape == MIXED_SHAPES else shape
     craft.track_shape = drawn if shape == GIVEN else craft.state_shape
     steady = BIAS if uniform(craft.noise_key, CHOICES, 1) < 0.5 else DRIFTING
     craft.disturbance_shape = HOSTILE if craft.state_shape == HOSTILE else steady
+    craft.position_noise.knot = craft.velocity_noise.knot = craft.disturbance_noise.knot = -1
+    for barrier in barriers:
+        barrier.position_noise.knot = barrier.velocity_noise.knot = -1
 
 
 @inlined

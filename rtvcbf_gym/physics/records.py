@@ -55,6 +55,14 @@ class Target:
     rate_change: float  # omega'
 
 
+class Wandering:
+    """An error that goes from one point of the unit ball to the next. See `noise.wander`."""
+
+    knot: int  # the number of `point`, or -1 before the first is drawn
+    point: Vector
+    onward: Vector  # from there to the next
+
+
 class Craft:
     """One copy's true state."""
 
@@ -77,6 +85,9 @@ class Craft:
     disturbance_shape: int
     position_error: Vector
     velocity_error: Vector
+    position_noise: Wandering
+    velocity_noise: Wandering
+    disturbance_noise: Wandering
 
 
 class Command:
@@ -99,3 +110,6 @@ class Barrier:
     distance: float  # from the cluster's centre, or the cone's axis
     clearance: float
     opening_rate: float  # the clearance's time derivative
+    # The errors of a cluster's track.
+    position_noise: Wandering
+    velocity_noise: Wandering

@@ -65,7 +65,7 @@ def _take_over(on: Board) -> None:
     memory = on.memory
     set_bounds(on.world, on.shield, memory.least_radius, memory.bounds)
     memory.standing, memory.turn, memory.was_guarding = UNVERIFIED, 0, False
-    memory.sight = math.inf
+    memory.sight, memory.spent = math.inf, -math.inf
     memory.tuned_range, memory.velocity_allowance, memory.position_allowance = (
         0.0,
         math.inf,

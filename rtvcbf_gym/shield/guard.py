@@ -17,7 +17,7 @@ from rtvcbf_gym.physics.records import World
 from rtvcbf_gym.shield.laws import ESCAPE_SHARE, transient
 from rtvcbf_gym.shield.limits import assess, is_usable, slack
 from rtvcbf_gym.shield.records import UNVERIFIED, VERIFIED, Board, Heading
-from rtvcbf_gym.shield.room import cone_gap
+from rtvcbf_gym.shield.room import cone_gap, passage, tightest
 from rtvcbf_gym.shield.tubes import lay, ray_span, sight_speed
 from rtvcbf_gym.support.jit import Vector, compiled, fill, inlined, records
 from rtvcbf_gym.support.space import copy_record
@@ -42,8 +42,13 @@ EXACT_TRIES, NOISY_TRIES, UNCERTIFIED_TRIES = 1, 2, 8
 FIRST_NOISY_TRIES = 10
 # A short detection range slows the escapes, to no less than this share.
 SLOWEST_TOP = 0.2
-# In space, one try in this many is a small change of the best velocity so far.
-NUDGE_EVERY, NUDGE_SHARE = 3, 0.3
+# With noise, a try that only refines a usable tube is earned in this many seconds, and this many
+# can be saved up. So a policy that fights the guard at every tick does not make it slow.
+TRY_PRICE, SAVED_TRIES = 0.4, 100
+# A nudge changes the best velocity so far by about this share, at most.
+NUDGE_SHARE = 0.8
+# (s) No change of the velocity widens a pinch that is this near.
+TOO_SOON = 1.0
 
 
 def escape_fan(world: World) -> Any:
@@ -86,18 +91,36 @@ def _tailored(on: Board, index: int, ahead: Vector) -> Vector:
 
 
 @inlined
-def _next_velocity(on: Board, fan: Sequence[Heading]) -> Vector:
-    memory, top = on.memory, ESCAPE_SHARE * on.world.docking_speed
+def _nudged(on: Board, ahead: Vector, turn: int) -> Vector:
+    """A change of the best velocity so far: by turns at random, and off what narrows its tube."""
+    best, top = on.memory.best, ESCAPE_SHARE * on.world.docking_speed
+    shrink = 1.0 / (1 + turn % 3)
+    if turn % 2 and best.pinch >= 0 and best.room > -math.inf:
+        way = passage(on.shield.errors, best, on.tracks[best.pinch], on.belief.time - best.time)
+        s = tightest(way)
+        if s > TOO_SOON:
+            lost = shrink * (on.belief.least_clearance - best.room)
+            return best.velocity + scale(lost / s, unit(way.d + scale(s, way.z)))
+    change = in_ball(ahead, 0, 0, turn) + unit(ahead - best.velocity)
+    return best.velocity + scale(NUDGE_SHARE * shrink * (best.speed + 0.1 * top), change)
+
+
+@inlined
+def _next_velocity(on: Board, fan: Sequence[Heading], refining: bool) -> Vector:
+    """Half of the tries that refine a tube are nudges. Any other search goes round all the fan."""
+    memory = on.memory
     memory.turn += 1
     turn, ahead = memory.turn, on.belief.velocity + memory.queued
-    if dimensions_of(ahead) == 3:
-        if turn % NUDGE_EVERY == 0:
-            best = memory.best.velocity
-            change = in_ball(best, 0, 0, turn) + unit(ahead - best)
-            size = NUDGE_SHARE * (memory.best.speed + 0.1 * top) / (1 + turn // NUDGE_EVERY % 3)
-            return best + scale(size, change)
-        turn -= turn // NUDGE_EVERY
-    index = turn % (TAILORED + len(fan))
+    if refining:
+        nudge = turn // 2 if turn % 2 else -1
+        index = TAILORED + turn // 4 % len(fan) if turn % 4 else turn // 4 % TAILORED
+    elif dimensions_of(ahead) == 3:
+        nudge = -1 if turn % 3 else turn // 3
+        index = (turn - turn // 3) % (TAILORED + len(fan))
+    else:
+        nudge, index = -1, turn % (TAILORED + len(fan))
+    if nudge >= 0:
+        return _nudged(on, ahead, nudge)
     return _tailored(on, index, ahead) if index < TAILORED else fan[index - TAILORED].velocity
 
 
@@ -111,10 +134,14 @@ def _least_room(on: Board, error: float) -> float:
 
 @inlined
 def _is_shut(on: Board, velocity: Vector, needed: float) -> bool:
-    """Whether the cone, at the ray's far end, leaves less than `needed`. It saves laying a tube."""
-    span = ray_span(on, velocity)
-    end = on.belief.position + scale(span, velocity)
-    return cone_gap(on.world, end, on.belief.time + span) < needed
+    """Whether the ray's ends leave too little room for a tube. It saves laying one."""
+    belief, best, span = on.belief, on.memory.best, ray_span(on, velocity)
+    end = belief.position + scale(span, velocity)
+    gap, held = cone_gap(on.world, end, belief.time + span), best.sigma * best.law.time_constant
+    if 0.0 < held < on.memory.creep.sigma * span:  # It would hold its ray, as the best one does.
+        gap -= (norm(end) - belief.reach) * best.law.per_metre * best.law.time_constant
+        needed = max(needed, held)
+    return min(gap, belief.least_clearance) < needed
 
 
 @inlined
@@ -153,14 +180,19 @@ def search(on: Board, fan: Sequence[Heading], push: Vector) -> None:
         seen = sight_speed(on, memory.creep, memory.creep.braking)
         top = min(top, max(ESCAPE_SHARE * seen, SLOWEST_TOP * top))
     velocity = best.velocity  # The first attempt is the plan's own, from where the craft now is.
+    memory.spent = max(memory.spent, on.belief.time - SAVED_TRIES * TRY_PRICE)
     for attempt in range(first, 1 + _tries(on, fan, usable)):
+        refining = attempt > 0 and usable and not bounds.exact
+        if refining and memory.spent > on.belief.time:
+            break
         if attempt > 0:
-            velocity = into_ball(_next_velocity(on, fan), top)
+            velocity = into_ball(_next_velocity(on, fan, refining), top)
         needed = -math.inf
-        if usable:
+        if usable and attempt > 0:
             needed = _least_room(on, norm(ahead - velocity) + bounds.theta_bar * size + most)
-        if needed > on.belief.least_clearance or (bounds.exact and _is_shut(on, velocity, needed)):
-            continue
+            if _is_shut(on, velocity, needed):
+                continue
+        memory.spent += TRY_PRICE * refining
         lay(on, trial, velocity, size, needed)
         assess(on, trial)
         gain = slack(bounds, trial, push)

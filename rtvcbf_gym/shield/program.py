@@ -1,15 +1,26 @@
 """Solves the cone program of one tick, with the exact solver for its number of inputs."""
 
+import math
 from typing import Any
 
 from rtvcbf_gym.shield.records import Board, Kit
 from rtvcbf_gym.shield.rows import Margins, write_rows
-from rtvcbf_gym.socp.exact import ROUNDING, Solution, solve_rows
+from rtvcbf_gym.socp.exact import ROUNDING, Solution, nearest_on_edge, solve_rows
 from rtvcbf_gym.socp.spatial import solve_work
 from rtvcbf_gym.socp.status import CORRECTED, INFEASIBLE_THRUST, PASSED
 from rtvcbf_gym.socp.working_set import clear, work_in
 from rtvcbf_gym.support.jit import Vector, inlined
-from rtvcbf_gym.support.vectors import by_dimensions, dot, into_ball, load, norm, scale, store, zero
+from rtvcbf_gym.support.vectors import (
+    by_dimensions,
+    dot,
+    into_ball,
+    load,
+    norm,
+    scale,
+    store,
+    unit,
+    zero,
+)
 
 
 def _in_the_plane(u0: Vector, kit: Kit, count: int, u_max: float) -> Solution:
@@ -26,8 +37,21 @@ def _in_space(u0: Vector, kit: Kit, count: int, u_max: float) -> Solution:
     if required > u_max * (1.0 + ROUNDING):
         return Solution(scale(u_max, neediest), INFEASIBLE_THRUST, required)
 
+    # Most often one row settles it, in the plane of its normal and the command.
+    worst, most, length = kit.rows[0], -math.inf, norm(u0)
+    for row in kit.rows[:count]:
+        shortfall = row.theta * length - row.offset - dot(row.normal, u0)
+        if shortfall > most:
+            worst, most = row, shortfall
+    along = dot(worst.normal, u0)
+    side = u0 - scale(along, worst.normal)
+    point = nearest_on_edge(worst.offset, worst.theta, along, norm(side))
+    u = scale(point.real, worst.normal) + scale(point.imag, unit(side))
+    if norm(u) <= u_max and _meets_rows(kit, count, u):
+        return Solution(u, CORRECTED, required)
+
     # The solver works in units of the problem's size. Rows that the ball implies are left out.
-    work, size, used = work_in(kit.numbers, kit.active), max(norm(u0), required), 1
+    work, size, used = work_in(kit.numbers, kit.active), max(length, required), 1
     clear(work.rows[0], 3)
     work.rows[0, 3], work.rows[0, 4] = -1.0, u_max / size
     for i in range(count):

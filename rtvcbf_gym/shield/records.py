@@ -137,6 +137,7 @@ class Tube:
     top_speed: float  # V
     top_excess: float  # x_max
     braking: float  # a; zero if the law has no authority in this tube
+    pinch: int  # the cluster that sets the room, or -1
     # What it allows in this tick, for the search. `limits.assess` writes these.
     ahead: Vector  # as in `certificate.Outlook`
     blur: float
@@ -175,6 +176,7 @@ class Memory:
     sight: float  # how far ahead it looks: infinite, but for a stopgap
     turn: int
     was_guarding: bool
+    spent: float  # the time by which the tries so far will have been earned
 
 
 class Board(NamedTuple):

@@ -1,6 +1,7 @@
 """How wide a tube the cone and the clusters leave. Brackets give lines of docs/proof.md."""
 
 import math
+from typing import NamedTuple
 
 from rtvcbf_gym.physics.geometry import from_port
 from rtvcbf_gym.physics.records import Errors, World
@@ -11,6 +12,8 @@ from rtvcbf_gym.support.vectors import cross, dot, norm, off_axis, scale, x_of
 # The tube stays this far (m) from every barrier. That is a hundred roundings of the largest number
 # that a scenario can put into a clearance.
 KEEP_OFF = 1e-6
+# Two products that differ by this factor do not owe their order to rounding.
+CLEARLY = 1.0 + 1e-6
 
 
 @inlined
@@ -36,18 +39,56 @@ def cone_room(world: World, tube: Tube) -> float:
     return least - KEEP_OFF
 
 
+class Passage(NamedTuple):
+    """(8): s seconds from now, a cluster leaves a tube the room |d + z s| - r - g s."""
+
+    d: Vector
+    z: Vector
+    r: float
+    g: float
+    left: float  # the time to the tube's end
+
+
 @inlined
-def cluster_room(errors: Errors, tube: Tube, track: Track, age: float) -> float:
-    """(8): from `age`, which is now, to the tube's end. The gap |d + z s| - r - g s is convex."""
-    d, z = centre(tube, age) - track.position, tube.velocity - track.velocity
-    g = track.growth + errors.debris_velocity + tube.widening
-    z_squared, s = dot(z, z), tube.duration - age
+def passage(errors: Errors, tube: Tube, track: Track, age: float) -> Passage:
+    """`age` is the tube's age now."""
+    return Passage(
+        centre(tube, age) - track.position,
+        tube.velocity - track.velocity,
+        track.radius + errors.debris_position + tube.widening * age + KEEP_OFF,
+        track.growth + errors.debris_velocity + tube.widening,
+        tube.duration - age,
+    )
+
+
+@inlined
+def surely_leaves(way: Passage, room: float) -> bool:
+    """(8), with no root: |d + z s|² - (r + room + g s)² = a s² + 2 b s + c must stay >= 0."""
+    d, z, r, g, left = way
+    first, end, last = r + room, d + scale(left, z), r + room + g * left
+    a, b, c = dot(z, z) - g * g, dot(d, z) - first * g, dot(d, d) - first * first
+    has_no_dip = (b >= 0.0) | (b + a * left <= 0.0) | (a * c >= CLEARLY * b * b)
+    return (c >= 0.0) & (dot(end, end) >= last * last) & has_no_dip
+
+
+@inlined
+def tightest(way: Passage) -> float:
+    """(8): the s at which the room, which is convex, is least."""
+    d, z, _, g, s = way
+    z_squared = dot(z, z)
     if z_squared > g * g:
         x, y, w = cross(d, z)
         aside = math.sqrt((x * x + y * y + w * w) / (z_squared - g * g))
         s = min(s, (g * aside - dot(d, z)) / z_squared)
     elif g <= 0.0:
         s = 0.0
-    s = max(s, 0.0)
-    gap = norm(d + scale(s, z)) - track.radius - errors.debris_position - g * s
+    return max(s, 0.0)
+
+
+@inlined
+def cluster_room(errors: Errors, tube: Tube, track: Track, age: float) -> float:
+    """(8): from `age`, which is now, to the tube's end."""
+    way = passage(errors, tube, track, age)
+    s = tightest(way)
+    gap = norm(way.d + scale(s, way.z)) - track.radius - errors.debris_position - way.g * s
     return gap - tube.widening * age - KEEP_OFF

@@ -12,7 +12,15 @@ from rtvcbf_gym.shield.belief import time_left
 from rtvcbf_gym.shield.bounds import REACH
 from rtvcbf_gym.shield.laws import largest_excess, sigma_at
 from rtvcbf_gym.shield.records import UNVERIFIED, Board, Bounds, Law, Tube
-from rtvcbf_gym.shield.room import KEEP_OFF, centre, cluster_room, cone_gap, cone_room
+from rtvcbf_gym.shield.room import (
+    KEEP_OFF,
+    centre,
+    cluster_room,
+    cone_gap,
+    cone_room,
+    passage,
+    surely_leaves,
+)
 from rtvcbf_gym.support.jit import Vector, compiled, inlined
 from rtvcbf_gym.support.space import copy_record
 from rtvcbf_gym.support.vectors import norm, x_of
@@ -71,11 +79,7 @@ def _choose_law(on: Board, tube: Tube, here: float) -> float:
 def _guess(on: Board, tube: Tube, widening: float, push_size: float) -> _Guess:
     world, memory = on.world, on.memory
     depth, advance = -x_of(tube.anchor), x_of(tube.velocity)
-    width, leaves, remaining = (
-        max(0.0, on.belief.least_clearance),
-        math.inf,
-        time_left(on),
-    )
+    width, leaves, remaining = on.belief.least_clearance, math.inf, time_left(on)
     # Near the end of authority, width is paid for in braking. Half way gives the most of both.
     width = max(0.0, min(width, 0.5 * (tube.law.farthest - on.belief.reach)))
     if advance > max(0.0, widening):
@@ -171,6 +175,7 @@ def lay(on: Board, tube: Tube, velocity: Vector, push_size: float, needed: float
     tube.velocity, tube.speed = velocity, norm(velocity)
     tube.contact_speed = norm(velocity - on.world.resting_velocity)
     tube.braking, tube.room, tube.is_whole = 0.0, -math.inf, on.memory.sight == math.inf
+    tube.pinch = -1
     if not on.memory.creep.works:
         return
     guess = _guess(on, tube, _choose_law(on, tube, here), push_size)
@@ -182,10 +187,13 @@ def lay(on: Board, tube: Tube, velocity: Vector, push_size: float, needed: float
     room = min(guess.width, cone_room(on.world, tube))
     if guess.leaves < math.inf:
         room = min(room, _exit_room(on, tube, guess.leaves))
-    for track in on.tracks:
+    errors = on.shield.errors
+    for i in range(len(on.tracks)):
         if room < needed:
-            room = -math.inf
-            break
-        if track.known:
-            room = min(room, cluster_room(on.shield.errors, tube, track, 0.0))
+            return
+        track = on.tracks[i]
+        if track.known and not surely_leaves(passage(errors, tube, track, 0.0), room):
+            left = cluster_room(errors, tube, track, 0.0)
+            if left < room:
+                room, tube.pinch = left, i
     tube.room = room

@@ -11,7 +11,7 @@ from rtvcbf_gym.physics.barriers import read, remember
 from rtvcbf_gym.physics.constants import TICK, TICKS_PER_SECOND
 from rtvcbf_gym.physics.dynamics import drift, fly_tick, frame_of, position_at, velocity_at
 from rtvcbf_gym.physics.events import contact_time, least_clearance
-from rtvcbf_gym.physics.noise import DISTURBANCE, start_noise, to_safety, wander
+from rtvcbf_gym.physics.noise import DISTURBANCE, HOSTILE, start_noise, to_safety, wander
 from rtvcbf_gym.physics.orbit import start_orbit
 from rtvcbf_gym.physics.perturbations import PERTURBATION_DRAWS, start_perturbation
 from rtvcbf_gym.physics.records import CONE, FIRST_DEBRIS, World
@@ -74,7 +74,7 @@ def start_plant(plant: Plant, ledger: Ledger, values: Floats) -> None:
         command.u = zero(kind)
     start_orbit(world, craft.target, values[mean_anomaly_place(n)])
     start_perturbation(craft, ledger.task.perturbation, values)
-    start_noise(craft, ledger.task.navigation_error)
+    start_noise(craft, plant.barriers, ledger.task.navigation_error)
     craft.drift = drift(world, frame_of(craft.target), craft.position, craft.velocity)
     for i in range(FIRST_DEBRIS, len(plant.barriers)):
         cluster, first = plant.barriers[i], cluster_place(n, i - FIRST_DEBRIS)
@@ -117,9 +117,9 @@ def move(plant: Plant, ledger: Ledger) -> None:
     world, craft, log, tick = plant.world, plant.craft, ledger.log, ledger.tick
     force = tick.fired + tick.w
     if world.errors.disturbance > 0.0:
-        shove = wander(
-            craft, craft.disturbance_shape, DISTURBANCE, -to_safety(craft, plant.barriers)
-        )
+        shape = craft.disturbance_shape
+        harmful = -to_safety(craft, plant.barriers) if shape == HOSTILE else force
+        shove = wander(craft, craft.disturbance_noise, shape, DISTURBANCE, harmful)
         force += scale(world.errors.disturbance * world.mass, shove)
     arc = fly_tick(world, craft, force)
     contact = contact_time(arc)

@@ -19,8 +19,9 @@ def _draw_state_error(plant: Plant) -> None:
     away = to_safety(craft, plant.barriers) if shape == HOSTILE else craft.position
     position = errors.position + errors.position_per_metre * reach
     velocity = errors.velocity + errors.velocity_per_metre * reach
-    craft.position_error = scale(position, wander(craft, shape, POSITION, away))
-    craft.velocity_error = scale(velocity, wander(craft, shape, VELOCITY, away))
+    off = wander(craft, craft.position_noise, shape, POSITION, away)
+    slip = wander(craft, craft.velocity_noise, shape, VELOCITY, away)
+    craft.position_error, craft.velocity_error = scale(position, off), scale(velocity, slip)
 
 
 @inlined
@@ -44,7 +45,9 @@ def sense(plant: Plant, belief: Belief, tracks: Sequence[Track]) -> None:
         position, velocity = cluster.origin + scale(craft.time, cluster.velocity), cluster.velocity
         if errors.debris_position + errors.debris_velocity > 0.0:
             shape, stream, away = craft.track_shape, TRACKS + 2 * i, -cluster.normal
-            position += scale(errors.debris_position, wander(craft, shape, stream, away))
-            velocity += scale(errors.debris_velocity, wander(craft, shape, stream + 1, away))
+            off = wander(craft, cluster.position_noise, shape, stream, away)
+            slip = wander(craft, cluster.velocity_noise, shape, stream + 1, away)
+            position += scale(errors.debris_position, off)
+            velocity += scale(errors.debris_velocity, slip)
         track.position, track.velocity = position, velocity
         track.radius, track.growth = radius_at(cluster, craft.time), cluster.growth

@@ -51,19 +51,17 @@ def _shortfall(row: Row, u: complex, size: float) -> float:
 
 
 @inlined
-def _nearest_on_row(row: Row, u0: complex) -> complex:
-    """The nearest point of one row's set to a point `u0` outside it.
+def nearest_on_edge(b: float, theta: float, along: float, across: float) -> complex:
+    """The nearest point x + iy of one row's set to the point `along` + i `across` outside it.
 
     With x along the normal, y across it and k = 1 - theta², the edge is x = (theta R - b) / k,
     where R = sqrt(b² + k y²). The nearest point solves y - C y / R = k |y0|, where
     C = theta (b + k x0). That function of y is convex for C > 0 and concave otherwise, so Newton's
     method is monotone from the side on which it starts here.
     """
-    b, theta = row.offset, row.theta
     k = (1.0 - theta) * (1.0 + theta)
-    across = dot(perpendicular(row.normal), u0)
     target = k * abs(across)
-    pull = theta * (b + k * dot(row.normal, u0))
+    pull = theta * (b + k * along)
     y = min(abs(across), max(0.0, target + pull / math.sqrt(k)))
     if b * b * abs(b) > 0.0:
         for _ in range(MAX_NEWTON_STEPS):
@@ -75,7 +73,13 @@ def _nearest_on_row(row: Row, u0: complex) -> complex:
                 break
     reach = theta * math.sqrt(b * b + k * y * y)
     x = (theta * y - b) * (theta * y + b) / (reach + b) if b > 0.0 else (reach - b) / k
-    return complex(x, math.copysign(y, across)) * row.normal
+    return complex(x, math.copysign(y, across))
+
+
+@inlined
+def _nearest_on_row(row: Row, u0: complex) -> complex:
+    along, across = dot(row.normal, u0), dot(perpendicular(row.normal), u0)
+    return nearest_on_edge(row.offset, row.theta, along, across) * row.normal
 
 
 @inlined

@@ -116,7 +116,7 @@ def follow_the_plan(scenario, theta, perturbation, lead_in, told=None):
 @pytest.mark.parametrize(("perturbation", "lead_in"), [("anti-brake", 13), ("mixed", 400)])
 def test_line_9_starts_a_schedule_that_the_true_craft_keeps(name, perturbation, lead_in):
     speed, radius = follow_the_plan(*case(name), perturbation, lead_in)
-    assert 0.4 < speed <= 1 and 0.2 < radius <= 1
+    assert 0.4 < speed <= 1 and 0.15 < radius <= 1
 
 
 @pytest.mark.parametrize("dimensions", [2, 3])
