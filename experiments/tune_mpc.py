@@ -42,21 +42,23 @@ PASSES = 2
 LEAST_GAIN = 0.002  # A smaller gain is taken for chance.
 # Where the search on `field` starts, and the first spread of each setting's logarithm.
 FIELD_START = {
-    "cruise": (0.55, 0.08),
-    "arrival": (0.8, 0.05),
-    "braking": (0.4, 0.4),
-    "wariness": (3.0, 0.25),
+    "cruise": (0.58, 0.08),
+    "arrival": (0.75, 0.06),
+    "braking": (0.3, 0.4),
+    "wariness": (2.7, 0.25),
     "berth": (0.25, 0.3),
-    "narrowing": (0.3, 0.25),
+    "narrowing": (0.4, 0.2),
     "firmness": (1.0, 0.6),
     "caution": (0.45, 0.6),
+    "foresight": (0.8, 0.6),
+    "impatience": (6.0, 0.4),
     "patience": (0.25, 0.4),
     "response": (0.5, 0.4),
     "acceleration": (0.15, 0.5),
     "deadband": (0.7, 0.4),
     "along_band": (0.06, 0.5),
     "smoothing": (0.05, 0.5),
-    "recovery": (0.5, 0.6),
+    "recovery": (0.3, 0.6),
     "crawl": (0.8, 0.2),
 }
 FIELD_EPISODES = 72

@@ -47,6 +47,8 @@ class SpatialSettings(NamedTuple):
     caution: (
         float  # what the scout charges for a pass with no berth, as a share of the flight's time
     )
+    foresight: float  # the scout also avoids where a cluster will go within this time, in T
+    impatience: float  # and within this many times as long as the craft has been held up
     patience: float  # the time that it takes to return to its course, in T
     response: float  # the rate at which it corrects its velocity, in 1/s
     acceleration: float  # the most that it asks for, in V a second
@@ -66,6 +68,8 @@ SPATIAL = SpatialSettings(
     narrowing=0.3,
     firmness=1.0,
     caution=0.45,
+    foresight=0.7,
+    impatience=6.0,
     patience=0.25,
     response=0.5,
     acceleration=0.15,

@@ -18,6 +18,8 @@ from rtvcbf_gym.support.checks import Floats
 # Lengths are in W, and times in T, as in the settings.
 SOONEST = 0.03  # between plans. It doubles while they bring the craft no nearer.
 PROGRESS = 0.03  # of the distance to the port counts as nearer
+HELD_UP, LONGEST_HOLD = 0.12, 0.6  # the least and the most time with no progress that it counts,
+BESIDE = 0.5  # if a cluster is as near as this
 LOST_ROOM = 0.05  # a course that passes a cluster this much nearer than it did is planned anew
 STRAY = 0.1  # and so is one that the craft has left by this much, beyond the sensors' error
 REPLAN_SHARE = 0.35  # or one of which this share is flown,
@@ -47,6 +49,9 @@ class SpatialFollower:
                 ("room", float),  # that the course had when it was planned
                 ("planned", float),  # the time of the last plan
                 ("pause", float),  # from then until the next, at least
+                ("milestone", float),  # its distance when it last made progress,
+                ("progressed", float),  # and the time
+                ("hold_ups", int),  # for which it has planned in this episode
                 ("speed_limit", float),  # what a shield has left it
             ]
         )
@@ -114,18 +119,33 @@ class SpatialFollower:
         due |= room_ahead(courses, sight) < np.minimum(memory["room"], liked + slack) - slack
         flown = distance < (1.0 - REPLAN_SHARE) * courses["length"]
         due |= flown & (courses["length"] > LAST_LEG * self.length)
+        held_up = self._held_up(memory, sight, time, distance)
+        # Each plan for a hold-up doubles the wait for the next, as a shield may allow no way.
+        waited = time - memory["planned"] > HELD_UP * self.crossing * 2.0 ** memory["hold_ups"]
+        due = np.where(held_up > 0.0, waited, due)
         due &= (time >= memory["planned"] + memory["pause"]) & (time < self.scenario.horizon)
         rows = np.flatnonzero(due & (distance > lanes.NEAR))
+        foresight = self.settings.foresight * self.crossing + self.settings.impatience * held_up
         for row in rows:
             craft = memory[row]
             stuck = distance[row] > (1.0 - PROGRESS) * craft["course"]["length"]
             craft["pause"] = max(SOONEST * self.crossing, 2.0 * craft["pause"] * stuck)
             own = lanes.Sight(*(field[row] for field in sight))
-            course = self.navigator.course(time[row], craft, own)
+            course = self.navigator.course(time[row], craft, own, foresight[row])
             craft["planned"], craft["has_course"] = time[row], course is not None
             craft["course"] = course or (distance[row], 0.0)
         if len(rows):
+            memory["hold_ups"][rows] += held_up[rows] > 0.0
             memory["room"][rows] = room_ahead(courses, sight)[rows]
+
+    def _held_up(self, memory: Any, sight: lanes.Sight, time: Floats, distance: Floats) -> Floats:
+        """Note any progress. Returns how long it has been held up beside a cluster, or zero."""
+        nearer = (memory["milestone"] == 0.0) | (distance < (1.0 - PROGRESS) * memory["milestone"])
+        memory["milestone"][nearer], memory["progressed"][nearer] = distance[nearer], time[nearer]
+        gaps = np.hypot(sight.ahead, lengths(sight.beside)) - sight.radius
+        beside = (sight.present & (gaps < BESIDE * self.width)).any(axis=1)
+        waited = np.minimum(time - memory["progressed"], LONGEST_HOLD * self.crossing)
+        return np.where(beside & (waited > HELD_UP * self.crossing), waited, 0.0)
 
     def _follow(self, memory: Any, place: Floats, coasting: Floats, lag: Floats) -> Floats:
         """The change of velocity that the course calls for, less what is not worth the fuel."""

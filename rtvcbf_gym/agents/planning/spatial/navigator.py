@@ -35,8 +35,13 @@ class Navigator:
         """Where the port is at each time."""
         return self._port + np.multiply.outer(time, self.slide)
 
-    def course(self, time: float, craft: Any, sight: Sight) -> tuple[float, Floats] | None:
-        """From the craft's record and its own row of a sight; None if there is no way through."""
+    def course(
+        self, time: float, craft: Any, sight: Sight, foresight: float
+    ) -> tuple[float, Floats] | None:
+        """From the craft's record and its own row of a sight; None if there is no way through.
+
+        The scout takes each cluster to fill the space that it will cross in `foresight` seconds.
+        """
         mission, axis, clusters = self.mission, self.axis(time), self._clusters(time, sight)
         margins = self.settings.wariness * self.tracker.position_bound(lengths(clusters.centres))
         margins += self.tracker.navigation.debris_position + KEEP_OFF * mission.scales.width
@@ -44,7 +49,13 @@ class Navigator:
         position, velocity, drift = craft["position"], craft["velocity"], self.tracker.drift
         scene = Scene(time, position, velocity, drift, axis[1:], self.slide[1:], clusters)
         problem = problem_of(mission, self.settings, scene, self._limits(scene))
-        plan = self._settled(problem, scout(problem, self.settings.caution), margins)
+        # A shield lets a craft pass behind a moving cluster more readily than in front of it.
+        half = 0.5 * foresight * (clusters.velocities - self.slide)
+        swept = clusters._replace(
+            centres=clusters.centres + half, radii=clusters.radii + lengths(half)
+        )
+        guide = scout(replace(problem, clusters=swept), self.settings.caution)
+        plan = self._settled(problem, guide, margins)
         return None if plan is None else tabulate(problem, plan)
 
     def _clusters(self, time: float, sight: Sight) -> Clusters:
