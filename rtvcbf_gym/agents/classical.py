@@ -18,7 +18,7 @@ THRUST_WEIGHT = 1e7
 PAPER_MASS = 4.0
 CRUISE_SHARE = 0.6  # of the docking speed: the paper's 0.03 m/s
 BEST_CONSTANT = (0.032, -0.00748)
-BEST_SPATIAL_CONSTANT = (0.0188, 0.0, 0.0)
+BEST_SPATIAL_CONSTANT = (0.0365, 0.0, 0.0)
 
 
 def lqr_gain(

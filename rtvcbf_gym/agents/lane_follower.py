@@ -26,20 +26,20 @@ class LaneProfile(lanes.Steering):
 
 
 TUNED = LaneProfile(
-    lead=0.0283,
-    merge=0.774,
-    spread=0.971,
-    berth=0.251,
-    caution=80.1,
-    centring=2.08,
-    loyalty=4.57,
-    steadiness=0.624,
-    cruise=0.589,
-    arrival=0.371,
-    braking=0.755,
-    along_gain=0.114,
-    across_gain=0.232,
-    acceleration=0.0546,
+    lead=0.01,
+    merge=0.708,
+    spread=0.914,
+    berth=0.283,
+    caution=65.8,
+    centring=1.12,
+    loyalty=3.35,
+    steadiness=0.538,
+    cruise=0.526,
+    arrival=0.412,
+    braking=0.34,
+    along_gain=0.101,
+    across_gain=0.226,
+    acceleration=0.0449,
 )
 
 
