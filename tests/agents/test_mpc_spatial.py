@@ -1,3 +1,4 @@
+import json
 import math
 
 import gymnasium as gym
@@ -6,11 +7,13 @@ import pytest
 
 from rtvcbf_gym import Scenario, make_agent
 from rtvcbf_gym.agents.planning.problem import Comfort
+from rtvcbf_gym.agents.planning.settings import SPATIAL
 from rtvcbf_gym.agents.planning.spatial.scout import scout
 from rtvcbf_gym.sim.observation import layout
 from rtvcbf_gym.studies.common.rollout import agent_policy, fly, started_fleet, violated
 from rtvcbf_gym.support.vectors import columns as vectors
 from tests.agents.test_mpc import empty_space, flown
+from tests.helpers import ROOT
 
 FIELD, AT = Scenario.load("field"), layout(3)
 LATE = FIELD.replace(navigation=dict(FIELD.navigation) | {"detection_range": 2.0})
@@ -34,6 +37,11 @@ def test_the_scout_finds_the_one_gap_in_a_wall_of_spheres(angle):
     way = scout(empty_space(3, balls, comfort=Comfort(0.2, 0.03)), caution=1.0).positions
     crossing = [np.interp(-5.0, way[:, 0], axis) for axis in way.T[1:]]
     assert math.dist(crossing, [0.75 * math.cos(angle), 0.75 * math.sin(angle)]) < 0.25
+
+
+def test_the_3d_mpc_ships_with_its_tuned_settings():
+    recipe = json.loads((ROOT / "agents/mpc/recipe-field.json").read_text())
+    assert SPATIAL._asdict() == recipe["settings"]
 
 
 def test_under_the_guard_mpc_docks_on_field_for_less_than_lqr_fast():
