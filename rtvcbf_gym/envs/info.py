@@ -55,6 +55,8 @@ _FIGURES = (
 _CODES = ("outcome", "status", "certificate")
 _figures_in = itemgetter(*map(log_place, _FIGURES))
 _OUTCOME, _STATUS, _CERTIFICATE = map(log_place, _CODES)
+_codes_in = itemgetter(_OUTCOME, _STATUS, _CERTIFICATE)
+_VECTOR_KEYS = {"state", "estimate", "shield_action"}
 
 
 def _step_info(
@@ -113,11 +115,13 @@ def single_info(simulation: Simulation, shielded: bool, numeric: bool) -> dict[s
 
 def batch_info(simulation: Simulation, shielded: bool, numeric: bool = False) -> dict[str, Any]:
     """Every key as an array over the copies. Nothing in it is shared with the simulation."""
-    batch = simulation.batch
-    figures, codes = ([batch.logs[name].copy() for name in names] for names in (_FIGURES, _CODES))
+    logs = simulation.log_floats.reshape(simulation.count, -1).T.copy()
+    figures, codes = _figures_in(logs), _codes_in(logs.view(np.int64))
     style = _NUMBERS if numeric else _WORD_COLUMNS
-    info = _step_info(simulation, figures, codes, batch.vectors.T, shielded, style)
-    return {key: value.T.copy() if value.ndim == 2 else value for key, value in info.items()}
+    info = _step_info(simulation, figures, codes, simulation.batch.vectors.T, shielded, style)
+    for key in _VECTOR_KEYS & info.keys():
+        info[key] = info[key].T.copy()
+    return info
 
 
 def copy_infos(

@@ -1,5 +1,6 @@
 """The native Gymnasium vector environment."""
 
+import functools
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
@@ -172,10 +173,18 @@ def _masked(info: dict[str, Any], stepped: Any, present: Any) -> dict[str, Any]:
 
     The copies in `present` report the keys of a reset, and those in `stepped` the others.
     """
-    blanks = {False: np.flatnonzero(~stepped), True: np.flatnonzero(~present)}
-    for key, values in list(info.items()):
-        at_reset = key in RESET_KEYS
-        info["_" + key] = (present if at_reset else stepped).copy()
-        if len(blanks[at_reset]):
-            values[blanks[at_reset]] = None if values.dtype == object else 0
+    names, at_reset = _mask_names(tuple(info))
+    masks = np.array([stepped, present])
+    if not stepped.all():
+        blanks = [np.nonzero(~mask)[0] for mask in masks]
+        for values, kind in zip(info.values(), at_reset.tolist(), strict=True):
+            if len(blanks[kind]):
+                values[blanks[kind]] = None if values.dtype.hasobject else 0
+    info.update(zip(names, masks[at_reset], strict=True))
     return info
+
+
+@functools.cache
+def _mask_names(keys: tuple[str, ...]) -> tuple[list[str], Any]:
+    """The names of these keys' masks, and a 1 for each key that a reset reports."""
+    return [f"_{key}" for key in keys], np.array([int(key in RESET_KEYS) for key in keys])

@@ -74,7 +74,7 @@ class Arrays(NamedTuple):
 def _board(arrays: Any, tracks: int) -> Board:
     return Board(
         typed(arrays[_WORLD])[0], arrays[_SHIELD][0], typed(arrays[_BELIEF])[0],
-        typed(arrays[_TRACKS])[:tracks], typed(arrays[_MEMORY])[0], typed(arrays[_QUEUE]),
+        typed(arrays[_TRACKS])[:tracks], typed(arrays[_MEMORY])[0], typed(arrays[_QUEUE]), True,
     )  # fmt: skip
 
 

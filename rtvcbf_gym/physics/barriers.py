@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from rtvcbf_gym.physics.geometry import Reading, read_cluster, read_cone
 from rtvcbf_gym.physics.records import Barrier, World
 from rtvcbf_gym.support.jit import Vector, inlined
+from rtvcbf_gym.support.lanes import common
 from rtvcbf_gym.support.vectors import scale
 
 
@@ -16,7 +17,7 @@ def radius_at(barrier: Barrier, time: float) -> float:
 @inlined
 def read(world: World, barrier: Barrier, p: Vector, v: Vector, time: float) -> Reading:
     """Where a craft at (p, v) stands to one barrier."""
-    if barrier.is_cone:
+    if common(barrier.is_cone):
         return read_cone(world, p, v, time)
     offset = p - barrier.origin - scale(time, barrier.velocity)
     return read_cluster(offset, v - barrier.velocity, radius_at(barrier, time), barrier.growth)
@@ -26,7 +27,7 @@ def read(world: World, barrier: Barrier, p: Vector, v: Vector, time: float) -> R
 def remember(world: World, barrier: Barrier, reading: Reading) -> None:
     barrier.normal, barrier.distance = reading.normal, reading.distance
     barrier.clearance, barrier.opening_rate = reading.clearance, reading.opening_rate
-    barrier.detected = barrier.detected or reading.clearance <= world.detection_range
+    barrier.detected |= reading.clearance <= world.detection_range
 
 
 @inlined

@@ -9,6 +9,7 @@ from rtvcbf_gym.physics.constants import MU, TICK
 from rtvcbf_gym.physics.orbit import advance_orbit
 from rtvcbf_gym.physics.records import Craft, Target, World
 from rtvcbf_gym.support.jit import Vector, inlined
+from rtvcbf_gym.support.lanes import some, where
 from rtvcbf_gym.support.vectors import dot, like, perpendicular, scale, x_of, y_of
 
 # Below this |q| (within about 300 m) four terms of the binomial series are exact to rounding.
@@ -45,11 +46,11 @@ def drift(world: World, frame: Frame, p: Vector, v: Vector) -> Vector:
     """
     inverse = frame.inverse_radius
     q = inverse * (2.0 * dot(p, world.up) + inverse * dot(p, p))
-    if abs(q) < SERIES_REACH:
-        f = q * ((3 / 2 - 15 / 8 * q) + q * q * (35 / 16 - 315 / 128 * q))
-    else:
+    f = q * ((3 / 2 - 15 / 8 * q) + q * q * (35 / 16 - 315 / 128 * q))
+    is_far = abs(q) >= SERIES_REACH
+    if some(is_far):
         cube = (1.0 + q) ** 1.5  # Written with a root, it would be worked out in either case.
-        f = q * (3.0 + q * (3.0 + q)) / (cube * (1.0 + cube))
+        f = where(is_far, q * (3.0 + q * (3.0 + q)) / (cube * (1.0 + cube)), f)
     gravity = MU * inverse * inverse
     turning = perpendicular(scale(2.0 * frame.rate, v) + scale(frame.rate_change, p))
     outward = scale(frame.rate * frame.rate, like(p, x_of(p), y_of(p), 0.0))

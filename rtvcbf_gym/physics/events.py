@@ -8,6 +8,7 @@ from rtvcbf_gym.physics.dynamics import Arc, position_at, velocity_at
 from rtvcbf_gym.physics.geometry import Reading
 from rtvcbf_gym.physics.records import Barrier, World
 from rtvcbf_gym.support.jit import Vector, compiled, inlined
+from rtvcbf_gym.support.lanes import common, lane_of, lanes_of, negate, with_lane
 from rtvcbf_gym.support.vectors import lateral, norm, x_of, y_of, z_of
 
 # Over a piece of path this short, as a share of the distance to a cluster's centre or the cone's
@@ -53,23 +54,26 @@ def acceleration_bound(arc: Arc) -> float:
 
 @inlined
 def least_clearance(
-    world: World, barrier: Barrier, arc: Arc, span: float, end: Reading, floor: float
+    world: World, barrier: Barrier, arc: Arc, span: float, end: Reading, floor: float, live: bool
 ) -> float:
     """The least of `floor` and the barrier's clearance over the first `span` seconds of the arc.
 
     The barrier holds its reading at the arc's start, and `end` is the one at `span`.
     """
-    least = min(floor, barrier.clearance, end.clearance)
+    least = min(min(floor, barrier.clearance), end.clearance)
     sag = 0.5 * acceleration_bound(arc) * span * span
-    if barrier.is_cone:
+    if common(barrier.is_cone):
         # Concave in the position, so it falls below its chord only as far as the path bends.
         rise = abs(end.clearance - barrier.clearance)
-        settled = rise >= sag or min(barrier.clearance, end.clearance) - 0.25 * sag >= least
+        settled = (rise >= sag) | (min(barrier.clearance, end.clearance) - 0.25 * sag >= least)
     else:
         # Convex in the position, so it bends down no faster than the craft accelerates.
         onward, back = barrier.opening_rate * span, end.opening_rate * span
         settled = max(barrier.clearance + onward, end.clearance - back) - sag >= least
-    return least if settled else min(least, _search(world, barrier, arc, span))
+    for lane in lanes_of(live & negate(settled)):
+        dip = _search(world, lane_of(barrier, lane), lane_of(arc, lane), lane_of(span, lane))
+        least = with_lane(least, lane, min(lane_of(least, lane), dip))
+    return least
 
 
 @inlined
@@ -126,10 +130,13 @@ def _bottom(
 
 
 @inlined
-def contact_time(arc: Arc) -> float:
+def contact_time(arc: Arc, live: bool) -> float:
     """When the arc first reaches px = 0, or infinity if it does not within the tick."""
     reach = (max(x_of(arc.velocity), 0.0) + acceleration_bound(arc) * TICK) * TICK
-    return math.inf if x_of(arc.start) + reach < 0.0 else _first_crossing(arc)
+    contact = math.inf
+    for lane in lanes_of(live & negate(x_of(arc.start) + reach < 0.0)):
+        contact = with_lane(contact, lane, _first_crossing(lane_of(arc, lane)))
+    return contact
 
 
 @compiled

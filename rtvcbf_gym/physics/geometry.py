@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from rtvcbf_gym.physics.records import World
 from rtvcbf_gym.support.jit import Vector, inlined
+from rtvcbf_gym.support.lanes import where
 from rtvcbf_gym.support.vectors import (
     dimensions_of,
     dot,
@@ -39,9 +40,9 @@ def from_port(world: World, p: Vector, time: float) -> Vector:
 def read_cone(world: World, p: Vector, v: Vector, time: float) -> Reading:
     """The distance to the cone's side. On the axis, the side toward +y counts as the nearest."""
     across = lateral(from_port(world, p, time))
-    distance, outward = off_axis(across), like(p, 0.0, -1.0 if y_of(across) < 0.0 else 1.0, 0.0)
-    if dimensions_of(p) == 3 and distance > 0.0:
-        outward = scale(1.0 / distance, across)
+    distance, outward = off_axis(across), like(p, 0.0, where(y_of(across) < 0.0, -1.0, 1.0), 0.0)
+    if dimensions_of(p) == 3:
+        outward = where(distance > 0.0, scale(1.0 / distance, across), outward)
     normal = like(p, -world.cone_sine, 0.0, 0.0) - scale(world.cone_cosine, outward)
     clearance = world.cone_cosine * (world.port_half_width - distance) - world.cone_sine * x_of(p)
     return Reading(normal, distance, clearance, dot(normal, v - world.port_velocity))
@@ -51,5 +52,5 @@ def read_cone(world: World, p: Vector, v: Vector, time: float) -> Reading:
 def read_cluster(offset: Vector, relative: Vector, radius: float, growth: float) -> Reading:
     """For a position and a velocity relative to the cluster's centre."""
     distance = norm(offset)
-    normal = scale(1.0 / distance, offset) if distance > 0.0 else like(offset, -1.0, 0.0, 0.0)
+    normal = where(distance > 0.0, scale(1.0 / distance, offset), like(offset, -1.0, 0.0, 0.0))
     return Reading(normal, distance, distance - radius, dot(normal, relative) - growth)

@@ -4,6 +4,7 @@ import math
 
 from rtvcbf_gym.physics.records import Target, World
 from rtvcbf_gym.support.jit import compiled, inlined
+from rtvcbf_gym.support.vectors import perpendicular, scale, x_of, y_of
 
 # Newton's method from E = pi converges for every eccentricity, and well within this many steps.
 KEPLER_STEPS = 60
@@ -14,8 +15,8 @@ KEPLER_TOLERANCE = 1e-15
 def _set_frame(world: World, target: Target) -> None:
     """The frame's rate om = h / rT² and its change om' = -2 om rT' / rT."""
     a, e = world.semi_major_axis, world.eccentricity
-    inverse = 1.0 / (a * (1.0 - e * target.anomaly_phasor.real))
-    climb = world.mean_motion * a * a * e * target.anomaly_phasor.imag * inverse
+    inverse = 1.0 / (a * (1.0 - e * x_of(target.anomaly_phasor)))
+    climb = world.mean_motion * a * a * e * y_of(target.anomaly_phasor) * inverse
     target.inverse_radius = inverse
     target.rate = world.angular_momentum * inverse * inverse
     target.rate_change = -2.0 * target.rate * climb * inverse
@@ -50,10 +51,12 @@ def advance_orbit(world: World, target: Target, time: float) -> None:
     below 1e-8 rad, which the next step removes, and two terms give its sine and cosine exactly.
     """
     mean_anomaly = target.first_mean_anomaly + world.mean_motion * time
-    residual = mean_anomaly - target.anomaly + world.eccentricity * target.anomaly_phasor.imag
+    phasor = target.anomaly_phasor
+    residual = mean_anomaly - target.anomaly + world.eccentricity * y_of(phasor)
     step = residual * world.semi_major_axis * target.inverse_radius
     target.anomaly += step
-    target.anomaly_phasor *= complex(1.0 - 0.5 * step * step, step * (1.0 - step * step * (1 / 6)))
+    cosine, sine = 1.0 - 0.5 * step * step, step * (1.0 - step * step * (1 / 6))
+    target.anomaly_phasor = scale(cosine, phasor) + scale(sine, perpendicular(phasor))
     _set_frame(world, target)
 
 

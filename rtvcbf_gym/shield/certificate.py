@@ -16,6 +16,7 @@ from rtvcbf_gym.shield.records import BLOCKED, VERIFIED, Board, Bounds, Tube
 from rtvcbf_gym.shield.room import KEEP_OFF, centre
 from rtvcbf_gym.shield.tubes import pull_limit
 from rtvcbf_gym.support.jit import Vector, compiled, inlined
+from rtvcbf_gym.support.lanes import common, where
 from rtvcbf_gym.support.vectors import into_ball, norm, scale, x_of
 
 
@@ -53,7 +54,7 @@ def outlook(on: Board, tube: Tube) -> Outlook:
     grain = bounds.grain
     ahead, blur = on.belief.velocity - tube.velocity, memory.velocity_bound + grain
     error = worst = norm(ahead) + blur
-    for i in range(bounds.delay):
+    for i in range(common(bounds.delay)):
         push = push_of(on.world, on.queue[i].u)
         blur += spread(bounds, tube.j0, tube.speed + error + grain, norm(push))
         ahead += push
@@ -66,10 +67,10 @@ def outlook(on: Board, tube: Tube) -> Outlook:
     offset += TICK * (bounds.delay * (worst + grain) + 0.5 * error + grain)
     base = offset + 0.5 * TICK * sigma + max(0.0, -tube.widening) * bounds.lead
     base = max(base, pull_limit(bounds, tube, sigma_when(tube, age)) * tube.law.time_constant)
-    is_valid = tube.braking > 0.0 and sigma > 0.0 and age + bounds.lead <= tube.duration
-    if bounds.delay > 0 and tube.speed + worst + grain > tube.top_speed:
-        is_valid = False
-    room = tube.room + tube.widening * age if is_valid else -math.inf
+    is_valid = (tube.braking > 0.0) & (sigma > 0.0) & (age + bounds.lead <= tube.duration)
+    if common(bounds.delay) > 0:
+        is_valid &= tube.speed + worst + grain <= tube.top_speed
+    room = where(is_valid, tube.room + tube.widening * age, -math.inf)
     return Outlook(ahead, blur, worst, sigma, offset, base, room)
 
 
@@ -94,11 +95,12 @@ def _touches_gently(on: Board, tube: Tube, excess: float, radius: float, worst: 
     """(10): the craft cannot reach the port, or is slow already, or slows before it can."""
     port = approach(on, tube)
     way = port.depth - radius
-    if way >= port.advance * port.left or (excess <= port.gentle and worst <= port.spare):
-        return True
+    stays_off = way >= port.advance * port.left
+    is_slow = (excess <= port.gentle) & (worst <= port.spare)
     way -= port.advance * (on.memory.bounds.lead + TICK)
     to_lose = max(0.0, excess - port.gentle)
-    return port.gentle > 0.0 and way * port.slowing >= port.advance * to_lose
+    slows = (port.gentle > 0.0) & (way * port.slowing >= port.advance * to_lose)
+    return stays_off | is_slow | slows
 
 
 @inlined
@@ -108,22 +110,23 @@ def pull_bound(bounds: Bounds, tube: Tube, sigma: float, offset: float, error: f
 
 
 @inlined
-def adopt(on: Board, tube: Tube, push: Vector) -> bool:
+def adopt(on: Board, tube: Tube, push: Vector, is_eligible: bool) -> bool:
     """The test. If the push passes, its schedule is stored, and `tube` must become the plan."""
     memory, bounds, size, now = on.memory, on.memory.bounds, norm(push), outlook(on, tube)
     error = norm(now.ahead + push) + now.blur + bounds.theta_bar * size  # U
     bound = error + pull_bound(bounds, tube, now.sigma, now.offset, error)  # S
-    if bounds.delay > 0:
+    if common(bounds.delay) > 0:
         bound = max(bound, max(memory.largest, size) / tube.law.share)
     excess = max(bound - now.sigma, 0.0)
     radius = now.base + 0.5 * TICK * excess + transient(tube.law, tube.braking, excess)
-    if not (radius <= now.room and bound - now.sigma <= tube.top_excess):
-        return False
-    if not _touches_gently(on, tube, excess, radius, now.worst):
-        return False
-    memory.excess, memory.radius = excess, radius - tube.widening * (on.belief.time - tube.time)
-    memory.standing, memory.on_schedule = VERIFIED if tube.is_whole else BLOCKED, True
-    return True
+    passes = is_eligible & (radius <= now.room) & (bound - now.sigma <= tube.top_excess)
+    passes &= _touches_gently(on, tube, excess, radius, now.worst)
+    at_first = radius - tube.widening * (on.belief.time - tube.time)
+    memory.excess = where(passes, excess, memory.excess)
+    memory.radius = where(passes, at_first, memory.radius)
+    memory.standing = where(passes, where(tube.is_whole, VERIFIED, BLOCKED), memory.standing)
+    memory.on_schedule |= passes
+    return passes
 
 
 @compiled

@@ -15,7 +15,16 @@ from rtvcbf_gym.shield.fallback import escape, stopgap
 from rtvcbf_gym.shield.guard import search
 from rtvcbf_gym.shield.laws import has_authority, keep_tuned
 from rtvcbf_gym.shield.limits import is_usable, nearest_passing, slack
-from rtvcbf_gym.shield.records import BLOCKED, DOUBTED, UNVERIFIED, VERIFIED, Board, Kit, Memory
+from rtvcbf_gym.shield.records import (
+    BLOCKED,
+    DOUBTED,
+    UNVERIFIED,
+    VERIFIED,
+    Board,
+    Kit,
+    Memory,
+    Track,
+)
 from rtvcbf_gym.shield.room import KEEP_OFF, cluster_room
 from rtvcbf_gym.shield.settings import (
     CERTIFIED,
@@ -28,6 +37,7 @@ from rtvcbf_gym.shield.settings import (
 )
 from rtvcbf_gym.socp.status import GUARDED
 from rtvcbf_gym.support.jit import Vector, compiled, inlined
+from rtvcbf_gym.support.lanes import common, lane_of, lanes_of, negate, where, with_lane
 from rtvcbf_gym.support.space import copy_record
 from rtvcbf_gym.support.vectors import dot, norm, scale, zero
 
@@ -77,16 +87,16 @@ def _take_over(on: Board) -> None:
 @inlined
 def prepare(on: Board) -> None:
     """Make the guard ready for a surveyed belief. To call it again changes nothing."""
-    if on.memory.bounds.theta != on.shield.theta:
-        _take_over(on)
+    for lane in lanes_of(on.live & (on.memory.bounds.theta != on.shield.theta)):
+        _take_over(lane_of(on, lane))
     bound_errors(on)
-    keep_tuned(on.world, on.shield.errors, on.memory, on.belief.reach)
+    keep_tuned(on.world, on.shield.errors, on.memory, on.belief.reach, on.live)
 
 
 @inlined
 def perceive(on: Board) -> bool:
     """Take in a surveyed belief. Returns whether the last tick ended within its bounds."""
-    if on.shield.mode != GUARDED_MODE:
+    if common(on.shield.mode) != GUARDED_MODE:
         return True
     prepare(on)
     memory = on.memory
@@ -94,23 +104,28 @@ def perceive(on: Board) -> bool:
     sped = on.belief.velocity - memory.expected_velocity
     far = memory.position_allowance + memory.position_bound
     fast = memory.velocity_allowance + memory.velocity_bound
-    if dot(moved, moved) <= far * far and dot(sped, sped) <= fast * fast:
-        return True
-    doubt(memory)
-    return False
+    is_expected = (dot(moved, moved) <= far * far) & (dot(sped, sped) <= fast * fast)
+    for lane in lanes_of(on.live & negate(is_expected)):
+        doubt(lane_of(memory, lane))
+    return is_expected
+
+
+@compiled
+def _heed(on: Board, track: Track) -> None:
+    memory, plan = on.memory, on.memory.plan
+    track.checked = True
+    if plan.room > -math.inf:
+        age = on.belief.time - plan.time
+        plan.room = min(plan.room, cluster_room(on.shield.errors, plan, track, age))
+        if memory.standing == VERIFIED and not plan.room >= memory.radius:
+            memory.standing = BLOCKED
 
 
 @inlined
 def _heed_new_tracks(on: Board) -> None:
-    memory, plan = on.memory, on.memory.plan
     for track in on.tracks:
-        if track.known and not track.checked:
-            track.checked = True
-            if plan.room > -math.inf:
-                age = on.belief.time - plan.time
-                plan.room = min(plan.room, cluster_room(on.shield.errors, plan, track, age))
-                if memory.standing == VERIFIED and not plan.room >= memory.radius:
-                    memory.standing = BLOCKED
+        for lane in lanes_of(on.live & track.known & negate(track.checked)):
+            _heed(lane_of(on, lane), lane_of(track, lane))
 
 
 @inlined
@@ -120,7 +135,7 @@ def _expect(on: Board, acting: Vector) -> None:
     size, speed = norm(acting), belief.speed + memory.velocity_bound
     reach = belief.reach + memory.position_bound + DRIFT_TRAVEL
     reach += (speed + 2.0 * (size + bounds.grain)) * TICK
-    j0 = bounds.j0 + bounds.j0_per_metre * reach if reach <= REACH else math.inf
+    j0 = where(reach <= REACH, bounds.j0 + bounds.j0_per_metre * reach, math.inf)
     blur = memory.velocity_bound + 2.0 * bounds.grain + spread(bounds, j0, speed, size)
     memory.expected_velocity, memory.velocity_allowance = belief.velocity + acting, blur
     memory.expected_position = belief.position + scale(TICK, belief.velocity)
@@ -147,19 +162,26 @@ def certify(on: Board, kit: Kit) -> int:
 @inlined
 def decide(on: Board, kit: Kit, u: Vector, status: int) -> Decision:
     """Pass the cone program's command `u` through the guard, if the shield has one."""
-    if on.shield.mode != GUARDED_MODE:
-        on.memory.bounds.theta = math.nan  # Any plan is void once it is not followed.
-        pass_through(on.queue, on.shield.errors.delay, u)
-        return Decision(u, status, NO_GUARD)
-    memory, push = on.memory, push_of(on.world, u)
-    _heed_new_tracks(on)
-    sum_queue(on)
-    if memory.plan.is_whole and adopt(on, memory.plan, push):
-        memory.was_guarding, decision = False, Decision(u, status, CERTIFIED)
+    memory, certificate = on.memory, NO_GUARD
+    is_guarded = common(on.shield.mode) == GUARDED_MODE
+    if is_guarded:
+        _heed_new_tracks(on)
+        sum_queue(on)
+        passes = adopt(on, memory.plan, push_of(on.world, u), memory.plan.is_whole)
+        memory.was_guarding &= negate(passes)
+        certificate = where(passes, CERTIFIED, NO_ESCAPE)
+        for lane in lanes_of(on.live & negate(passes)):
+            one = _intervene(
+                lane_of(on, lane), lane_of(kit, lane), lane_of(u, lane), lane_of(status, lane)
+            )
+            u, status = with_lane(u, lane, one.u), with_lane(status, lane, one.status)
+            certificate = with_lane(certificate, lane, one.certificate)
+    acting = pass_through(on.queue, common(on.shield.errors.delay), u)
+    if is_guarded:
+        _expect(on, push_of(on.world, acting))
     else:
-        decision = _intervene(on, kit, u, status)
-    _expect(on, push_of(on.world, pass_through(on.queue, memory.bounds.delay, decision.u)))
-    return decision
+        memory.bounds.theta = math.nan  # Any plan is void once it is not followed.
+    return Decision(u, status, certificate)
 
 
 @compiled
@@ -173,7 +195,7 @@ def _intervene(on: Board, kit: Kit, u: Vector, status: int) -> Decision:
     memory.was_guarding = not passes
     if passes or is_usable(bounds, memory.best):
         push = push if passes else nearest_passing(bounds, memory.best, push)
-        if adopt(on, memory.best, push):
+        if adopt(on, memory.best, push, True):
             copy_record(memory.plan, memory.best)
             if passes:
                 return Decision(u, status, CERTIFIED)

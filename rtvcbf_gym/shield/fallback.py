@@ -79,7 +79,7 @@ def stopgap(on: Board, kit: Kit) -> Vector:
     memory.sight = math.inf
     if is_usable(memory.bounds, memory.best):
         push = nearest_passing(memory.bounds, memory.best, push)
-        if adopt(on, memory.best, push):
+        if adopt(on, memory.best, push, True):
             copy_record(memory.plan, memory.best)
             return scale(per_push, push)
     if memory.on_schedule and _is_still_clear(on):

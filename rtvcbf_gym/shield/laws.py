@@ -9,6 +9,7 @@ from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.records import Errors, World
 from rtvcbf_gym.shield.records import Bounds, Law, Memory
 from rtvcbf_gym.support.jit import compiled, inlined
+from rtvcbf_gym.support.lanes import lane_of, lanes_of, negate
 from rtvcbf_gym.support.space import copy_record
 
 # The fastest escape velocity, as a share of the docking speed.
@@ -146,14 +147,16 @@ def tune(world: World, errors: Errors, memory: Memory, reach: float) -> None:
 
 
 @inlined
-def keep_tuned(world: World, errors: Errors, memory: Memory, reach: float) -> None:
+def keep_tuned(world: World, errors: Errors, memory: Memory, reach: float, live: bool) -> None:
     reach = max(reach, 2.0 * world.port_half_width)
-    if not memory.tuned_range < RETUNE * reach < RETUNE * RETUNE * memory.tuned_range:
-        tune(world, errors, memory, reach)
+    tuned = memory.tuned_range
+    suits = (tuned < RETUNE * reach) & (RETUNE * reach < RETUNE * RETUNE * tuned)
+    for lane in lanes_of(live & negate(suits)):
+        tune(world, lane_of(errors, lane), lane_of(memory, lane), lane_of(reach, lane))
 
 
 @inlined
 def has_authority(memory: Memory, reach: float) -> bool:
     """(5): whether some law could keep the craft at rest at this range."""
     law = memory.creep
-    return law.works and law.share * sigma_at(law, reach, 0.0, 0.0) < memory.bounds.full_push
+    return law.works & (law.share * sigma_at(law, reach, 0.0, 0.0) < memory.bounds.full_push)

@@ -4,18 +4,22 @@ import math
 from typing import Any
 
 from rtvcbf_gym.shield.records import Board, Kit
-from rtvcbf_gym.shield.rows import Margins, write_rows
-from rtvcbf_gym.socp.exact import ROUNDING, Solution, nearest_on_edge, solve_rows
+from rtvcbf_gym.shield.rows import Margins, row_count, write_rows
+from rtvcbf_gym.socp.edge import nearest_on_edge
+from rtvcbf_gym.socp.exact import ROUNDING, Solution, shortfall, solve_rows
 from rtvcbf_gym.socp.spatial import solve_work
-from rtvcbf_gym.socp.status import CORRECTED, INFEASIBLE_THRUST, PASSED
+from rtvcbf_gym.socp.status import CORRECTED, INFEASIBLE_THRUST, PASSED, SOLVER_FAILED
 from rtvcbf_gym.socp.working_set import clear, work_in
-from rtvcbf_gym.support.jit import Vector, inlined
+from rtvcbf_gym.support.jit import Vector, compiled, inlined
+from rtvcbf_gym.support.lanes import lane_of, lanes_of, negate, some, where, with_lane
 from rtvcbf_gym.support.vectors import (
     by_dimensions,
+    dimensions_of,
     dot,
     into_ball,
     load,
     norm,
+    perpendicular,
     scale,
     store,
     unit,
@@ -37,21 +41,8 @@ def _in_space(u0: Vector, kit: Kit, count: int, u_max: float) -> Solution:
     if required > u_max * (1.0 + ROUNDING):
         return Solution(scale(u_max, neediest), INFEASIBLE_THRUST, required)
 
-    # Most often one row settles it, in the plane of its normal and the command.
-    worst, most, length = kit.rows[0], -math.inf, norm(u0)
-    for row in kit.rows[:count]:
-        shortfall = row.theta * length - row.offset - dot(row.normal, u0)
-        if shortfall > most:
-            worst, most = row, shortfall
-    along = dot(worst.normal, u0)
-    side = u0 - scale(along, worst.normal)
-    point = nearest_on_edge(worst.offset, worst.theta, along, norm(side))
-    u = scale(point.real, worst.normal) + scale(point.imag, unit(side))
-    if norm(u) <= u_max and _meets_rows(kit, count, u):
-        return Solution(u, CORRECTED, required)
-
     # The solver works in units of the problem's size. Rows that the ball implies are left out.
-    work, size, used = work_in(kit.numbers, kit.active), max(length, required), 1
+    work, size, used = work_in(kit.numbers, kit.active), max(norm(u0), required), 1
     clear(work.rows[0], 3)
     work.rows[0, 3], work.rows[0, 4] = -1.0, u_max / size
     for i in range(count):
@@ -73,11 +64,59 @@ _solve: Any = by_dimensions(_in_the_plane, _in_space)
 
 
 @inlined
-def _meets_rows(kit: Kit, count: int, u: Vector) -> bool:
+def _meets_rows(on: Board, kit: Kit, u: Vector) -> bool:
     size, meets = norm(u), True
-    for row in kit.rows[:count]:
-        meets &= (row.theta - ROUNDING) * size <= row.offset + dot(row.normal, u)
+    for i in range(row_count(on, kit)):
+        meets &= shortfall(kit.rows[i], u, size) <= 0.0
     return meets
+
+
+@inlined
+def _onto_row(offset: float, normal: Vector, theta: float, u0: Vector, is_wanted: bool) -> Vector:
+    """The nearest point of a row that `u0` breaks. It is in the plane of `u0` and the normal."""
+    along = dot(normal, u0)
+    if dimensions_of(u0) == 2:  # To the last bit as `solve_rows`, as the released episodes need.
+        across = dot(perpendicular(normal), u0)
+        side, across = scale(math.copysign(1.0, across), perpendicular(normal)), abs(across)
+    else:
+        side = u0 - scale(along, normal)
+        side, across = unit(side), norm(side)
+    x, y = nearest_on_edge(offset, theta, along, across, is_wanted)
+    return scale(x, normal) + scale(y, side)
+
+
+@inlined
+def _by_one_row(on: Board, kit: Kit, u0: Vector) -> tuple[Vector, int]:
+    """Most programs have one active row at most. For any other, the status is `SOLVER_FAILED`."""
+    size, most, passes = norm(u0), 0.0, True
+    offset, normal, theta = kit.rows[0].offset, kit.rows[0].normal, kit.rows[0].theta
+    for i in range(row_count(on, kit)):
+        row = kit.rows[i]
+        missing = shortfall(row, u0, size)
+        passes &= missing <= 0.0
+        offset = where(missing > most, row.offset, offset)
+        normal, most = where(missing > most, row.normal, normal), max(most, missing)
+    u, status, is_wanted = u0, where(passes, PASSED, SOLVER_FAILED), on.live & negate(passes)
+    if some(is_wanted):
+        u = where(passes, u0, _onto_row(offset, normal, theta, u0, is_wanted))
+        solves = (
+            is_wanted
+            & (norm(u) <= on.world.max_thrust * (1.0 + ROUNDING))
+            & _meets_rows(on, kit, u)
+        )
+        status = where(solves, CORRECTED, status)
+    return u, status
+
+
+@compiled
+def _in_full(on: Board, kit: Kit, margins: Margins, u0: Vector) -> tuple[Vector, int]:
+    u, status, _ = _solve(u0, kit, row_count(on, kit), on.world.max_thrust)
+    if status > CORRECTED and margins.wall + margins.debris != 0.0:
+        write_rows(on, kit, Margins(0.0, 0.0))
+        u, status = _by_one_row(on, kit, u0)
+        if status > CORRECTED:
+            u, status, _ = _solve(u0, kit, row_count(on, kit), on.world.max_thrust)
+    return u, status
 
 
 @inlined
@@ -87,11 +126,11 @@ def project(on: Board, kit: Kit, margins: Margins, u0: Vector) -> Solution:
     Rows with margins are tried first. They are tighter than the paper's, so a solution to them
     shows that the paper's program is feasible too.
     """
-    while True:
-        written = write_rows(on, kit, margins)
-        if _meets_rows(kit, written.rows, u0):
-            return Solution(u0, PASSED, written.required_thrust)
-        solution = _solve(u0, kit, written.rows, on.world.max_thrust)
-        if solution.status <= CORRECTED or margins.wall + margins.debris == 0.0:
-            return Solution(solution.u, solution.status, written.required_thrust)
-        margins = Margins(0.0, 0.0)
+    required_thrust = write_rows(on, kit, margins)
+    u, status = _by_one_row(on, kit, u0)
+    for lane in lanes_of(on.live & (status > CORRECTED)):
+        one, its_status = _in_full(
+            lane_of(on, lane), lane_of(kit, lane), lane_of(margins, lane), lane_of(u0, lane)
+        )
+        u, status = with_lane(u, lane, one), with_lane(status, lane, its_status)
+    return Solution(u, status, required_thrust)

@@ -180,7 +180,7 @@ class Memory:
 
 
 class Board(NamedTuple):
-    """One copy's flight software."""
+    """The flight software of one copy, or of a group."""
 
     world: World
     shield: Shield
@@ -188,6 +188,7 @@ class Board(NamedTuple):
     tracks: Sequence[Track]
     memory: Memory
     queue: Sequence[Command]  # the shield's own record of the commands that have yet to act
+    live: bool  # In a group (see `support/lanes.py`), whether a lane holds a running copy.
 
 
 class Kit(NamedTuple):

@@ -15,6 +15,7 @@ from rtvcbf_gym.shield.laws import has_authority, sigma_at
 from rtvcbf_gym.shield.records import Board, Kit, Track, Wall
 from rtvcbf_gym.shield.settings import GUARDED_MODE, TVCBF
 from rtvcbf_gym.support.jit import Vector, fill, inlined, records
+from rtvcbf_gym.support.lanes import where
 from rtvcbf_gym.support.vectors import as_field, dimensions_of, dot, x_of
 
 # The distance to a circular cone has a corner on the axis, so in space the rows keep the craft in a
@@ -33,11 +34,6 @@ class Margins(NamedTuple):
 
     wall: float
     debris: float
-
-
-class Written(NamedTuple):
-    rows: int
-    required_thrust: float  # by the paper's rows, which have no margin (Theorem 3)
 
 
 def walls_of(world: World) -> Any:
@@ -62,17 +58,18 @@ def walls_of(world: World) -> Any:
 def steering_margins(on: Board) -> Margins:
     """About the tube's radius at this speed. On the very boundary the guard would allow a crawl."""
     world, memory, reach = on.world, on.memory, on.belief.reach
-    if on.shield.mode != GUARDED_MODE or not has_authority(memory, reach):
-        return Margins(0.0, 0.0)
-    law, still = memory.creep, memory.position_bound
-    if memory.hold.works:
-        law = memory.hold
-        still = (sigma_at(law, reach, 0.0, 0.0) + memory.bounds.grain) * law.time_constant
+    hold, creep = memory.hold, memory.creep
+    held = (sigma_at(hold, reach, 0.0, 0.0) + memory.bounds.grain) * hold.time_constant
+    still = where(hold.works, held, memory.position_bound)
+    stopping = where(hold.works, hold.stopping, creep.stopping)
+    lag = where(hold.works, hold.lag, creep.lag)
     width = half_width(world, max(0.0, -x_of(on.belief.position)))
     pace = min(on.belief.speed, world.docking_speed)
-    moving = min(REST_MARGIN, REST_SHARE * width) + pace * (pace * law.stopping + law.lag)
+    moving = min(REST_MARGIN, REST_SHARE * width) + pace * (pace * stopping + lag)
     debris = min(moving, DEBRIS_SHARE * width) + still + on.shield.errors.debris_position
-    return Margins(min(moving + still, WALL_SHARE * width), debris)
+    wall = min(moving + still, WALL_SHARE * width)
+    steers = (on.shield.mode == GUARDED_MODE) & has_authority(memory, reach)
+    return Margins(where(steers, wall, 0.0), where(steers, debris, 0.0))
 
 
 @inlined
@@ -89,12 +86,21 @@ def coefficients(track: Track, v: Vector, free: Vector, alpha: float) -> tuple[f
 
 
 @inlined
-def write_rows(on: Board, kit: Kit, margins: Margins) -> Written:
-    """Write a row for each wall and known cluster, each h lowered by its value at the margin."""
+def row_count(on: Board, kit: Kit) -> int:
+    return len(kit.walls) + len(on.tracks)
+
+
+@inlined
+def write_rows(on: Board, kit: Kit, margins: Margins) -> float:
+    """Write a row for each wall and cluster, each h lowered by its value at the margin.
+
+    An unknown cluster's offset is infinite. Returns the thrust that the paper's rows, which have no
+    margin, require (Theorem 3).
+    """
     world, belief, alpha = on.world, on.belief, on.shield.alpha
     p, v = belief.position, belief.velocity
     free = drift(world, Frame(belief.inverse_radius, belief.rate, belief.rate_change), p, v)
-    theta = 0.0 if on.shield.mode == TVCBF else on.shield.theta
+    theta = where(on.shield.mode == TVCBF, 0.0, on.shield.theta)
     offset, relative = from_port(world, p, belief.time), v - world.port_velocity
     least, count = 0.0, 0
     for wall in kit.walls:
@@ -104,13 +110,10 @@ def write_rows(on: Board, kit: Kit, margins: Margins) -> Written:
         row.offset = world.mass * (c1 - alpha * alpha * margins.wall)
         row.normal, row.theta = wall.normal, theta
     for track in on.tracks:
-        if track.known:
-            c1, gain = coefficients(track, v, free, alpha)
-            newtons, level = (
-                world.mass / gain,
-                margins.debris * (2.0 * track.radius + margins.debris),
-            )
-            row, least, count = kit.rows[count], min(least, newtons * c1), count + 1
-            row.offset = newtons * (c1 - alpha * alpha * level)
-            row.normal, row.theta = track.normal, theta
-    return Written(count, -least / (1.0 - theta) if least < 0.0 else 0.0)
+        c1, gain = coefficients(track, v, free, alpha)
+        newtons, level = world.mass / gain, margins.debris * (2.0 * track.radius + margins.debris)
+        row, count = kit.rows[count], count + 1
+        least = min(least, where(track.known, newtons * c1, 0.0))
+        row.offset = where(track.known, newtons * (c1 - alpha * alpha * level), math.inf)
+        row.normal, row.theta = track.normal, theta
+    return (0.0 - least) / (1.0 - theta)

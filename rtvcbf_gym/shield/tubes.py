@@ -22,6 +22,7 @@ from rtvcbf_gym.shield.room import (
     surely_leaves,
 )
 from rtvcbf_gym.support.jit import Vector, compiled, inlined
+from rtvcbf_gym.support.lanes import where
 from rtvcbf_gym.support.space import copy_record
 from rtvcbf_gym.support.vectors import norm, x_of
 
@@ -46,7 +47,7 @@ class _Guess(NamedTuple):
 @inlined
 def pull_limit(bounds: Bounds, tube: Tube, sigma: float) -> float:
     """(6): nu, the fastest that the law draws the craft to the ray."""
-    return sigma + bounds.grain + max(0.0, -tube.widening) if tube.law.gain > 0.0 else 0.0
+    return where(tube.law.gain > 0.0, sigma + bounds.grain + max(0.0, -tube.widening), 0.0)
 
 
 @inlined

@@ -1,6 +1,4 @@
-"""One copy's episode: its start, and the stages of a step.
-
-    plant -> sensors -> belief -> policy -> shield -> thrusters -> plant
+"""An episode: its start, and the stages of a step. `move` and `look` also serve a group.
 
 The stages of the shield take a `Board`, and those of the plant a `Plant`. `look` alone joins them.
 """
@@ -35,6 +33,7 @@ from rtvcbf_gym.sim.sensors import sense
 from rtvcbf_gym.socp.status import PASSED
 from rtvcbf_gym.support.checks import Floats
 from rtvcbf_gym.support.jit import Vector, inlined
+from rtvcbf_gym.support.lanes import common, lane_of, lanes_of, negate, some, where, with_lane
 from rtvcbf_gym.support.vectors import (
     dimensions_of,
     into_ball,
@@ -112,37 +111,49 @@ def open_step(world: World, ledger: Ledger, action: Floats) -> None:
 
 
 @inlined
+def _disturbance(plant: Plant) -> Vector:
+    """As a share of its bound."""
+    craft, shape = plant.craft, plant.craft.disturbance_shape
+    harmful = -to_safety(craft, plant.barriers) if shape == HOSTILE else craft.position
+    return wander(craft, craft.disturbance_noise, shape, DISTURBANCE, harmful)
+
+
+@inlined
 def move(plant: Plant, ledger: Ledger) -> None:
     """Fly one tick under what fired and its error, log it, and end the episode if it is over."""
     world, craft, log, tick = plant.world, plant.craft, ledger.log, ledger.tick
     force = tick.fired + tick.w
     if world.errors.disturbance > 0.0:
-        shape = craft.disturbance_shape
-        harmful = -to_safety(craft, plant.barriers) if shape == HOSTILE else force
-        shove = wander(craft, craft.disturbance_noise, shape, DISTURBANCE, harmful)
+        shove = zero(force)
+        for lane in lanes_of(plant.live):
+            shove = with_lane(shove, lane, _disturbance(lane_of(plant, lane)))
         force += scale(world.errors.disturbance * world.mass, shove)
     arc = fly_tick(world, craft, force)
-    contact = contact_time(arc)
-    span = min(contact, TICK)
+    contact = contact_time(arc, plant.live)
+    span, touched = min(contact, TICK), contact <= TICK
     craft.ticks += 1
     craft.time = craft.ticks / TICKS_PER_SECOND
-    if contact <= TICK:
-        craft.position, craft.velocity = lateral(position_at(arc, span)), velocity_at(arc, span)
-        craft.time = min(craft.time, arc.time + span)
+    if some(touched):
+        craft.position = where(touched, lateral(position_at(arc, span)), craft.position)
+        craft.velocity = where(touched, velocity_at(arc, span), craft.velocity)
+        craft.time = where(touched, min(craft.time, arc.time + span), craft.time)
     log.status, log.certificate = (
         max(log.status, tick.status),
         max(log.certificate, tick.certificate),
     )
     for barrier in plant.barriers:
         end = read(world, barrier, craft.position, craft.velocity, craft.time)
-        floor = log.clearance_los if barrier.is_cone else log.clearance_debris
-        least = least_clearance(world, barrier, arc, span, end, floor)
-        if barrier.is_cone:
+        is_cone = common(barrier.is_cone)
+        floor = log.clearance_los if is_cone else log.clearance_debris
+        least = least_clearance(world, barrier, arc, span, end, floor, plant.live)
+        if is_cone:
             log.clearance_los = least
         else:
             log.clearance_debris = least
-            if least < min(0.0, floor) and not barrier.detected and log.certificate == CERTIFIED:
-                log.certificate = NEW_DEBRIS  # It was hit before it was seen.
+            is_hit_unseen = (least < min(0.0, floor)) & negate(barrier.detected)
+            log.certificate = where(
+                is_hit_unseen & (log.certificate == CERTIFIED), NEW_DEBRIS, log.certificate
+            )
         remember(world, barrier, end)
 
     size = norm(tick.fired)
@@ -151,25 +162,23 @@ def move(plant: Plant, ledger: Ledger) -> None:
     log.correction += norm(tick.u - tick.wanted) * span
     tick.applied += scale(span, tick.u)
     log.peak_thrust = max(log.peak_thrust, size)
-    log.outcome = _ending(plant, ledger, contact <= TICK)
+    log.outcome = _ending(plant, ledger, touched)
 
 
 @inlined
 def _ending(plant: Plant, ledger: Ledger, touched: bool) -> int:
     craft, log, world = plant.craft, ledger.log, plant.world
+    # Each ending overrules those before it.
+    outcome = where(craft.ticks >= world.horizon_ticks, TIMEOUT, RUNNING)
+    outcome = where(x_of(craft.position) < -world.max_range, OUT_OF_RANGE, outcome)
+    if some(touched):
+        is_gentle = norm(craft.velocity - world.resting_velocity) <= world.docking_speed
+        outcome = where(touched, where(is_gentle, DOCKED, HARD_CONTACT), outcome)
+        outcome = where(touched & (plant.barriers[CONE].clearance < 0.0), LOS, outcome)
     if ledger.task.terminate_on_violation:
-        if log.clearance_debris < 0.0:
-            return DEBRIS
-        if log.clearance_los < 0.0:
-            return LOS
-    if touched:
-        if plant.barriers[CONE].clearance < 0.0:
-            return LOS
-        speed = norm(craft.velocity - world.resting_velocity)
-        return DOCKED if speed <= world.docking_speed else HARD_CONTACT
-    if x_of(craft.position) < -world.max_range:
-        return OUT_OF_RANGE
-    return TIMEOUT if craft.ticks >= world.horizon_ticks else RUNNING
+        outcome = where(log.clearance_los < 0.0, LOS, outcome)
+        outcome = where(log.clearance_debris < 0.0, DEBRIS, outcome)
+    return outcome
 
 
 @inlined
@@ -177,31 +186,31 @@ def look(plant: Plant, on: Board, ledger: Ledger) -> None:
     """Give the shield a new belief. It reports a tick that did not end as its bounds allow."""
     sense(plant, on.belief, on.tracks)
     survey(on.world, on.belief, on.tracks)
-    whole_tick = x_of(plant.craft.position) < 0.0
-    if whole_tick and not perceive(on):
-        ledger.log.certificate = max(ledger.log.certificate, MODEL_MISMATCH)
+    whole_tick, log = x_of(plant.craft.position) < 0.0, ledger.log
+    is_mismatch = whole_tick & negate(perceive(on))
+    log.certificate = where(is_mismatch, max(log.certificate, MODEL_MISMATCH), log.certificate)
 
 
 @inlined
-def publish(plant: Plant, on: Board, ledger: Ledger) -> None:
+def publish(plant: Plant, on: Board, ledger: Ledger, vectors: Floats) -> None:
     """Write `Batch.vectors`, in the order of `records.Places`."""
     craft, log, n = plant.craft, ledger.log, dimensions_of(plant.craft.position)
     share = 1.0 / (log.duration * plant.world.max_thrust) if log.duration > 0.0 else 0.0
-    store(craft.position, ledger.vectors, 0)
-    store(craft.velocity, ledger.vectors, n)
-    store(scale(share, ledger.tick.applied), ledger.vectors, 2 * n)
-    store(on.belief.position, ledger.vectors, 3 * n)
-    store(on.belief.velocity, ledger.vectors, 4 * n)
+    store(craft.position, vectors, 0)
+    store(craft.velocity, vectors, n)
+    store(scale(share, ledger.tick.applied), vectors, 2 * n)
+    store(on.belief.position, vectors, 3 * n)
+    store(on.belief.velocity, vectors, 4 * n)
     log.time = craft.time
 
 
 @inlined
-def close_step(plant: Plant, ledger: Ledger, correction_penalty: float) -> None:
+def close_step(plant: Plant, ledger: Ledger, last_x: float, correction_penalty: float) -> None:
     log = ledger.log
     log.delta_v /= plant.world.mass
     log.correction *= 1.0 / log.duration
     log.cost = 1.0 if min(log.clearance_debris, log.clearance_los) < 0.0 else 0.0
     if log.certificate == CERTIFIED and (log.cost > 0.0 or log.outcome == HARD_CONTACT):
         log.certificate = MODEL_MISMATCH  # An assumption failed, by less than the sensors show.
-    advance = x_of(plant.craft.position) - ledger.vectors[0]
+    advance = x_of(plant.craft.position) - last_x
     score(plant.world, ledger, advance, correction_penalty)

@@ -12,6 +12,7 @@ from rtvcbf_gym.shield.settings import GUARDED_MODE
 from rtvcbf_gym.sim import kernels
 from rtvcbf_gym.sim.layout import Batch
 from rtvcbf_gym.sim.records import RUNNING
+from rtvcbf_gym.sim.tick import CLOSE, GUARD, LOOK, MOVE, OPEN, PROJECT
 from rtvcbf_gym.socp.projection import solve
 from rtvcbf_gym.socp.status import CORRECTED
 from rtvcbf_gym.support.checks import Floats, InputError, check_array
@@ -54,29 +55,32 @@ def _step_copy(batch: Batch, shields: Any, i: int, actions: Floats, hooks: Hooks
     def run(stages: int) -> None:
         kernels.step_copies(i, i + 1, stages, actions, data, shields)
 
-    run(kernels.OPEN)
+    run(OPEN)
     for _ in range(batch.task["ticks_per_step"][0]):
         if hooks.solver == "auto":
-            run(kernels.PROJECT)
+            run(PROJECT)
         else:  # As `program.project` does it.
-            _solve_outside(batch, i, kernels.pose_rows(i, True, data, shields), hooks.solver)
+            kernels.pose_rows(i, True, data, shields)
+            _solve_outside(batch, i, hooks.solver)
             if tick["status"] > CORRECTED and shields["mode"][i] == GUARDED_MODE:
-                _solve_outside(batch, i, kernels.pose_rows(i, False, data, shields), hooks.solver)
-        run(kernels.GUARD | kernels.PERTURB)
+                kernels.pose_rows(i, False, data, shields)
+                _solve_outside(batch, i, hooks.solver)
+        run(GUARD)
         if hooks.perturbation is not None:
             tick["w"] = as_field(_thrust_error(hooks.perturbation, craft, columns(tick["fired"])))
-        run(kernels.MOVE)
+        run(MOVE)
         if hooks.navigation_error is not None:
             errors = state_error(hooks.navigation_error, batch.world, craft["time"], _state(craft))
             craft["position_error"], craft["velocity_error"] = as_field(errors)
-        run(kernels.LOOK)
+        run(LOOK)
         if batch.logs["outcome"][i] != RUNNING:
             break
-    run(kernels.CLOSE)
+    run(CLOSE)
 
 
-def _solve_outside(batch: Batch, i: int, count: int, solver: str) -> None:
-    rows, tick, u_max = batch.rows[i, :count], batch.ticks[i], batch.world["max_thrust"][0]
+def _solve_outside(batch: Batch, i: int, solver: str) -> None:
+    is_known = batch.rows[i]["offset"] != np.inf
+    rows, tick, u_max = batch.rows[i, is_known], batch.ticks[i], batch.world["max_thrust"][0]
     u0, normals = columns(tick["wanted"])[None], columns(rows["normal"])[None]
     answer = solve(u0, rows["offset"][None].copy(), normals, rows["theta"].copy(), u_max, solver)[0]
     tick["u"], tick["status"] = as_field(answer[:-2]), answer[-1]

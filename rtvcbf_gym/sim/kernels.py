@@ -3,91 +3,118 @@
 import math
 from typing import Any
 
-import numpy as np
-
-from rtvcbf_gym.physics.perturbations import thrust_error
-from rtvcbf_gym.physics.thrusters import fire
-from rtvcbf_gym.shield.decision import begin, certify, decide, prepare
-from rtvcbf_gym.shield.program import project
+from rtvcbf_gym.shield.decision import begin, certify
 from rtvcbf_gym.shield.records import Board, Kit
 from rtvcbf_gym.shield.rows import Margins, steering_margins, write_rows
-from rtvcbf_gym.shield.settings import GUARDED_MODE, NO_AUTHORITY, NO_SHIELD
+from rtvcbf_gym.shield.settings import NO_AUTHORITY
 from rtvcbf_gym.sim import episode
-from rtvcbf_gym.sim.observation import observe
 from rtvcbf_gym.sim.records import RUNNING, Ledger, Plant
-from rtvcbf_gym.socp.status import PASSED
+from rtvcbf_gym.sim.tick import (
+    CLOSE,
+    OPEN,
+    WHOLE_STEP,
+    Group,
+    close_step,
+    open_step,
+    report,
+    run_tick,
+)
+from rtvcbf_gym.support.bench import aligned, expect, gather, put_back, side_by_side
 from rtvcbf_gym.support.checks import Floats
-from rtvcbf_gym.support.jit import expanded, kernel
+from rtvcbf_gym.support.jit import expanded, inlined, kernel
+from rtvcbf_gym.support.lanes import (
+    lane_of,
+    lanes_of,
+    negate,
+    some,
+    spread,
+    with_lane,
+)
 from rtvcbf_gym.support.space import typed
+from rtvcbf_gym.support.teaching import WIDTH
 
-# A tick is one long chain of dependent arithmetic. Taking this many copies through each stage
-# together lets the processor overlap their chains.
-GROUP = 8
-# The stages of a step, as bits, so that Python can take the place of one (see `hooks.py`).
-OPEN, PROJECT, GUARD, PERTURB, MOVE, LOOK, CLOSE = (1 << bit for bit in range(7))
-WHOLE_STEP = (1 << 7) - 1
+# Handing work to a thread costs about as much as stepping this many copies.
+GRAIN = 128
 
 _sim_kernel = kernel("socp", "physics", "shield", "sim")
 
 # A `Batch` comes as a plain tuple, which Numba takes in several times faster.
 (
     _WORLD, _TASK, _CRAFTS, _BARRIERS, _LINES, _TICKS, _LOGS, _VECTORS, _OBSERVATIONS,
-    _BELIEFS, _TRACKS, _MEMORIES, _QUEUES, _WALLS, _FAN, _ROWS, _NUMBERS, _ACTIVE,
-) = range(18)  # fmt: skip
+    _BELIEFS, _TRACKS, _MEMORIES, _QUEUES, _WALLS, _FAN, _ROWS, _NUMBERS, _ACTIVE, _BENCHES,
+) = range(19)  # fmt: skip
 
 
 @expanded
-def _plant(batch: Any, i: int) -> Plant:
-    world, craft = typed(batch[_WORLD])[0], typed(batch[_CRAFTS])[i]
-    return Plant(world, craft, typed(batch[_BARRIERS])[i], typed(batch[_LINES])[i])
+def records_of(batch: Any, shields: Any) -> tuple[Any, ...]:
+    """All that goes on the bench."""
+    return (
+        batch[_CRAFTS], batch[_BARRIERS], batch[_LINES], batch[_TICKS], batch[_LOGS],
+        batch[_BELIEFS], batch[_TRACKS], batch[_MEMORIES], batch[_QUEUES], batch[_ROWS], shields,
+    )  # fmt: skip
 
 
 @expanded
-def _ledger(batch: Any, i: int) -> Ledger:
-    return Ledger(batch[_TASK][0], typed(batch[_TICKS])[i], batch[_LOGS][i], batch[_VECTORS][i])
+def _bench(batch: Any, first: int) -> Any:
+    """That of the thread whose copies start here."""
+    return aligned(batch[_BENCHES][first // GRAIN])
 
 
 @expanded
-def _board(batch: Any, shields: Any, i: int) -> Board:
-    world, belief, tracks = (
-        typed(batch[_WORLD])[0],
-        typed(batch[_BELIEFS])[i],
-        typed(batch[_TRACKS])[i],
+def _group(batch: Any, shields: Any, first: int, live: bool) -> Group:
+    crafts, barriers, line, ticks, logs, beliefs, tracks, memories, queue, rows, settings = (
+        side_by_side(records_of(batch, shields), _bench(batch, first))
     )
-    return Board(
-        world, shields[i], belief, tracks, typed(batch[_MEMORIES])[i], typed(batch[_QUEUES])[i]
+    world, walls, fan = typed(batch[_WORLD])[0], typed(batch[_WALLS]), typed(batch[_FAN])
+    return Group(
+        Plant(world, crafts[0], barriers, line, live),
+        Board(world, settings[0], beliefs[0], tracks, memories[0], queue, live),
+        Ledger(batch[_TASK][0], ticks[0], logs[0]),
+        Kit(walls, fan, rows, batch[_NUMBERS][first], batch[_ACTIVE][first]),
     )
 
 
-@expanded
-def _kit(batch: Any, i: int) -> Kit:
-    walls, fan, rows = typed(batch[_WALLS]), typed(batch[_FAN]), typed(batch[_ROWS])[i]
-    return Kit(walls, fan, rows, batch[_NUMBERS][i], batch[_ACTIVE][i])
+@inlined
+def _first_lane() -> bool:
+    return with_lane(False, 0, True)
 
 
 @_sim_kernel
 def start_copies(indices: Any, values: Floats, batch: Any, shields: Any) -> int:
     """Returns a copy in which the guard has no authority, or -1."""
-    powerless = -1
-    for j in range(len(indices)):
-        i: Any = np.uint64(indices[j])
-        plant, on, ledger = _plant(batch, i), _board(batch, shields, i), _ledger(batch, i)
-        episode.start_plant(plant, ledger, values[j])
-        begin(on, plant.craft.target.first_mean_anomaly)
-        episode.look(plant, on, ledger)
-        ledger.log.certificate = certify(on, _kit(batch, i))
-        if ledger.log.certificate == NO_AUTHORITY:
-            powerless = indices[j]
-        episode.publish(plant, on, ledger)
-        observe(on.world, ledger.task.scales, on.belief, on.tracks, batch[_OBSERVATIONS][i])
+    powerless, arrays, live = -1, records_of(batch, shields), _first_lane()
+    for j, i in enumerate(indices):
+        gather(arrays, _bench(batch, i), spread(i), live)
+        group = _group(batch, shields, i, live)
+        one = lane_of(group, 0)
+        episode.start_plant(one.plant, one.ledger, values[j])
+        begin(one.on, one.plant.craft.target.first_mean_anomaly)
+        episode.look(group.plant, group.on, group.ledger)
+        one.ledger.log.certificate = certify(one.on, one.kit)
+        if one.ledger.log.certificate == NO_AUTHORITY:
+            powerless = i
+        report(one, batch[_VECTORS][i], batch[_OBSERVATIONS][i])
+        put_back(arrays, _bench(batch, i), spread(i), live)
     return powerless
+
+
+@inlined
+def _next_group(logs: Any, first: int, last: int, stages: int) -> tuple[int, bool, int]:
+    """The next copies to step, the lanes that they fill, and the copy that follows them."""
+    copies, live, size = spread(first), spread(False), 0
+    while size < WIDTH and first < last:
+        if logs[first].outcome == RUNNING or not stages & OPEN:
+            copies, live = with_lane(copies, size, first), with_lane(live, size, True)
+            size += 1
+        first += 1
+    return copies, live, first
 
 
 @_sim_kernel
 def step_copies(
     first: int, last: int, stages: int, actions: Floats, batch: Any, shields: Any
 ) -> bool:
-    """Step the copies that are still running, or take them through some stages of one tick.
+    """Step the copies that are still running, or take copies through some stages of one tick.
 
     If an action is not finite, it does nothing at all.
     """
@@ -96,71 +123,35 @@ def step_copies(
             if not math.isfinite(value):
                 return False
     ticks = batch[_TASK][0].ticks_per_step if stages == WHOLE_STEP else 1
-    for start in range(first, last, GROUP):
-        # Unsigned, or Numba would test each index for a negative one.
-        group = range(np.uint64(start), np.uint64(min(start + GROUP, last)))
+    arrays, bench, following = records_of(batch, shields), _bench(batch, first), first
+    while following < last:
+        copies, live, following = _next_group(batch[_LOGS], following, last, stages)
+        gather(arrays, bench, copies, live)
         if stages & OPEN:
-            for i in group:
-                on, ledger = _board(batch, shields, i), _ledger(batch, i)
-                ledger.tick.in_step = ledger.log.outcome == RUNNING
-                if ledger.tick.in_step:
-                    episode.open_step(on.world, ledger, actions[i])
-                    if on.shield.mode == GUARDED_MODE:  # The last step may have had another shield.
-                        prepare(on)
+            open_step(_group(batch, shields, first, live), actions, copies)
         for count in range(ticks):
-            running = False
-            for i in group:
-                on, ledger = _board(batch, shields, i), _ledger(batch, i)
-                tick, log = ledger.tick, ledger.log
-                tick.in_tick = log.outcome == RUNNING or stages == LOOK
-                running |= tick.in_tick
-                if tick.in_tick and stages & PROJECT:
-                    tick.u, tick.status = tick.wanted, PASSED
-                    if on.shield.mode != NO_SHIELD:
-                        margins = steering_margins(on)
-                        tick.u, tick.status, required = project(on, _kit(batch, i), margins, tick.u)
-                        log.required_thrust = max(log.required_thrust, required)
-            if not running:
+            if not some(live):
                 break
-            for i in group:
-                plant, tick = _plant(batch, i), _ledger(batch, i).tick
-                if tick.in_tick and stages & GUARD:
-                    on, kit = _board(batch, shields, i), _kit(batch, i)
-                    tick.u, tick.status, tick.certificate = decide(on, kit, tick.u, tick.status)
-                    tick.fired = fire(plant.world, plant.craft, plant.line, tick.u)
-                if tick.in_tick and stages & PERTURB:
-                    tick.w = thrust_error(plant.world, plant.craft, plant.barriers, tick.fired)
-            for i in group:
-                ledger = _ledger(batch, i)
-                if ledger.tick.in_tick and stages & MOVE:
-                    episode.move(_plant(batch, i), ledger)
-            for i in group:
-                on, ledger = _board(batch, shields, i), _ledger(batch, i)
-                # With no shield, nothing reads the sensors before the step's end.
-                is_read = on.shield.mode != NO_SHIELD or count + 1 == ticks
-                if (
-                    ledger.tick.in_tick
-                    and stages & LOOK
-                    and (is_read or ledger.log.outcome != RUNNING)
-                ):
-                    episode.look(_plant(batch, i), on, ledger)
-        if stages & CLOSE:
-            for i in group:
-                plant, on, ledger = _plant(batch, i), _board(batch, shields, i), _ledger(batch, i)
-                if ledger.tick.in_step:
-                    episode.close_step(plant, ledger, on.shield.correction_penalty)
-                    episode.publish(plant, on, ledger)
-                    observe(
-                        on.world, ledger.task.scales, on.belief, on.tracks, batch[_OBSERVATIONS][i]
-                    )
+            if count < WIDTH and following + count < last:
+                expect(arrays, following + count)
+            group, is_last = _group(batch, shields, first, live), count + 1 == ticks
+            run_tick(group, stages, is_last)
+            is_done = live & ((group.ledger.log.outcome != RUNNING) | is_last)
+            if some(is_done):  # Those lanes fly on, but nothing reads them any more.
+                for lane in lanes_of(is_done & (stages & CLOSE != 0)):
+                    i = lane_of(copies, lane)
+                    close_step(lane_of(group, lane), batch[_VECTORS][i], batch[_OBSERVATIONS][i])
+                put_back(arrays, bench, copies, is_done)
+                live &= negate(is_done)
     return True
 
 
 @_sim_kernel
-def pose_rows(i: int, with_margins: bool, batch: Any, shields: Any) -> int:
-    """Write one copy's rows for an outside solver, and return their number."""
-    on, log = _board(batch, shields, i), batch[_LOGS][i]
+def pose_rows(i: int, with_margins: bool, batch: Any, shields: Any) -> None:
+    """Write one copy's rows for an outside solver."""
+    arrays, bench = records_of(batch, shields), _bench(batch, i)
+    gather(arrays, bench, spread(i), _first_lane())
+    _, on, ledger, kit = lane_of(_group(batch, shields, i, True), 0)
     margins = steering_margins(on) if with_margins else Margins(0.0, 0.0)
-    written = write_rows(on, _kit(batch, i), margins)
-    log.required_thrust = max(log.required_thrust, written.required_thrust)
-    return written.rows
+    ledger.log.required_thrust = max(ledger.log.required_thrust, write_rows(on, kit, margins))
+    put_back(arrays, bench, spread(i), _first_lane())

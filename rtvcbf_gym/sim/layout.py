@@ -11,8 +11,11 @@ from rtvcbf_gym.physics.records import CONE, FIRST_DEBRIS, Barrier, Command, Cra
 from rtvcbf_gym.scenario.fields import ends
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.shield.arming import new_avionics
+from rtvcbf_gym.shield.records import Shield
+from rtvcbf_gym.sim.kernels import GRAIN, records_of
 from rtvcbf_gym.sim.observation import layout
 from rtvcbf_gym.sim.records import Log, Tick, places
+from rtvcbf_gym.support.bench import new_benches
 from rtvcbf_gym.support.checks import Floats
 from rtvcbf_gym.support.jit import fill, records
 from rtvcbf_gym.support.vectors import as_field
@@ -43,9 +46,10 @@ class Batch(NamedTuple):
     rows: Any
     numbers: Any
     active: Any
+    benches: Any  # scratch, a row for each thread
 
 
-SHARED = ("world", "task", "walls", "fan")
+SHARED = ("world", "task", "walls", "fan", "benches")
 
 
 def world_of(scenario: Scenario) -> Any:
@@ -95,7 +99,7 @@ def new_batch(scenario: Scenario, task: Any, thetas: Floats) -> Batch:
         velocity=world["port_velocity"],
         first_radius=scenario.port.half_width,
     )
-    return Batch(
+    batch = Batch(
         world=world,
         task=task,
         crafts=fill(records(Craft, count, dimensions=n), theta=thetas),
@@ -106,7 +110,10 @@ def new_batch(scenario: Scenario, task: Any, thetas: Floats) -> Batch:
         vectors=np.zeros((count, places(n).estimate.stop)),
         observations=np.zeros((count, layout(n).size), np.float32),
         **new_avionics(world, count, len(scenario.debris))._asdict(),
+        benches=None,
     )
+    grouped = records_of(batch, records(Shield, 1))
+    return batch._replace(benches=new_benches(grouped, count // GRAIN + 1))
 
 
 def value_ranges(scenario: Scenario) -> tuple[Floats, Floats]:

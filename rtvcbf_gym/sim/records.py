@@ -1,7 +1,7 @@
 """The simulation's own data as the compiled code sees it."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rtvcbf_gym.physics.records import Barrier, Command, Craft, World
 from rtvcbf_gym.sim.observation import Scaling
@@ -53,8 +53,6 @@ class Log:
 class Tick:
     """What the stages of a tick hand on to each other."""
 
-    in_step: bool
-    in_tick: bool
     wanted: Vector  # the policy's command
     u: Vector  # the shield's
     fired: Vector  # the thrusters'
@@ -65,21 +63,21 @@ class Tick:
 
 
 class Plant(NamedTuple):
-    """One copy's truth."""
+    """The truth of one copy, or of a group."""
 
     world: World
     craft: Craft
     barriers: Sequence[Barrier]
     line: Sequence[Command]  # the commands on their way to the thrusters
+    live: bool  # as `Board.live`
 
 
 class Ledger(NamedTuple):
-    """One copy's task, and the account of its step."""
+    """The task, and the account of a step."""
 
     task: Task
     tick: Tick
     log: Log
-    vectors: Any  # floats, at the `Places`
 
 
 class Places(NamedTuple):

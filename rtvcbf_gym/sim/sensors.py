@@ -8,6 +8,7 @@ from rtvcbf_gym.physics.records import FIRST_DEBRIS
 from rtvcbf_gym.shield.records import Belief, Track
 from rtvcbf_gym.sim.records import Plant
 from rtvcbf_gym.support.jit import compiled, inlined
+from rtvcbf_gym.support.lanes import lane_of, lanes_of, where
 from rtvcbf_gym.support.vectors import norm, scale
 
 
@@ -24,30 +25,41 @@ def _draw_state_error(plant: Plant) -> None:
     craft.position_error, craft.velocity_error = scale(position, off), scale(velocity, slip)
 
 
+@compiled
+def _blur_tracks(plant: Plant, tracks: Sequence[Track]) -> None:
+    """A hostile error of a track shows the cluster farther away, and leaving faster."""
+    craft, errors = plant.craft, plant.world.errors
+    for i in range(len(tracks)):
+        cluster, track = plant.barriers[FIRST_DEBRIS + i], tracks[i]
+        if track.known:
+            shape, stream, away = craft.track_shape, TRACKS + 2 * i, -cluster.normal
+            off = wander(craft, cluster.position_noise, shape, stream, away)
+            slip = wander(craft, cluster.velocity_noise, shape, stream + 1, away)
+            track.position += scale(errors.debris_position, off)
+            track.velocity += scale(errors.debris_velocity, slip)
+
+
 @inlined
 def sense(plant: Plant, belief: Belief, tracks: Sequence[Track]) -> None:
-    """A hostile error of a track shows the cluster farther away, and leaving faster."""
     craft, errors = plant.craft, plant.world.errors
     sizes = (
         errors.position + errors.position_per_metre + errors.velocity + errors.velocity_per_metre
     )
-    if sizes > 0.0 and craft.state_shape != GIVEN:
-        _draw_state_error(plant)
+    if sizes > 0.0:
+        for lane in lanes_of(plant.live & (craft.state_shape != GIVEN)):
+            _draw_state_error(lane_of(plant, lane))
     belief.time, belief.inverse_radius = craft.time, craft.target.inverse_radius
     belief.rate, belief.rate_change = craft.target.rate, craft.target.rate_change
     belief.position = craft.position + craft.position_error
     belief.velocity = craft.velocity + craft.velocity_error
     for i in range(len(tracks)):
         cluster, track = plant.barriers[FIRST_DEBRIS + i], tracks[i]
-        track.known = cluster.detected
-        if not track.known:
-            continue
-        position, velocity = cluster.origin + scale(craft.time, cluster.velocity), cluster.velocity
-        if errors.debris_position + errors.debris_velocity > 0.0:
-            shape, stream, away = craft.track_shape, TRACKS + 2 * i, -cluster.normal
-            off = wander(craft, cluster.position_noise, shape, stream, away)
-            slip = wander(craft, cluster.velocity_noise, shape, stream + 1, away)
-            position += scale(errors.debris_position, off)
-            velocity += scale(errors.debris_velocity, slip)
-        track.position, track.velocity = position, velocity
-        track.radius, track.growth = radius_at(cluster, craft.time), cluster.growth
+        known = track.known = cluster.detected
+        position = cluster.origin + scale(craft.time, cluster.velocity)
+        track.position = where(known, position, track.position)
+        track.velocity = where(known, cluster.velocity, track.velocity)
+        track.radius = where(known, radius_at(cluster, craft.time), track.radius)
+        track.growth = where(known, cluster.growth, track.growth)
+    if errors.debris_position + errors.debris_velocity > 0.0:
+        for lane in lanes_of(plant.live):
+            _blur_tracks(lane_of(plant, lane), lane_of(tracks, lane))

@@ -22,6 +22,7 @@ from rtvcbf_gym.sim.layout import Batch, new_batch, value_ranges
 from rtvcbf_gym.sim.observation import scales
 from rtvcbf_gym.sim.records import Log, Task, places
 from rtvcbf_gym.sim.reward import reward_weights as merged_weights
+from rtvcbf_gym.sim.tick import WHOLE_STEP
 from rtvcbf_gym.support.checks import (
     Floats,
     InputError,
@@ -33,9 +34,6 @@ from rtvcbf_gym.support.checks import (
 from rtvcbf_gym.support.jit import entry_for, fill, records, view
 from rtvcbf_gym.support.threads import run_split
 from rtvcbf_gym.support.vectors import as_field
-
-# Handing work to a thread costs about as much as stepping this many copies.
-_GRAIN = 128
 
 
 def log_place(field: str) -> int:
@@ -224,15 +222,15 @@ class Simulation:
             hooks = Hooks(shield.solver, self.phi, self._sensor)
             step_with_hooks(self.batch, shield.records, actions, hooks)
         elif actions is self.own_actions:
-            arguments = 0, self.count, kernels.WHOLE_STEP, actions, self._data, shield.records
+            arguments = 0, self.count, WHOLE_STEP, actions, self._data, shield.records
             if self._own_step is None:
                 self._own_step = entry_for(kernels.step_copies, *arguments)
             if not self._own_step(*arguments):
                 self._refuse_non_finite(actions)
         else:
             self._refuse_non_finite(actions)
-            shared = kernels.WHOLE_STEP, actions, self._data, shield.records
-            run_split(kernels.step_copies, self.count, _GRAIN, *shared)
+            shared = WHOLE_STEP, actions, self._data, shield.records
+            run_split(kernels.step_copies, self.count, kernels.GRAIN, *shared)
 
     def _refuse_non_finite(self, actions: Floats) -> None:
         check_finite(actions[0] if self.count == 1 else actions, "the action")

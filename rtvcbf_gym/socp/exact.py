@@ -11,25 +11,22 @@ checked against the whole working set, and the answer against every row.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from rtvcbf_gym.socp.edge import nearest_on_edge
 from rtvcbf_gym.socp.status import (
     CORRECTED,
     INFEASIBLE_JOINT,
     INFEASIBLE_THRUST,
     PASSED,
 )
-from rtvcbf_gym.support.jit import compiled, inlined
+from rtvcbf_gym.support.jit import Vector, compiled, inlined
 from rtvcbf_gym.support.vectors import dot, into_ball, norm, perpendicular, scale
 
 # A point computed on a row's edge misses it by a few roundings of |u| and the offset.
 ROUNDING = 1e-13
 # Asymptotes closer than this (rad) are parallel: their "crossing" would be an artefact of rounding.
 PARALLEL = 1e-12
-# Newton's method converges quadratically, so a relative step this small leaves only rounding.
-LAST_STEP = 1e-8
-# It is slowest beside a sharp vertex, where it gains a factor of 1.5 a step.
-MAX_NEWTON_STEPS = 200
 
 
 class Row:
@@ -45,41 +42,16 @@ class Solution(NamedTuple):
 
 
 @inlined
-def _shortfall(row: Row, u: complex, size: float) -> float:
+def shortfall(row: Any, u: Vector, size: float) -> float:
     """Above zero when `u`, of norm `size`, breaks the row by more than rounding."""
     return (row.theta - ROUNDING) * size - row.offset - dot(row.normal, u)
 
 
 @inlined
-def nearest_on_edge(b: float, theta: float, along: float, across: float) -> complex:
-    """The nearest point x + iy of one row's set to the point `along` + i `across` outside it.
-
-    With x along the normal, y across it and k = 1 - theta², the edge is x = (theta R - b) / k,
-    where R = sqrt(b² + k y²). The nearest point solves y - C y / R = k |y0|, where
-    C = theta (b + k x0). That function of y is convex for C > 0 and concave otherwise, so Newton's
-    method is monotone from the side on which it starts here.
-    """
-    k = (1.0 - theta) * (1.0 + theta)
-    target = k * abs(across)
-    pull = theta * (b + k * along)
-    y = min(abs(across), max(0.0, target + pull / math.sqrt(k)))
-    if b * b * abs(b) > 0.0:
-        for _ in range(MAX_NEWTON_STEPS):
-            squared = b * b + k * y * y
-            cubed = squared * math.sqrt(squared)
-            before = y
-            y = (target * cubed + pull * k * y * y * y) / (cubed - pull * b * b)
-            if not abs(y - before) > LAST_STEP * y:
-                break
-    reach = theta * math.sqrt(b * b + k * y * y)
-    x = (theta * y - b) * (theta * y + b) / (reach + b) if b > 0.0 else (reach - b) / k
-    return complex(x, math.copysign(y, across))
-
-
-@inlined
 def _nearest_on_row(row: Row, u0: complex) -> complex:
-    along, across = dot(row.normal, u0), dot(perpendicular(row.normal), u0)
-    return nearest_on_edge(row.offset, row.theta, along, across) * row.normal
+    across = dot(perpendicular(row.normal), u0)
+    x, y = nearest_on_edge(row.offset, row.theta, dot(row.normal, u0), abs(across), True)
+    return complex(x, math.copysign(y, across)) * row.normal
 
 
 @inlined
@@ -132,7 +104,7 @@ def _meets(rows: Sequence[Row], count: int, u: complex, u_max: float) -> bool:
     if not (size <= u_max * (1.0 + ROUNDING) and size < math.inf):
         return False
     for i in range(count):  # noqa: SIM110 (Numba compiles no generator here)
-        if not _shortfall(rows[i], u, size) <= 0.0:
+        if not shortfall(rows[i], u, size) <= 0.0:
             return False
     return True
 
@@ -184,15 +156,15 @@ def solve_rows(rows: Sequence[Row], u0: complex, u_max: float) -> Solution:
     for working in range(len(rows)):
         size, worst, most = norm(u), -1, 0.0
         for i in range(working, len(rows)):
-            shortfall = _shortfall(rows[i], u, size)
-            if shortfall > most:
-                worst, most = i, shortfall
+            missing = shortfall(rows[i], u, size)
+            if missing > most:
+                worst, most = i, missing
         if worst < 0:
             break
         _swap(rows[working], rows[worst])
         status = CORRECTED
         u = u0
-        if _shortfall(rows[working], u0, norm(u0)) > 0.0:
+        if shortfall(rows[working], u0, norm(u0)) > 0.0:
             u = _nearest_on_row(rows[working], u0)
         if not _meets(rows, working + 1, u, u_max):
             u, found = _best_corner(rows, working, u0, u_max)

@@ -15,7 +15,8 @@ D = B² - a C. Points are measured from the conic's vertex, where t = 0 and h = 
 import math
 from typing import NamedTuple
 
-from rtvcbf_gym.socp.exact import LAST_STEP, MAX_NEWTON_STEPS, PARALLEL
+from rtvcbf_gym.socp.edge import LAST_STEP, MAX_NEWTON_STEPS
+from rtvcbf_gym.socp.exact import PARALLEL
 from rtvcbf_gym.support.jit import compiled, inlined
 
 

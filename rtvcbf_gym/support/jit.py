@@ -7,6 +7,7 @@ are compiled as entry points, and only those are cached.
 import contextlib
 import functools
 import hashlib
+import itertools
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -134,11 +135,12 @@ def records(kind: type, *shape: int, dimensions: int = 2) -> Any:
 @functools.cache
 def _record_dtype(kind: type, dimensions: int) -> np.dtype[Any]:
     known: dict[Any, Any] = {**_FIELD_TYPES, Vector: complex if dimensions == 2 else (float, (3,))}
-    fields = [
-        (name, known.get(hint) or _record_dtype(hint, dimensions))
-        for name, hint in kind.__annotations__.items()
-    ]
-    return np.dtype(fields, align=True)
+    hints = kind.__annotations__
+    formats = [np.dtype(known.get(h) or _record_dtype(h, dimensions)) for h in hints.values()]
+    # Even a boolean takes a whole word, as `groups.py` needs.
+    *offsets, size = itertools.accumulate((max(8, f.itemsize) for f in formats), initial=0)
+    layout: Any = {"names": list(hints), "formats": formats, "offsets": offsets, "itemsize": size}
+    return np.dtype(layout, align=True)
 
 
 class _Plain:

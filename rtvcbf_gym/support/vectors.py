@@ -16,7 +16,8 @@ from numba import types
 from numba.extending import overload
 
 from rtvcbf_gym.support.jit import INNER_OPTIONS, Vector, inlined
-from rtvcbf_gym.support.space import constant, teach
+from rtvcbf_gym.support.lanes import where
+from rtvcbf_gym.support.teaching import teach
 
 
 def dimensions_of(a: Vector) -> int:
@@ -49,10 +50,10 @@ def scale(factor: float, a: Vector) -> Vector:
     return factor * a
 
 
-teach(dimensions_of, "v", "i", lambda _, a: ir.Constant(ir.IntType(64), len(a)))
+teach(dimensions_of, "v", "I", lambda _, a: ir.Constant(ir.IntType(64), len(a)))
 teach(x_of, "v", "f", lambda _, a: a[0])
 teach(y_of, "v", "f", lambda _, a: a[1])
-teach(z_of, "v", "f", lambda _, a: [*a, constant(0.0)][2])
+teach(z_of, "v", "f", lambda _, a: [*a, ir.Constant(a[0].type, None)][2])
 teach(like, "vfff", "v", lambda _, __, *parts: parts)
 teach(dot, "vv", "f", lambda b, one, other: functools.reduce(b.fadd, map(b.fmul, one, other)))
 teach(scale, "fv", "v", lambda b, factor, a: [b.fmul(factor, part) for part in a])
@@ -88,7 +89,7 @@ def norm(a: Vector) -> float:
 def unit(a: Vector) -> Vector:
     """The direction of `a`, or zero if it has none."""
     length = math.sqrt(dot(a, a))
-    return scale(1.0 / length if length > 0.0 else 0.0, a)
+    return scale(where(length > 0.0, 1.0 / length, 0.0), a)
 
 
 @inlined
@@ -112,7 +113,8 @@ def lateral(a: Vector) -> Vector:
 @inlined
 def off_axis(a: Vector) -> float:
     """The norm of `lateral(a)`."""
-    return abs(y_of(a)) if dimensions_of(a) == 2 else math.sqrt(y_of(a) ** 2 + z_of(a) ** 2)
+    y, z = y_of(a), z_of(a)
+    return abs(y) if dimensions_of(a) == 2 else math.sqrt(y * y + z * z)
 
 
 @inlined

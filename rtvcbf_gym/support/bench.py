@@ -1,0 +1,195 @@
+"""Moves copies to the bench, where their records lie side by side (see `groups.py`), and back.
+
+`arrays` is a tuple of arrays of records, in each of which a row is a copy.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
+
+from rtvcbf_gym.support.groups import WORD, on_bench
+from rtvcbf_gym.support.jit import compiled, expanded, inlined
+from rtvcbf_gym.support.lanes import lane_of, lanes_of, negate, some
+from rtvcbf_gym.support.space import retyped
+from rtvcbf_gym.support.teaching import WIDTH
+
+CACHE_LINE = 64  # bytes
+_INTEGER = ir.IntType(64)
+
+
+def _array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
+    """A C-ordered array, of one or two axes, that does not own its memory."""
+    array, size = (
+        context.make_array(kind)(context, builder),
+        _INTEGER(getattr(kind.dtype, "size", WORD)),
+    )
+    strides = [*(builder.mul(size, length) for length in shape[1:]), size]
+    populate_array(array, builder.bitcast(data, array.data.type), shape, strides, size, None)
+    return array._getvalue()
+
+
+def _rows(context: Any, builder: Any, kinds: Any, arrays: Any) -> Any:
+    """For each array: its memory, its number of copies, and one copy's records and words."""
+    for kind, value in zip(kinds, cgutils.unpack_tuple(builder, arrays), strict=True):
+        array = context.make_array(kind)(context, builder, value)
+        copies, each = [*cgutils.unpack_tuple(builder, array.shape), _INTEGER(1)][:2]
+        yield array.data, copies, each, builder.mul(each, _INTEGER(kind.dtype.size // WORD))
+
+
+@intrinsic
+def _as_words(typing: Any, arrays: Any) -> Any:
+    table = types.Array(types.int64, 2, "C")
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        rows = _rows(context, builder, arrays, *arguments)
+        tables = [_array(context, builder, table, data, [n, words]) for data, n, _, words in rows]
+        return context.make_tuple(builder, signature.return_type, tables)
+
+    is_dense = all(array.layout == "C" for array in arrays)
+    return (types.UniTuple(table, len(arrays))(arrays), lower) if is_dense else None
+
+
+@intrinsic
+def side_by_side(typing: Any, arrays: Any, bench: Any) -> Any:
+    """For each of the arrays, the group's records: as many as one copy has."""
+    kinds = [types.Array(on_bench(retyped(array.dtype)), 1, "C") for array in arrays]
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        place, views = context.make_array(bench)(context, builder, arguments[1]).data, []
+        for kind, (*_, each, words) in zip(
+            kinds, _rows(context, builder, arrays, arguments[0]), strict=True
+        ):
+            views.append(_array(context, builder, kind, place, [each]))
+            place = builder.gep(place, [builder.mul(words, _INTEGER(WIDTH))])
+        return context.make_tuple(builder, signature.return_type, views)
+
+    return types.Tuple(kinds)(arrays, bench), lower
+
+
+def new_benches(arrays: tuple[Any, ...], count: int) -> Any:
+    """A row for each thread."""
+    words = sum(array[0].nbytes // WORD for array in arrays)
+    return np.zeros((count, WIDTH * (words + 1)), np.int64)
+
+
+@expanded
+def aligned(bench: Any) -> Any:
+    """From where a field's lanes share a cache line."""
+    return bench[-(np.int64(bench.ctypes.data) // WORD) % WIDTH :]
+
+
+def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """A square of words, by shuffling its two halves together again and again."""
+    half, index = WIDTH // 2, ir.VectorType(ir.IntType(32), WIDTH)
+    masks = [index([at + i // 2 + i % 2 * WIDTH for i in range(WIDTH)]) for at in (0, half)]
+    for _ in range(half.bit_length()):
+        rows = [
+            builder.shuffle_vector(rows[i], rows[i + half], m) for i in range(half) for m in masks
+        ]
+    return rows
+
+
+@intrinsic
+def _move_square(typing: Any, table: Any, copies: Any, word: Any, bench: Any, is_back: Any) -> Any:
+    """`WIDTH` words of each copy's row, from `word` on."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        rows, lanes = (
+            context.make_array(signature.args[i])(context, builder, arguments[i]) for i in (0, 3)
+        )
+        first, length = arguments[2], builder.extract_value(rows.shape, 1)
+
+        def run(data: Any, row: Any, length: Any, column: Any) -> Any:
+            place = builder.gep(data, [builder.add(builder.mul(row, length), column)])
+            return builder.bitcast(place, ir.VectorType(_INTEGER, WIDTH).as_pointer())
+
+        numbers = [_INTEGER(i) for i in range(WIDTH)]
+        stored = [
+            run(rows.data, builder.extract_element(arguments[1], i), length, first) for i in numbers
+        ]
+        benched = [
+            run(lanes.data, builder.add(first, i), _INTEGER(WIDTH), _INTEGER(0)) for i in numbers
+        ]
+        with builder.if_else(arguments[4]) as branches:
+            for branch, (sources, targets) in zip(
+                branches, ((benched, stored), (stored, benched)), strict=True
+            ):
+                with branch:
+                    square = _transposed(
+                        builder, [builder.load(place, align=WORD) for place in sources]
+                    )
+                    for value, place in zip(square, targets, strict=True):
+                        builder.store(value, place, align=WORD)
+        return context.get_dummy_value()
+
+    return types.none(table, copies, types.int64, bench, types.boolean), lower
+
+
+@intrinsic
+def _move_lane(typing: Any, row: Any, column: Any, is_back: Any) -> Any:
+    """All the words of one copy's row. A plain load would be vectorised, and slower."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        stored, benched = (
+            context.make_array(signature.args[i])(context, builder, arguments[i]) for i in (0, 1)
+        )
+        with builder.if_else(arguments[2]) as branches:
+            for branch, order in zip(branches, (-1, 1), strict=True):
+                with branch, cgutils.for_range(builder, stored.nitems) as loop:
+                    word = builder.gep(benched.data, [builder.mul(loop.index, _INTEGER(WIDTH))])
+                    source, target = (builder.gep(stored.data, [loop.index]), word)[::order]
+                    builder.store(builder.load_atomic(source, "unordered", WORD), target)
+        return context.get_dummy_value()
+
+    return types.none(row, column, types.boolean), lower
+
+
+@compiled
+def _move(tables: Any, bench: Any, copies: Any, wanted: bool, is_back: bool) -> None:
+    at = 0
+    for table in tables:
+        words, part = table.shape[1], bench[at:]
+        at += WIDTH * words
+        if words >= WIDTH and not some(negate(wanted)):
+            for word in range(0, words, WIDTH):  # The last square overlaps the one before.
+                _move_square(table, copies, min(word, words - WIDTH), part, is_back)
+            continue
+        for lane in lanes_of(wanted):
+            _move_lane(table[lane_of(copies, lane)], part[lane:], is_back)
+
+
+@inlined
+def gather(arrays: Any, bench: Any, copies: Any, wanted: bool) -> None:
+    """`copies` has an index in each wanted lane. The other lanes keep what they hold."""
+    _move(_as_words(arrays), bench, copies, wanted, False)
+
+
+@inlined
+def put_back(arrays: Any, bench: Any, copies: Any, wanted: bool) -> None:
+    _move(_as_words(arrays), bench, copies, wanted, True)
+
+
+@intrinsic
+def _fetch(typing: Any, address: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, number = builder.inttoptr(*arguments, cgutils.voidptr_t), ir.IntType(32)
+        shape = ir.FunctionType(ir.VoidType(), [pointer.type, number, number, number])
+        prefetch = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(prefetch, [pointer, number(0), number(2), number(1)])  # to read, as data
+        return context.get_dummy_value()
+
+    return types.none(types.int64), lower
+
+
+@inlined
+def expect(arrays: Any, copy: int) -> None:
+    """Have the processor fetch a copy's records into its cache, while it does other work."""
+    for table in _as_words(arrays):
+        size = table.shape[1] * WORD
+        for offset in range(0, size, CACHE_LINE):
+            _fetch(np.int64(table.ctypes.data) + copy * size + offset)
