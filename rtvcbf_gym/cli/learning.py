@@ -32,10 +32,17 @@ def train(
     shield: _Shield = None,
     theta: Annotated[
         str | None,
-        Option(help=f"{o.THETA_HELP} Or a range, as 0:0.9.", show_default=o.DEFAULT_THETA),
+        Option(
+            help=f"{o.THETA_HELP} Or a range, as 0:0.9.",
+            show_default=f"{o.DEFAULT_THETA}; 0.4:0.5 for a 3-D pilot",
+        ),
     ] = None,
     steps: Annotated[
-        int | None, Option(help="The learner's decisions.", show_default="2,000,000; SAC 500,000")
+        int | None,
+        Option(
+            help="The learner's decisions.",
+            show_default="2,000,000; 3-D pilot 600,000; SAC 500,000",
+        ),
     ] = None,
     seed: Annotated[int | None, Option(help="The run's seed.", show_default="0")] = None,
     scenario: _Scenario = None,
@@ -52,7 +59,7 @@ def train(
     """Train PPO or SAC under a shield."""
     from rtvcbf_gym.scenario.loading import load_scenario
     from rtvcbf_gym.training import run
-    from rtvcbf_gym.training.settings import DEFAULT_STEPS, TrainSettings
+    from rtvcbf_gym.training.settings import TrainSettings
 
     folder = o.out_folder(out, algorithm or "ppo", resume)
     changes = dict(map(_assignment, overrides or []))
@@ -61,7 +68,7 @@ def train(
         base = run.stored_settings(folder)
     else:
         base = TrainSettings(algorithm or "ppo", overrides=changes, action=action or "", **world)
-        base = replace(base, steps=DEFAULT_STEPS[base.algorithm])
+        base = replace(base, steps=base.default_steps)
     if algorithm not in (None, base.algorithm) or action not in (None, base.action):
         raise InputError(
             f"cannot resume {folder} with other settings: its algorithm was {base.algorithm!r} "

@@ -86,10 +86,24 @@ _PILOT: dict[str, Any] = {
 _SPATIAL_PILOT: dict[str, Any] = {
     "reward_progress": 8.0,
     "reward_failure": 8.0,
-    "correction_penalty": 0.3,
+    # The sensors' noise makes the guard correct even a good flight. At the planar charges a pilot
+    # avoids that by crawling.
+    "correction_penalty": 0.0,
+    "corrected_step_penalty": 0.004,
+    "arrival_penalty": 0.2,
+    # A decision is dear to simulate, so more is learned from each.
     "n_envs": 256,
-    "batch_size": 2048,
+    "n_steps": 16,
+    "batch_size": 1024,
+    "n_epochs": 8,
+    "learning_rate": 2e-3,
+    "gae_lambda": 0.9,
+    "log_std_init": -1.1,
+    "log_std_final": -2.5,
 }
+SPATIAL_PILOT_STEPS = 600_000
+# Just above 0.5 the guard begins to hold a craft off the port of `field`, whatever its pilot does.
+SPATIAL_PILOT_THETAS = (0.4, 0.5)
 # By algorithm, and then by what its action names. The first is the default.
 HYPERPARAMETERS = {
     "ppo": {"velocity": _PILOT, "thrust": _ON_THRUST["ppo"]},
@@ -107,7 +121,7 @@ class TrainSettings:
     shield: str = "guarded"
     # The copies are spread from low to high. Left empty, it is the default for the dimensions.
     theta: tuple[float, ...] = ()
-    steps: int = DEFAULT_STEPS["ppo"]
+    steps: int = DEFAULT_STEPS["ppo"]  # `rtvcbf train` takes `default_steps`.
     seed: int = 0
     scenario: Scenario = field(default_factory=lambda: load_scenario("random"))
     perturbation: str = "mixed"
@@ -124,7 +138,8 @@ class TrainSettings:
         check_name(self.action, actions, f"action for {self.algorithm}")
         check_name(self.navigation_error, SHAPES, "navigation_error")
         if not len(self.theta):
-            object.__setattr__(self, "theta", (self.scenario.default_theta,) * 2)
+            one = (self.scenario.default_theta,) * 2
+            object.__setattr__(self, "theta", SPATIAL_PILOT_THETAS if self._pilot_3d else one)
         low, high = (check_theta(value) for value in self.theta)
         if low > high:
             raise InputError(f"the range of theta must go from low to high, got {low}:{high}")
@@ -135,10 +150,17 @@ class TrainSettings:
             _check_hyperparameter(actions[self.action], name, value)
 
     @property
+    def _pilot_3d(self) -> bool:
+        return self.action == "velocity" and self.scenario.dimensions == 3
+
+    @property
+    def default_steps(self) -> int:
+        return SPATIAL_PILOT_STEPS if self._pilot_3d else DEFAULT_STEPS[self.algorithm]
+
+    @property
     def hyperparameters(self) -> dict[str, Any]:
-        in_space = self.action == "velocity" and self.scenario.dimensions == 3
         defaults = HYPERPARAMETERS[self.algorithm][self.action]
-        return defaults | (_SPATIAL_PILOT if in_space else {}) | dict(self.overrides)
+        return defaults | (_SPATIAL_PILOT if self._pilot_3d else {}) | dict(self.overrides)
 
     @property
     def usual_theta(self) -> float:
