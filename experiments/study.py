@@ -1,114 +1,163 @@
-"""PPO trained under each shield setting: `python -m experiments.study`.
+"""PPO trained under each shield setting: `python -m experiments.study [random|field]`.
 
-It trains three seeds under each, all from one recipe, and scores each policy with its shield and
-without. `--ship` also replaces the shipped policies with the best seeds, as judged
+It trains three seeds under each, all from one recipe, and scores each policy with its shield, with
+none and under the guard. `--ship` also replaces the shipped policies with the best seeds, as judged
 on the tuning seeds. Finished runs are kept, so it can be stopped and started again.
 """
 
+import argparse
 import shutil
-import sys
+from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from experiments import study_report
 from experiments.scoring import RESULTS, ROOT, RUNS, TEST_SEED, read_rows, tuning_score
-from rtvcbf_gym.agents.loading import POLICY_FILE, WEIGHTS
+from rtvcbf_gym import Scenario
+from rtvcbf_gym.agents.loading import POLICY_FILE, weights_file
 from rtvcbf_gym.shield.settings import SHIELDS
 from rtvcbf_gym.studies.common.parallel import Workers
-from rtvcbf_gym.studies.common.style import SHIELD_STYLE, grid, save_figure, shield_legend
 from rtvcbf_gym.studies.compare import CompareSettings, compare
 from rtvcbf_gym.support.files import atomic_path, write_csv, write_text
 from rtvcbf_gym.training.run import train
-from rtvcbf_gym.training.settings import TrainSettings
+from rtvcbf_gym.training.settings import SPATIAL_PILOT_STEPS, SPATIAL_PILOT_THETAS, TrainSettings
 
-THETAS = (0.0, 0.95)
-STEPS, SEEDS, EPISODES = 3_000_000, (0, 1, 2), 1000
+SEEDS = (0, 1, 2)
 SHIPPED = {"guarded": "ppo", "rtvcbf": "ppo-rtvcbf", "none": "ppo-unshielded"}
 CURVE_POINTS = 30
+# At 0.55 the guard often holds the craft off the port, and at 0.75 it lets none dock.
+FIELD_THETAS = (0.0, 0.3, 0.5, 0.55, 0.75)
+
+Row = dict[str, Any]
 
 
-def folder_of(shield: str, seed: int) -> Path:
-    return RUNS / "study" / f"{shield}-{seed}"
+@dataclass(frozen=True)
+class Design:
+    scenario: str
+    name: str  # of its folder of runs, and of its results
+    trained_thetas: tuple[float, float]
+    steps: int
+    scored_thetas: tuple[float, ...]
+    episodes: int  # for each policy, shield and theta
+    tuning_episodes: int
 
 
-def train_and_score(task: tuple[str, int]) -> list[dict[str, Any]]:
-    shield, seed = task
-    folder = folder_of(shield, seed)
-    train(TrainSettings("ppo", shield, THETAS, STEPS, seed), folder, resume=True)
-    last = read_rows(folder / "progress.csv")[-1]
-    run = {"trained_under": shield, "training_seed": seed}
-    run |= {
+DESIGNS = {
+    design.scenario: design
+    for design in (
+        Design("random", "study", (0.0, 0.95), 3_000_000, (0.75,), 1000, 900),
+        Design(
+            "field",
+            "field_study",
+            SPATIAL_PILOT_THETAS,
+            SPATIAL_PILOT_STEPS,
+            FIELD_THETAS,
+            250,
+            600,
+        ),
+    )
+}
+
+
+class Run(NamedTuple):
+    design: Design
+    shield: str
+    seed: int
+
+    @property
+    def folder(self) -> Path:
+        return RUNS / self.design.name / f"{self.shield}-{self.seed}"
+
+    @property
+    def settings(self) -> TrainSettings:
+        design, scenario = self.design, Scenario.load(self.design.scenario)
+        return TrainSettings(
+            "ppo", self.shield, design.trained_thetas, design.steps, self.seed, scenario
+        )
+
+
+def trained(run: Run) -> Row:
+    """What its training cost, and its score on the tuning seeds."""
+    train(run.settings, run.folder, resume=True)
+    design, last = run.design, read_rows(run.folder / "progress.csv")[-1]
+    row: Row = {"trained_under": run.shield, "training_seed": run.seed}
+    row |= {
         f"training_{key}": int(last[key]) for key in ("episodes", "violations", "hard_contacts")
     }
-    run["tuning_score"] = (tuning_score(folder, shield) + tuning_score(folder, "none")) / 2
-    shields = tuple(dict.fromkeys([shield, "none", "guarded"]))
-    results = compare(
-        CompareSettings((str(folder),), shields, (0.75,), EPISODES, TEST_SEED), None, Workers(1)
+    scores = {
+        shield: tuning_score(run.folder, shield, design.tuning_episodes, scenario=design.scenario)
+        for shield in {run.shield, "none"}
+    }
+    return row | {"tuning_score": (scores[run.shield] + scores["none"]) / 2}
+
+
+def scored(run: Run) -> list[Row]:
+    settings = CompareSettings(
+        (str(run.folder),),
+        tuple(dict.fromkeys([run.shield, "none", "guarded"])),
+        run.design.scored_thetas,
+        run.design.episodes,
+        TEST_SEED,
+        run.settings.scenario,
+        mismatch=False,
     )
-    return [run | {k: v for k, v in result.summary.items() if k != "agent"} for result in results]
+    results = compare(settings, None, Workers(1))
+    return [{k: v for k, v in result.summary.items() if k != "agent"} for result in results]
 
 
-def curve(shield: str, seed: int) -> list[dict[str, Any]]:
+def curve(run: Run) -> list[Row]:
     """The run's history in equal stretches, with rates over each stretch's episodes."""
-    rows, points, before = read_rows(folder_of(shield, seed) / "progress.csv"), [], 0
-    for stretch in np.array_split(np.array(rows), CURVE_POINTS):
+    rows, points, before = read_rows(run.folder / "progress.csv"), [], 0
+    for stretch in np.array_split(np.array(rows), min(CURVE_POINTS, len(rows))):
         counts = np.diff([before, *(int(row["episodes"]) for row in stretch)])
         docked = counts @ [float(row["docking_rate"] or 0) for row in stretch]
         last, before = stretch[-1], before + counts.sum()
         points.append(
-            {"shield": shield, "seed": seed, "docking_rate": round(docked / counts.sum(), 4)}
+            {"shield": run.shield, "seed": run.seed}
+            | {"docking_rate": round(docked / counts.sum(), 4)}
             | {key: int(last[key]) for key in ("steps", "violations", "hard_contacts")}
         )
     return points
 
 
-def draw(curves: list[list[dict[str, Any]]], scores: list[dict[str, Any]]) -> None:
-    figure, axes = grid(1, 3, 3.5, 2.9)
-    docking, violations, leaning = axes[0]
-    for points in curves:
-        steps, style = [p["steps"] / 1e6 for p in points], SHIELD_STYLE[points[0]["shield"]]
-        look = {"lw": 1, "ms": 3, "markevery": 5, **style}
-        docking.plot(steps, [100 * p["docking_rate"] for p in points], **look)
-        violations.plot(steps, [p["violations"] for p in points], **look)
-    for row in scores:
-        shield = row["trained_under"]
-        if row["shield"] in (shield, "none"):
-            hollow = {"mfc": "white"} if row["shield"] != shield else {}
-            place = SHIELDS.index(shield) + 0.11 * (row["training_seed"] - 2.5 + 3 * bool(hollow))
-            rate, low, high = (100 * row[f"docking_{part}"] for part in ("rate", "low", "high"))
-            spread = [[rate - low], [high - rate]]
-            leaning.errorbar(place, rate, spread, lw=0.6, ms=4, **SHIELD_STYLE[shield], **hollow)
-    docking.set(xlabel="million steps", ylabel="docked in training (%)")
-    violations.set(xlabel="million steps", ylabel="violations in training, so far")
-    leaning.set_xticks(range(len(SHIELDS)), SHIELDS)
-    leaning.set(xlabel="trained under (hollow: shield removed)", ylabel="docked at θ = 0.75 (%)")
-    shield_legend(figure, SHIELDS)
-    save_figure(figure, RESULTS / "study")
+def ship(run: Run) -> None:
+    name, settings = SHIPPED[run.shield], run.settings
+    with atomic_path(weights_file(name, settings.scenario.dimensions)) as scratch:
+        shutil.copyfile(run.folder / POLICY_FILE, scratch)
+    command, suffix = "rtvcbf train", ""
+    if run.design.scenario != "random":
+        command, suffix = f"{command} --scenario {run.design.scenario}", f"-{run.design.scenario}"
+    command += f" --shield {run.shield} --theta {settings.theta[0]:g}:{settings.theta[1]:g}"
+    command += f" --steps {settings.steps} --seed {run.seed} --out runs/{name}{suffix}"
+    write_text(ROOT / "agents" / name / f"recipe{suffix}.sh", f"#!/bin/sh\n{command}\n")
 
 
-def ship(scores: list[dict[str, Any]]) -> None:
-    for shield, name in SHIPPED.items():
-        rows = [row for row in scores if row["trained_under"] == shield]
-        seed = max(rows, key=lambda row: row["tuning_score"])["training_seed"]
-        with atomic_path(WEIGHTS / f"{name}.npz") as scratch:
-            shutil.copyfile(folder_of(shield, seed) / POLICY_FILE, scratch)
-        command = f"rtvcbf train --shield {shield} --theta {THETAS[0]:g}:{THETAS[1]:g}"
-        command += f" --steps {STEPS} --seed {seed} --out runs/{name}"
-        write_text(ROOT / "agents" / name / "recipe.sh", f"#!/bin/sh\n{command}\n")
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenario", nargs="?", default="random", choices=DESIGNS)
+    parser.add_argument("--ship", action="store_true", help="Replace the shipped policies.")
+    parser.add_argument("--workers", type=int, default=0, help="0 for one on each core.")
+    options = parser.parse_args(arguments)
+    design, workers = DESIGNS[options.scenario], Workers(options.workers)
 
-
-def main() -> None:
-    tasks = list(product(SHIELDS[::-1], SEEDS))
-    done = dict(Workers().run(train_and_score, tasks))
-    scores = [row for i in sorted(done) for row in done[i]]
-    curves = [curve(*task) for task in tasks]
-    write_csv(RESULTS / "study.csv", scores)
-    write_csv(RESULTS / "study_curves.csv", (point for points in curves for point in points))
-    draw(curves, scores)
-    if "--ship" in sys.argv[1:]:
-        ship(scores)
+    runs = [Run(design, *which) for which in product(SHIELDS[::-1], SEEDS)]
+    queue, training = sorted(runs, key=lambda run: run.shield not in SHIPPED), {}
+    for i, row in workers.run(trained, queue):
+        training[queue[i]] = row
+        rivals = [run for run in runs if run.shield == queue[i].shield and run in training]
+        if options.ship and queue[i].shield in SHIPPED and len(rivals) == len(SEEDS):
+            ship(max(rivals, key=lambda run: training[run]["tuning_score"]))
+    flown = dict(workers.run(scored, runs))
+    scores = [training[run] | row for i, run in enumerate(runs) for row in flown[i]]
+    curves = [curve(run) for run in runs]
+    write_csv(RESULTS / f"{design.name}.csv", scores)
+    write_csv(RESULTS / f"{design.name}_curves.csv", (row for rows in curves for row in rows))
+    across = len(design.scored_thetas) > 1
+    report = study_report.across_theta if across else study_report.at_one_theta
+    report(curves, scores, RESULTS / design.name)
 
 
 if __name__ == "__main__":

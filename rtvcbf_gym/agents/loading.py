@@ -40,8 +40,13 @@ def _lazy(module: str) -> Any:
     return importlib.import_module(f"{__package__}.{module}")
 
 
+def weights_file(name: str, dimensions: int = 2) -> Path:
+    """Where a shipped policy's version for these dimensions is, if it has one."""
+    return WEIGHTS / f"{name}{'-field' if dimensions == 3 else ''}.npz"
+
+
 def _shipped(name: str) -> Factory:
-    return lambda env, seed: _network(WEIGHTS / f"{name}.npz", env, name)
+    return lambda env, seed: _network(weights_file(name, dimensions_of(env)), env, name)
 
 
 BUILT_IN: dict[str, Factory] = {
@@ -56,8 +61,8 @@ BUILT_IN: dict[str, Factory] = {
     "ppo-unshielded": _shipped("ppo-unshielded"),
 }
 AGENTS = tuple(BUILT_IN)
-SHIPPED = tuple(name for name in AGENTS if (WEIGHTS / f"{name}.npz").is_file())
-SPATIAL = ("constant", "lqr", "lqr-fast", "mpc", "random")  # those that have a 3-D version
+SHIPPED = tuple(name for name in AGENTS if weights_file(name).is_file())
+SPATIAL = tuple(name for name in AGENTS if name != "ppo-leaning")  # those with a 3-D version
 
 
 def make_agent(name_or_path: AgentSource, env: Any, seed: int = 0) -> Agent:
@@ -161,10 +166,17 @@ def locate(source: str) -> str:
     return source if found is None else found.absolute()
 
 
-def fingerprint(source: str) -> str:
-    """A digest of all that defines an agent, to tell whether it has changed."""
-    if source in AGENTS and source not in SHIPPED:
-        return digests.digest(digests.built_in_parts(BUILT_IN[source](Fleet(1, {}), 0)))
+def fingerprint(source: str, dimensions: int = 2) -> str:
+    """A digest of all that defines an agent, to tell whether it has changed.
+
+    Of a built-in name, it is that of the version for these `dimensions`, or of its only one.
+    """
+    if source in AGENTS:
+        dimensions = dimensions if source in SPATIAL else 2
+        if source in SHIPPED:
+            return _file_digest(weights_file(source, dimensions))
+        fleet = Fleet(1, {"scenario": "field" if dimensions == 3 else "random"})
+        return digests.digest(digests.built_in_parts(BUILT_IN[source](fleet, 0)))
     found = _source(source)
     if found is None:
         _import(source)
@@ -185,13 +197,17 @@ def released_fingerprint(source: str) -> str:
         _import(source)
         module = getattr(sys.modules[source.partition(":")[0]], "__file__", None)
         path = Path(module) if module else None
-    return hashlib.sha256(path.read_bytes()).hexdigest()[:16] if path else ""
+    return _file_digest(path) if path else ""
+
+
+def _file_digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
 
 
 def _source(source: str | os.PathLike[str]) -> Source | None:
     """The file that a source stands for, or None if it is `module:attribute`."""
     if source in SHIPPED:
-        return Source(WEIGHTS / f"{source}.npz")
+        return Source(weights_file(str(source)))
     found = sources.find_source(source)
     if found or (isinstance(source, str) and _IMPORT.fullmatch(source)):
         return found

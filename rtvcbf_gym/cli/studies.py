@@ -41,14 +41,14 @@ def compare(
     from rtvcbf_gym.scenario.loading import load_scenario
     from rtvcbf_gym.studies import compare as study
     from rtvcbf_gym.studies.common.parallel import Workers
-    from rtvcbf_gym.studies.compare.plan import default_agents
+    from rtvcbf_gym.studies.compare.plan import DEFAULT_AGENTS
     from rtvcbf_gym.studies.compare.store import stored_agents
 
     o.check_refly(refly, resume)
     stored = stored_agents(out) if resume and out is not None else None
     world = load_scenario(scenario)
     settings = study.CompareSettings(
-        agents=stored or default_agents(world) if agents is None else o.names(agents),
+        agents=stored or DEFAULT_AGENTS if agents is None else o.names(agents),
         shields=o.names(shields),
         thetas=o.numbers(thetas, "--thetas"),
         episodes=episodes,

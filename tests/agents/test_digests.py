@@ -59,6 +59,12 @@ def test_a_modules_digest_follows_its_own_imports_and_data_but_not_its_output(mo
         assert (fingerprint("craft.pilot:act") != before) == (name in files), name
 
 
+def test_each_version_of_a_built_in_name_has_its_own_digest():
+    for name in ("constant", "lqr-fast", "mpc", "ppo"):
+        assert fingerprint(name, 3) != fingerprint(name, 2) == fingerprint(name)
+    assert fingerprint("ppo-leaning", 3) == fingerprint("ppo-leaning")
+
+
 def test_a_built_in_agents_digest_follows_its_settings(monkeypatch):
     names = [name for name in loading.AGENTS if name not in loading.SHIPPED]
     digests = [fingerprint(name) for name in names]

@@ -21,11 +21,16 @@ def blocks_of(cells: list[Cell]) -> dict[Key, Cell]:
 
 
 def digests_of(cells: Iterable[Cell]) -> dict[str, str]:
+    """By agent, and by task if the cells have one: a built-in name has a version for each."""
     digests = {}
-    for agent, source in {cell.agent: cell.source for cell in cells}.items():
-        with loading(agent):
-            digests[agent] = fingerprint(source)
+    for name, cell in _by_version(cells).items():
+        with loading(cell.agent):
+            digests[name] = fingerprint(cell.source, cell.setup.scenario.dimensions)
     return digests
+
+
+def _by_version(cells: Iterable[Cell]) -> dict[str, Cell]:
+    return {cell.agent + (cell.task and f" on {cell.task}"): cell for cell in cells}
 
 
 def tried(cells: list[Cell]) -> list[Cell]:
@@ -75,6 +80,6 @@ def fly_blocks(
 def check_unchanged(cells: Iterable[Cell], digests: dict[str, str]) -> None:
     """Code is imported once, but each batch reads a policy's file anew."""
     read = (cell for cell in cells if cell.source in SHIPPED or Path(cell.source).is_absolute())
-    for agent, digest in digests_of(read).items():
-        if digest != digests[agent]:
-            raise AgentError(f"the agent {agent!r} changed while it was being flown")
+    for name, cell in _by_version(read).items():
+        if digests_of([cell])[name] != digests[name]:
+            raise AgentError(f"the agent {cell.agent!r} changed while it was being flown")

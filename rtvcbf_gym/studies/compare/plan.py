@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, NamedTuple
 
-from rtvcbf_gym.agents.loading import SPATIAL, locate
+from rtvcbf_gym.agents.loading import locate
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.shield.settings import SHIELDS
@@ -18,11 +18,6 @@ DRAWN_EPISODES = 2
 ROBUST_SHIELDS = ("rtvcbf", "guarded")  # the ones that assume a theta
 FORMAT_VERSION = 3
 VERSION = "format_version"  # the column that says which version of the format stored an episode
-
-
-def default_agents(scenario: Scenario) -> tuple[str, ...]:
-    """Those of `DEFAULT_AGENTS` that have a version for its dimensions."""
-    return tuple(name for name in DEFAULT_AGENTS if scenario.dimensions == 2 or name in SPATIAL)
 
 
 @dataclass(frozen=True)

@@ -130,14 +130,17 @@ class Store:
         return self.folder / "cells" / "{:04d}-{:04d}.npz".format(*key)
 
 
-def _digest(stored: dict[str, Any], source: str) -> str:
-    return (released_fingerprint if stored["format_version"] == 1 else fingerprint)(source)
+def _digest(stored: dict[str, Any], source: str, dimensions: int = 2) -> str:
+    if stored["format_version"] == 1:
+        return released_fingerprint(source)
+    return fingerprint(source, dimensions)
 
 
 def _is_same(stored: dict[str, Any], own: dict[Key, Cell], done: dict[Key, Columns]) -> bool:
     """Whether the agent of these blocks is the one that flew those of them that are done."""
     cell, kept = next(iter(own.values())), [key for key in own if key in done]
-    if stored["settings"][DIGESTS][cell.agent] != _digest(stored, cell.source):
+    digest = _digest(stored, cell.source, cell.setup.scenario.dimensions)
+    if stored["settings"][DIGESTS][cell.agent] != digest:
         return False
     if stored["format_version"] > 1 or not cell.notes or len(kept) in (0, len(own)):
         return True
