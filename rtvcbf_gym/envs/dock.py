@@ -208,10 +208,10 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
         elif type(action) is not np.ndarray or action.shape != shape or action.dtype.kind != "f":
             action = check_array(action, shape, "the action")
         simulation = self._simulation
-        simulation.own_actions[0] = action
+        simulation.first_action[...] = action
         simulation.step(simulation.own_actions, self._shield)
         info = single_info(simulation, self._shield.active, self._numeric)
-        outcome = simulation.log_integers.item(_OUTCOME)
+        outcome = simulation.log_integers[_OUTCOME]
         reward = simulation.log_floats.item(_REWARD)
         self._running = outcome == RUNNING
         if self._reports is not None or self.render_mode is not None:

@@ -89,15 +89,15 @@ class Fleet:
         """Step the running copies, and return which have terminated and which have timed out."""
         if not self.started:
             raise ResetNeeded("no episode is running: call reset() before step()")
-        checked = np.array(check_array(actions, self.actions.shape, "the action"))
+        checked = check_array(actions, self.actions.shape, "the action")
         if self.loop is not None:
             seen = self.simulation.batch.observations
             checked = self.loop.follow(self.scenario, self.policy_period, checked, seen)
         self.simulation.step(checked, self.shield)
         self.actions[...] = checked
-        outcomes = self.simulation.batch.logs["outcome"]
+        outcomes = self.simulation.batch.logs["outcome"].copy()  # A column is slow to compare.
         timed_out = outcomes == TIMEOUT
-        return (outcomes != RUNNING) & ~timed_out, timed_out
+        return (outcomes != RUNNING) ^ timed_out, timed_out
 
     def all_or_nothing(self, *arrays: Any) -> AbstractContextManager[None]:
         """For a step with the restarts that follow it, which a callable error may make fail.

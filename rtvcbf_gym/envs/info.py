@@ -54,8 +54,7 @@ _FIGURES = (
 )  # fmt: skip
 _CODES = ("outcome", "status", "certificate")
 _figures_in = itemgetter(*map(log_place, _FIGURES))
-_OUTCOME, _STATUS, _CERTIFICATE = map(log_place, _CODES)
-_codes_in = itemgetter(_OUTCOME, _STATUS, _CERTIFICATE)
+_codes_in = itemgetter(*map(log_place, _CODES))
 _VECTOR_KEYS = {"state", "estimate", "shield_action"}
 
 
@@ -107,8 +106,7 @@ def _step_info(
 
 def single_info(simulation: Simulation, shielded: bool, numeric: bool) -> dict[str, Any]:
     """The first copy's dictionary, as `copy_infos` gives it but several times faster."""
-    code, vectors = simulation.log_integers.item, simulation.first_vectors.copy()
-    codes = code(_OUTCOME), code(_STATUS), code(_CERTIFICATE)
+    codes, vectors = _codes_in(simulation.log_integers), simulation.first_vectors.copy()
     figures, style = _figures_in(simulation.log_floats), _NUMBERS if numeric else _WORDS
     return _step_info(simulation, figures, codes, vectors, shielded, style)
 

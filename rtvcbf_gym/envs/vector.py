@@ -141,7 +141,7 @@ class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
         self._fleet.screen.close()
 
     def _restart(self, mask: Any, seeds: Any = None, states: Any = None) -> None:
-        self._fleet.restart(np.flatnonzero(mask).tolist(), seeds, states)
+        self._fleet.restart(mask.nonzero()[0].tolist(), seeds, states)
         self._steps[mask], self._ended[mask] = 0, False
 
     def _info(self) -> dict[str, Any]:
@@ -176,7 +176,7 @@ def _masked(info: dict[str, Any], stepped: Any, present: Any) -> dict[str, Any]:
     names, at_reset = _mask_names(tuple(info))
     masks = np.array([stepped, present])
     if not stepped.all():
-        blanks = [np.nonzero(~mask)[0] for mask in masks]
+        blanks = [(~mask).nonzero()[0] for mask in masks]
         for values, kind in zip(info.values(), at_reset.tolist(), strict=True):
             if len(blanks[kind]):
                 values[blanks[kind]] = None if values.dtype.hasobject else 0

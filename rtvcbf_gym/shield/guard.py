@@ -135,7 +135,10 @@ def _least_room(on: Board, error: float) -> float:
 @inlined
 def _is_shut(on: Board, velocity: Vector, needed: float) -> bool:
     """Whether the ray's ends leave too little room for a tube. It saves laying one."""
-    belief, best, span = on.belief, on.memory.best, ray_span(on, velocity)
+    belief, best = on.belief, on.memory.best
+    if needed > belief.least_clearance:
+        return True
+    span = ray_span(on, velocity)
     end = belief.position + scale(span, velocity)
     gap, held = cone_gap(on.world, end, belief.time + span), best.sigma * best.law.time_constant
     if 0.0 < held < on.memory.creep.sigma * span:  # It would hold its ray, as the best one does.

@@ -103,7 +103,7 @@ class Simulation:
         self._make_views()
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_own_step": None}
+        return self.__dict__ | {"_entries": None, "log_integers": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Arrays that were unpickled may be read-only views of the pickle's buffer.
@@ -122,9 +122,10 @@ class Simulation:
             self.batch.observations[0],
         )
         self.own_actions = np.zeros((self.count, self.scenario.dimensions))  # the quickest to step
-        self._own_step: Any = None
+        self.first_action = self.own_actions[0]
+        self._entries: dict[str, Any] = {}
         self.log_floats = self.batch.logs.view(np.float64)
-        self.log_integers = self.batch.logs.view(np.int64)
+        self.log_integers = memoryview(self.batch.logs.view(np.int64))
 
     def arm(self, settings: ShieldSettings) -> Armed:
         """A shield for this simulation. If it has no theta of its own, it follows the plant's."""
@@ -178,7 +179,7 @@ class Simulation:
 
     def start(self, indices: Any, values: Floats, shield: Armed) -> None:
         """Begin a new episode in each of these copies, from its row of `values`."""
-        indices = np.asarray(indices, np.int64)
+        indices = np.array(indices, np.int64)
         if self._sensor is not None:  # All are checked before any is written.
             states = values[:, START:][:, self.places.state]
             errors = [state_error(self._sensor, self.batch.world, 0.0, state) for state in states]
@@ -189,7 +190,9 @@ class Simulation:
         self._has_started = True
         if self._coming_thetas is not None:
             self._change_thetas(indices, self._coming_thetas)
-        i = kernels.start_copies(indices, values, self._data, shield.records)
+        arguments = indices, np.array(values, np.float64, order="C"), self._data, shield.records
+        start = self._entries.get("start") or self._entry("start", kernels.start_copies, arguments)
+        i = start(*arguments)
         # Arming warned of the scenario's starts, but could not know of one that was given.
         if i >= 0 and -self.batch.vectors[i, 0] > self._start_depth:
             reach = float(np.linalg.norm(self.batch.vectors[i, self.places.position]))
@@ -221,16 +224,20 @@ class Simulation:
             self._refuse_non_finite(actions)
             hooks = Hooks(shield.solver, self.phi, self._sensor)
             step_with_hooks(self.batch, shield.records, actions, hooks)
-        elif actions is self.own_actions:
-            arguments = 0, self.count, WHOLE_STEP, actions, self._data, shield.records
-            if self._own_step is None:
-                self._own_step = entry_for(kernels.step_copies, *arguments)
-            if not self._own_step(*arguments):
-                self._refuse_non_finite(actions)
-        else:
+            return
+        arguments = 0, self.count, WHOLE_STEP, self.own_actions, self._data, shield.records
+        step = self._entries.get("step") or self._entry("step", kernels.step_copies, arguments)
+        if actions is not self.own_actions:
             self._refuse_non_finite(actions)
-            shared = WHOLE_STEP, actions, self._data, shield.records
-            run_split(kernels.step_copies, self.count, kernels.GRAIN, *shared)
+            self.own_actions[...] = actions
+            run_split(step, self.count, kernels.GRAIN, *arguments[2:])
+        elif not step(*arguments):
+            self._refuse_non_finite(actions)
+
+    def _entry(self, name: str, kernel: Any, arguments: tuple[Any, ...]) -> Any:
+        """The types of a kernel's arguments never change, so they are looked at only once."""
+        self._entries[name] = entry_for(kernel, *arguments)
+        return self._entries[name]
 
     def _refuse_non_finite(self, actions: Floats) -> None:
         check_finite(actions[0] if self.count == 1 else actions, "the action")

@@ -3,6 +3,7 @@
 `arrays` is a tuple of arrays of records, in each of which a row is a copy.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -24,10 +25,8 @@ _INTEGER = ir.IntType(64)
 
 def _array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
     """A C-ordered array, of one or two axes, that does not own its memory."""
-    array, size = (
-        context.make_array(kind)(context, builder),
-        _INTEGER(getattr(kind.dtype, "size", WORD)),
-    )
+    array = context.make_array(kind)(context, builder)
+    size = _INTEGER(getattr(kind.dtype, "size", WORD))
     strides = [*(builder.mul(size, length) for length in shape[1:]), size]
     populate_array(array, builder.bitcast(data, array.data.type), shape, strides, size, None)
     return array._getvalue()
@@ -61,9 +60,8 @@ def side_by_side(typing: Any, arrays: Any, bench: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         place, views = context.make_array(bench)(context, builder, arguments[1]).data, []
-        for kind, (*_, each, words) in zip(
-            kinds, _rows(context, builder, arrays, arguments[0]), strict=True
-        ):
+        rows = _rows(context, builder, arrays, arguments[0])
+        for kind, (*_, each, words) in zip(kinds, rows, strict=True):
             views.append(_array(context, builder, kind, place, [each]))
             place = builder.gep(place, [builder.mul(words, _INTEGER(WIDTH))])
         return context.make_tuple(builder, signature.return_type, views)
@@ -83,14 +81,21 @@ def aligned(bench: Any) -> Any:
     return bench[-(np.int64(bench.ctypes.data) // WORD) % WIDTH :]
 
 
+def _each_way(builder: Any, is_back: Any) -> Iterator[int]:
+    """Opens a branch for each way, and yields the step that makes (stored, benched) (from, to)."""
+    with builder.if_else(is_back) as branches:
+        for branch, step in zip(branches, (-1, 1), strict=True):
+            with branch:
+                yield step
+
+
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
     """A square of words, by shuffling its two halves together again and again."""
     half, index = WIDTH // 2, ir.VectorType(ir.IntType(32), WIDTH)
     masks = [index([at + i // 2 + i % 2 * WIDTH for i in range(WIDTH)]) for at in (0, half)]
     for _ in range(half.bit_length()):
-        rows = [
-            builder.shuffle_vector(rows[i], rows[i + half], m) for i in range(half) for m in masks
-        ]
+        pairs = zip(rows[:half], rows[half:], strict=True)
+        rows = [builder.shuffle_vector(*pair, mask) for pair in pairs for mask in masks]
     return rows
 
 
@@ -99,32 +104,24 @@ def _move_square(typing: Any, table: Any, copies: Any, word: Any, bench: Any, is
     """`WIDTH` words of each copy's row, from `word` on."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        rows, lanes = (
-            context.make_array(signature.args[i])(context, builder, arguments[i]) for i in (0, 3)
-        )
+        rows = context.make_array(table)(context, builder, arguments[0])
+        lanes = context.make_array(bench)(context, builder, arguments[3])
         first, length = arguments[2], builder.extract_value(rows.shape, 1)
 
-        def run(data: Any, row: Any, length: Any, column: Any) -> Any:
-            place = builder.gep(data, [builder.add(builder.mul(row, length), column)])
-            return builder.bitcast(place, ir.VectorType(_INTEGER, WIDTH).as_pointer())
+        def run(data: Any, start: Any) -> Any:
+            kind = ir.VectorType(_INTEGER, WIDTH).as_pointer()
+            return builder.bitcast(builder.gep(data, [start]), kind)
 
-        numbers = [_INTEGER(i) for i in range(WIDTH)]
-        stored = [
-            run(rows.data, builder.extract_element(arguments[1], i), length, first) for i in numbers
-        ]
-        benched = [
-            run(lanes.data, builder.add(first, i), _INTEGER(WIDTH), _INTEGER(0)) for i in numbers
-        ]
-        with builder.if_else(arguments[4]) as branches:
-            for branch, (sources, targets) in zip(
-                branches, ((benched, stored), (stored, benched)), strict=True
-            ):
-                with branch:
-                    square = _transposed(
-                        builder, [builder.load(place, align=WORD) for place in sources]
-                    )
-                    for value, place in zip(square, targets, strict=True):
-                        builder.store(value, place, align=WORD)
+        stored, benched = [], []
+        for i in map(_INTEGER, range(WIDTH)):
+            row = builder.mul(builder.extract_element(arguments[1], i), length)
+            stored.append(run(rows.data, builder.add(row, first)))
+            benched.append(run(lanes.data, builder.mul(builder.add(first, i), _INTEGER(WIDTH))))
+        for step in _each_way(builder, arguments[4]):
+            sources, targets = (stored, benched)[::step]
+            square = _transposed(builder, [builder.load(place, align=WORD) for place in sources])
+            for value, place in zip(square, targets, strict=True):
+                builder.store(value, place, align=WORD)
         return context.get_dummy_value()
 
     return types.none(table, copies, types.int64, bench, types.boolean), lower
@@ -132,18 +129,17 @@ def _move_square(typing: Any, table: Any, copies: Any, word: Any, bench: Any, is
 
 @intrinsic
 def _move_lane(typing: Any, row: Any, column: Any, is_back: Any) -> Any:
-    """All the words of one copy's row. A plain load would be vectorised, and slower."""
+    """All the words of one copy's row."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        stored, benched = (
-            context.make_array(signature.args[i])(context, builder, arguments[i]) for i in (0, 1)
-        )
-        with builder.if_else(arguments[2]) as branches:
-            for branch, order in zip(branches, (-1, 1), strict=True):
-                with branch, cgutils.for_range(builder, stored.nitems) as loop:
-                    word = builder.gep(benched.data, [builder.mul(loop.index, _INTEGER(WIDTH))])
-                    source, target = (builder.gep(stored.data, [loop.index]), word)[::order]
-                    builder.store(builder.load_atomic(source, "unordered", WORD), target)
+        stored = context.make_array(row)(context, builder, arguments[0])
+        benched = context.make_array(column)(context, builder, arguments[1])
+        for step in _each_way(builder, arguments[2]):
+            with cgutils.for_range(builder, stored.nitems) as loop:
+                word = builder.gep(benched.data, [builder.mul(loop.index, _INTEGER(WIDTH))])
+                source, target = (builder.gep(stored.data, [loop.index]), word)[::step]
+                # A loop of plain loads would be vectorised, and slower.
+                builder.store(builder.load_atomic(source, "unordered", WORD), target)
         return context.get_dummy_value()
 
     return types.none(row, column, types.boolean), lower
