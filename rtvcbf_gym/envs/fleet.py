@@ -15,7 +15,7 @@ from rtvcbf_gym.envs.velocity import chosen_loop
 from rtvcbf_gym.sim.hooks import restored_on_error
 from rtvcbf_gym.sim.records import RUNNING, TIMEOUT
 from rtvcbf_gym.sim.simulation import Simulation, scenario_of
-from rtvcbf_gym.support.checks import check_array, check_count
+from rtvcbf_gym.support.checks import check_count, check_finite, check_shape
 
 
 class Fleet:
@@ -77,7 +77,7 @@ class Fleet:
             self.streams[i] = stream
         if self.numeric:
             self.simulation.log_start(indices)
-        self.actions[indices] = 0.0
+        self.actions[np.array(indices, np.int64)] = 0
         self.started = self.started or len(indices) == self.simulation.count
 
     def start_from(self, values: Any) -> None:
@@ -89,15 +89,15 @@ class Fleet:
         """Step the running copies, and return which have terminated and which have timed out."""
         if not self.started:
             raise ResetNeeded("no episode is running: call reset() before step()")
-        checked = check_array(actions, self.actions.shape, "the action")
+        checked = check_shape(actions, self.actions.shape, "the action")
         if self.loop is not None:
-            seen = self.simulation.batch.observations
+            seen, checked = self.simulation.batch.observations, check_finite(checked, "the action")
             checked = self.loop.follow(self.scenario, self.policy_period, checked, seen)
         self.simulation.step(checked, self.shield)
         self.actions[...] = checked
-        outcomes = self.simulation.batch.logs["outcome"].copy()  # A column is slow to compare.
+        outcomes = self.simulation.batch.logs["outcome"]
         timed_out = outcomes == TIMEOUT
-        return (outcomes != RUNNING) ^ timed_out, timed_out
+        return ~((outcomes == RUNNING) | timed_out), timed_out
 
     def all_or_nothing(self, *arrays: Any) -> AbstractContextManager[None]:
         """For a step with the restarts that follow it, which a callable error may make fail.

@@ -17,6 +17,8 @@ from rtvcbf_gym.envs.info import RESET_KEYS, batch_info, reset_part
 from rtvcbf_gym.envs.settings import BatchAttributes
 from rtvcbf_gym.support.checks import InputError, check_name
 
+_NOBODY = np.empty(0, np.int64)
+
 
 class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
     """`num_envs` docking environments, stepped by one compiled call.
@@ -99,38 +101,37 @@ class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
         for name, values in (("seed", seeds), ("state", states)):
             if values is not None and np.shape(values)[:1] != (count,):
                 raise InputError(f"{name} must be one value, or {count} of them; got {values!r}")
-        self._restart(mask, seeds, states)
+        self._restart(mask.nonzero()[0], seeds, states)
         if isinstance(seed, Integral):
             super().reset(seed=int(seed))
-        return self._observations(), _masked(
-            reset_part(self._info(), self._fleet.numeric), mask, mask
-        )
+        info, others = reset_part(self._info(), self._fleet.numeric), (~mask).nonzero()[0]
+        return self._observations(), _masked(info, others, others)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         with self._fleet.all_or_nothing(self._steps, self._ended):
             return self._step(actions)
 
     def _step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        mode, stale = self.autoreset_mode, self._ended.copy()
-        if mode is AutoresetMode.DISABLED and stale.any():
-            raise ResetNeeded(f"copies {np.flatnonzero(stale).tolist()} have ended: reset them")
+        mode, stale = self.autoreset_mode, self._ended.nonzero()[0]
+        if mode is AutoresetMode.DISABLED and len(stale):
+            raise ResetNeeded(f"copies {stale.tolist()} have ended: reset them")
         refuse_strays(self)
         terminated, truncated = self._fleet.step(actions)
         self._steps += 1
         truncated |= self._steps >= self._step_limit
         rewards = self._fleet.simulation.batch.logs["reward"].copy()
-        if stale.any():  # They ended on the last step, so this one is their reset.
+        if len(stale):  # They ended on the last step, so this one is their reset.
             self._restart(stale)
-            rewards[stale], terminated[stale], truncated[stale] = 0.0, False, False
-        self._ended[:] = ended = terminated | truncated
+            rewards[stale] = terminated[stale] = truncated[stale] = 0
+        self._ended[...] = ended = terminated | truncated
         final = {}
         if mode is AutoresetMode.SAME_STEP and ended.any():
-            stale, last = ended.copy(), self._final_observations(ended)
-            final = {"final_obs": last, "final_info": _masked(self._info(), stale, stale)}
-            final |= {"_final_obs": stale.copy(), "_final_info": stale.copy()}
+            stale, others = ended.nonzero()[0], (~ended).nonzero()[0]
+            final = {"final_obs": self._final_observations(ended)}
+            final |= {"final_info": _masked(self._info(), others, others)}
+            final |= {"_final_obs": ended.copy(), "_final_info": ended.copy()}
             self._restart(stale)
-        every = np.ones(self.num_envs, bool)
-        info = _masked(self._info(), every if self._fleet.numeric else ~stale, every) | final
+        info = _masked(self._info(), _NOBODY if self._fleet.numeric else stale, _NOBODY) | final
         return self._observations(), rewards, terminated, truncated, info
 
     def render(self) -> Any:
@@ -140,9 +141,9 @@ class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
     def close_extras(self, **kwargs: Any) -> None:
         self._fleet.screen.close()
 
-    def _restart(self, mask: Any, seeds: Any = None, states: Any = None) -> None:
-        self._fleet.restart(mask.nonzero()[0].tolist(), seeds, states)
-        self._steps[mask], self._ended[mask] = 0, False
+    def _restart(self, copies: Any, seeds: Any = None, states: Any = None) -> None:
+        self._fleet.restart(copies.tolist(), seeds, states)
+        self._steps[copies] = self._ended[copies] = 0
 
     def _info(self) -> dict[str, Any]:
         return batch_info(self._simulation, self._shield.active, self._fleet.numeric)
@@ -168,23 +169,20 @@ class CubeSatDock3DVectorEnv(CubeSatDockVectorEnv):
     _dimensions, _scenario = 3, "field"
 
 
-def _masked(info: dict[str, Any], stepped: Any, present: Any) -> dict[str, Any]:
+def _masked(info: dict[str, Any], unstepped: Any, absent: Any) -> dict[str, Any]:
     """Add Gymnasium's `_key` masks, and blank what a copy did not report.
 
-    The copies in `present` report the keys of a reset, and those in `stepped` the others.
+    The `absent` copies lack the keys of a reset, and the `unstepped` ones all others.
     """
-    names, at_reset = _mask_names(tuple(info))
-    masks = np.array([stepped, present])
-    if not stepped.all():
-        blanks = [(~mask).nonzero()[0] for mask in masks]
-        for values, kind in zip(info.values(), at_reset.tolist(), strict=True):
-            if len(blanks[kind]):
-                values[blanks[kind]] = None if values.dtype.hasobject else 0
-    info.update(zip(names, masks[at_reset], strict=True))
-    return info
+    blanks = [absent if key in RESET_KEYS else unstepped for key in info]
+    masks = np.empty((len(info), len(info["time"])), bool)
+    masks[...] = True
+    for values, mask, copies in zip(info.values(), masks, blanks, strict=True):
+        if len(copies):
+            values[copies], mask[copies] = None if values.dtype.hasobject else 0, False
+    return info | dict(zip(_mask_names(tuple(info)), masks, strict=True))
 
 
 @functools.cache
-def _mask_names(keys: tuple[str, ...]) -> tuple[list[str], Any]:
-    """The names of these keys' masks, and a 1 for each key that a reset reports."""
-    return [f"_{key}" for key in keys], np.array([int(key in RESET_KEYS) for key in keys])
+def _mask_names(keys: tuple[str, ...]) -> list[str]:
+    return [f"_{key}" for key in keys]

@@ -116,7 +116,7 @@ def step_copies(
 ) -> bool:
     """Step the copies that are still running, or take copies through some stages of one tick.
 
-    If an action is not finite, it does nothing at all.
+    Returns whether all actions are finite. If not, or with no stage, it does nothing at all.
     """
     for i in range(first, last):
         for value in actions[i]:
@@ -124,7 +124,7 @@ def step_copies(
                 return False
     ticks = batch[_TASK][0].ticks_per_step if stages == WHOLE_STEP else 1
     arrays, bench, following = records_of(batch, shields), _bench(batch, first), first
-    while following < last:
+    while stages and following < last:
         copies, live, following = _next_group(batch[_LOGS], following, last, stages)
         gather(arrays, bench, copies, live)
         if stages & OPEN:

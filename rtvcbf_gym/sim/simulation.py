@@ -228,10 +228,12 @@ class Simulation:
         arguments = 0, self.count, WHOLE_STEP, self.own_actions, self._data, shield.records
         step = self._entries.get("step") or self._entry("step", kernels.step_copies, arguments)
         if actions is not self.own_actions:
-            self._refuse_non_finite(actions)
             self.own_actions[...] = actions
+        if self.count < 2 * kernels.GRAIN:
+            is_finite = step(*arguments)
+        elif is_finite := step(0, self.count, 0, *arguments[3:]):  # before any thread starts
             run_split(step, self.count, kernels.GRAIN, *arguments[2:])
-        elif not step(*arguments):
+        if not is_finite:
             self._refuse_non_finite(actions)
 
     def _entry(self, name: str, kernel: Any, arguments: tuple[Any, ...]) -> Any:

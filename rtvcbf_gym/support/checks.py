@@ -78,12 +78,17 @@ def check_finite(array: Floats, name: str) -> Floats:
     return array
 
 
-def check_array(value: Any, shape: tuple[int, ...], name: str) -> Floats:
-    """`value` as a finite float64 array of exactly this shape."""
+def check_shape(value: Any, shape: tuple[int, ...], name: str) -> Floats:
+    """`value` as a float64 array of exactly this shape."""
     array = as_floats(value, name)
     if array.shape != shape:
         raise InputError(f"{name} must have shape {shape}, got shape {array.shape}")
-    return check_finite(array, name)
+    return array
+
+
+def check_array(value: Any, shape: tuple[int, ...], name: str) -> Floats:
+    """The same, and finite."""
+    return check_finite(check_shape(value, shape, name), name)
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:
