@@ -64,8 +64,9 @@ _solve: Any = by_dimensions(_in_the_plane, _in_space)
 
 
 @inlined
-def _meets_rows(on: Board, kit: Kit, u: Vector) -> bool:
-    size, meets = norm(u), True
+def _is_feasible(on: Board, kit: Kit, u: Vector) -> bool:
+    size = norm(u)
+    meets = size <= on.world.max_thrust * (1.0 + ROUNDING)
     for i in range(row_count(on, kit)):
         meets &= shortfall(kit.rows[i], u, size) <= 0.0
     return meets
@@ -87,7 +88,10 @@ def _onto_row(offset: float, normal: Vector, theta: float, u0: Vector, is_wanted
 
 @inlined
 def _by_one_row(on: Board, kit: Kit, u0: Vector) -> tuple[Vector, int]:
-    """Most programs have one active row at most. For any other, the status is `SOLVER_FAILED`."""
+    """Most programs have one active row at most. For any other, the status is `SOLVER_FAILED`.
+
+    The projection on one row solves the program if it meets the other rows and the ball too.
+    """
     size, most, passes = norm(u0), 0.0, True
     offset, normal, theta = kit.rows[0].offset, kit.rows[0].normal, kit.rows[0].theta
     for i in range(row_count(on, kit)):
@@ -99,12 +103,7 @@ def _by_one_row(on: Board, kit: Kit, u0: Vector) -> tuple[Vector, int]:
     u, status, is_wanted = u0, where(passes, PASSED, SOLVER_FAILED), on.live & negate(passes)
     if some(is_wanted):
         u = where(passes, u0, _onto_row(offset, normal, theta, u0, is_wanted))
-        solves = (
-            is_wanted
-            & (norm(u) <= on.world.max_thrust * (1.0 + ROUNDING))
-            & _meets_rows(on, kit, u)
-        )
-        status = where(solves, CORRECTED, status)
+        status = where(is_wanted & _is_feasible(on, kit, u), CORRECTED, status)
     return u, status
 
 

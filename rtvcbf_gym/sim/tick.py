@@ -1,6 +1,8 @@
-"""The loop of a tick, for a group of copies (see `support/lanes.py`).
+"""The loop of a tick, for a group of copies (see `support/lanes.py`):
 
-plant -> sensors -> belief -> policy -> shield -> thrusters -> plant
+    plant -> sensors -> belief -> policy -> shield -> thrusters -> plant
+
+The policy acts between steps, and its command is held over each step's ticks.
 """
 
 from typing import Any, NamedTuple
@@ -18,14 +20,7 @@ from rtvcbf_gym.sim.records import RUNNING, Ledger, Plant, Tick
 from rtvcbf_gym.socp.status import PASSED
 from rtvcbf_gym.support.checks import Floats
 from rtvcbf_gym.support.jit import Vector, compiled, inlined
-from rtvcbf_gym.support.lanes import (
-    common,
-    lane_of,
-    lanes_of,
-    some,
-    where,
-    with_lane,
-)
+from rtvcbf_gym.support.lanes import common, lane_of, lanes_of, some, where, with_lane
 from rtvcbf_gym.support.vectors import zero
 
 # The stages of a step, as bits, so that Python can take the place of one (see `hooks.py`).

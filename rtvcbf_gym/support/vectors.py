@@ -2,7 +2,7 @@
 
 In the plane a vector is the complex number x + iy, and its z is zero. In space it is three floats.
 Numba compiles a kernel once for each kind that it is called with. In Python, these functions take a
-complex number or an array of three.
+complex number or an array of three. All but `into_ball` and `store` also serve lanes (`lanes.py`).
 """
 
 import functools
