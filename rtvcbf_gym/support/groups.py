@@ -39,60 +39,60 @@ register_model(GroupRecord)(models.RecordModel)
 
 
 def on_bench(kind: Any) -> Any:
+    """The type that a record or a field has in a group."""
     if not isinstance(kind, types.Record):
         return Lanes(kind)
-    both = [(name, on_bench(kind.typeof(name)), WIDTH * kind.offset(name)) for name in kind.fields]
-    group = GroupRecord(
-        [(n, {"type": k, "offset": at}) for n, k, at in both], WIDTH * kind.size, True
-    )
-    single = [(n, {"type": getattr(k, "single", item_of(k)), "offset": at}) for n, k, at in both]
-    group.single = LaneRecord(single, WIDTH * kind.size, True)
+    together, alone = [], []
+    for name in kind.fields:
+        field, offset = on_bench(kind.typeof(name)), WIDTH * kind.offset(name)
+        single = field.single if isinstance(field, GroupRecord) else field.item
+        together.append((name, {"type": field, "offset": offset}))
+        alone.append((name, {"type": single, "offset": offset}))
+    group = GroupRecord(together, WIDTH * kind.size, True)
+    group.single = LaneRecord(alone, WIDTH * kind.size, True)
     return group
 
 
-def _words(builder: Any, kind: Any, record: Any, name: str) -> list[Any]:
-    """Pointers to a field's parts. A boolean takes a word, of which it uses the lowest bit."""
-    field = kind.typeof(name)
+def _word(field: Any) -> Any:
+    """How each part of a field is stored. A boolean uses the lowest bit of an integer."""
     word = _INTEGER if item_of(field) in (types.int64, types.boolean) else ir.DoubleType()
-    word = ir.VectorType(word, WIDTH) if isinstance(field, Lanes) else word
+    return ir.VectorType(word, WIDTH) if isinstance(field, Lanes) else word
+
+
+def _places(builder: Any, kind: Any, record: Any, name: str) -> list[Any]:
+    field, offset = kind.typeof(name), kind.offset(name)
     return [
-        cgutils.get_record_member(builder, record, kind.offset(name) + i * WIDTH * WORD, word)
+        cgutils.get_record_member(builder, record, offset + i * WIDTH * WORD, _word(field))
         for i in range(SIZES.get(item_of(field), 1))
     ]
 
 
 @lower_getattr_generic(LaneRecord)
 def _read(context: Any, builder: Any, kind: Any, record: Any, name: str) -> Any:
-    field, words = kind.typeof(name), _words(builder, kind, record, name)
+    field, places = kind.typeof(name), _places(builder, kind, record, name)
     if isinstance(field, types.Record):
-        return builder.bitcast(words[0], context.get_value_type(field))
-    value = joined(context, builder, field, [builder.load(word, align=WORD) for word in words])
-    return (
-        builder.trunc(value, context.get_value_type(field))
-        if item_of(field) == types.boolean
-        else value
-    )
+        return builder.bitcast(places[0], context.get_value_type(field))
+    parts = [builder.load(place, align=WORD) for place in places]
+    if item_of(field) == types.boolean:
+        return builder.trunc(*parts, context.get_value_type(field))
+    return joined(context, builder, field, parts)
 
 
 @lower_setattr_generic(LaneRecord)
 def _write(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
     (kind, given), (record, value) = signature.args, arguments
-    field, words = kind.typeof(name), _words(builder, kind, record, name)
+    field, places = kind.typeof(name), _places(builder, kind, record, name)
     value = context.cast(builder, value, given, field)
     if item_of(field) == types.boolean:
-        value = builder.zext(
-            value, ir.VectorType(_INTEGER, WIDTH) if isinstance(field, Lanes) else _INTEGER
-        )
-    for part, word in zip(parts_of(builder, field, value), words, strict=True):
-        builder.store(part, word, align=WORD)
+        value = builder.zext(value, _word(field))
+    for part, place in zip(parts_of(builder, field, value), places, strict=True):
+        builder.store(part, place, align=WORD)
 
 
 @lower_builtin(copy_record, LaneRecord, LaneRecord)
 def _copy(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     kind = signature.args[0]
-    for offset in range(0, kind.size, WORD if isinstance(kind, GroupRecord) else WIDTH * WORD):
-        target, source = (
-            cgutils.get_record_member(builder, r, offset, _INTEGER) for r in arguments
-        )
+    for at in range(0, kind.size, WORD if isinstance(kind, GroupRecord) else WIDTH * WORD):
+        target, source = (cgutils.get_record_member(builder, r, at, _INTEGER) for r in arguments)
         builder.store(builder.load(source), target)
     return context.get_dummy_value()
