@@ -174,15 +174,20 @@ def _masked(info: dict[str, Any], unstepped: Any, absent: Any) -> dict[str, Any]
 
     The `absent` copies lack the keys of a reset, and the `unstepped` ones all others.
     """
-    blanks = [absent if key in RESET_KEYS else unstepped for key in info]
-    masks = np.empty((len(info), len(info["time"])), bool)
-    masks[...] = True
-    for values, mask, copies in zip(info.values(), masks, blanks, strict=True):
+    names, kinds, groups = _mask_plan(tuple(info))
+    reported = np.ones((2, len(info["time"])), bool)
+    for mask, copies, keys in zip(reported, (unstepped, absent), groups, strict=True):
         if len(copies):
-            values[copies], mask[copies] = None if values.dtype.hasobject else 0, False
-    return info | dict(zip(_mask_names(tuple(info)), masks, strict=True))
+            mask[copies] = False
+            for values in map(info.__getitem__, keys):
+                values[copies] = None if values.dtype.hasobject else 0
+    info.update(zip(names, reported.take(kinds, axis=0), strict=True))
+    return info
 
 
 @functools.cache
-def _mask_names(keys: tuple[str, ...]) -> list[str]:
-    return [f"_{key}" for key in keys]
+def _mask_plan(keys: tuple[str, ...]) -> tuple[list[str], Any, list[list[str]]]:
+    """The masks' names, each key's kind (1 if a reset has it), and the keys of each kind."""
+    kinds = np.array([key in RESET_KEYS for key in keys], np.intp)
+    groups = [[key for key in keys if (key in RESET_KEYS) == kind] for kind in (False, True)]
+    return [f"_{key}" for key in keys], kinds, groups

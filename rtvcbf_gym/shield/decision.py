@@ -154,7 +154,7 @@ def certify(on: Board, kit: Kit) -> int:
         return NO_AUTHORITY
     search(on, kit.fan, zero(memory.queued))
     # The first tick starts from this tube, and never gives it up for one that is not usable.
-    copy_record(memory.plan, memory.best)
+    copy_record(memory.plan, memory.scratch.best)
     memory.standing = UNVERIFIED
     return CERTIFIED if is_usable(memory.bounds, memory.plan) else NO_ESCAPE
 
@@ -191,12 +191,13 @@ def _intervene(on: Board, kit: Kit, u: Vector, status: int) -> Decision:
     if memory.standing == UNVERIFIED and not has_authority(memory, on.belief.reach):
         return Decision(u, status, NO_AUTHORITY)
     search(on, kit.fan, push)
-    passes, per_push = slack(bounds, memory.best, push) >= 0.0, on.world.mass / TICK
+    best, per_push = memory.scratch.best, on.world.mass / TICK
+    passes = slack(bounds, best, push) >= 0.0
     memory.was_guarding = not passes
-    if passes or is_usable(bounds, memory.best):
-        push = push if passes else nearest_passing(bounds, memory.best, push)
-        if adopt(on, memory.best, push, True):
-            copy_record(memory.plan, memory.best)
+    if passes or is_usable(bounds, best):
+        push = push if passes else nearest_passing(bounds, best, push)
+        if adopt(on, best, push, True):
+            copy_record(memory.plan, best)
             if passes:
                 return Decision(u, status, CERTIFIED)
             return Decision(scale(per_push, push), max(status, GUARDED), CERTIFIED)
@@ -211,7 +212,7 @@ def _intervene(on: Board, kit: Kit, u: Vector, status: int) -> Decision:
             return Decision(scale(per_push, push), guarded, CERTIFIED)
         memory.standing, certificate = DOUBTED, MODEL_MISMATCH
     if memory.standing == UNVERIFIED:
-        copy_record(memory.plan, memory.best)
+        copy_record(memory.plan, best)
         if on.belief.speed <= on.world.docking_speed and not memory.plan.limit >= 0.0:
             return Decision(u, status, certificate)  # Speed is not the trouble.
     return Decision(escape(on, kit, memory.plan.velocity, 1.0), guarded, certificate)

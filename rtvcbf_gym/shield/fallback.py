@@ -55,7 +55,7 @@ def _way_out(on: Board, velocity: Vector) -> Vector:
 
 @inlined
 def _is_still_clear(on: Board) -> bool:
-    plan, part = on.memory.plan, on.memory.trial
+    plan, part = on.memory.plan, on.memory.scratch.trial
     age = on.belief.time - plan.time
     copy_record(part, plan)
     part.duration = min(plan.duration, age + STILL_CLEAR)
@@ -70,22 +70,22 @@ def stopgap(on: Board, kit: Kit) -> Vector:
     """After a new cluster voided the plan: the best escape, guarded over a short time only."""
     memory, per_push = on.memory, on.world.mass / TICK
     law = memory.hold if memory.hold.works else memory.creep
-    velocity = _way_out(on, memory.best.velocity)
+    velocity = _way_out(on, memory.scratch.best.velocity)
     # Softly while the error may be noise, and firmly beyond that.
     beyond = 1.0 - law.sigma / max(law.sigma, norm(velocity - on.belief.velocity))
     u = escape(on, kit, velocity, max(law.share, beyond / (memory.bounds.delay + 2)))
     push, memory.sight = push_of(on.world, u), STOPGAP_SIGHT
     search(on, kit.fan, push)
     memory.sight = math.inf
-    if is_usable(memory.bounds, memory.best):
-        push = nearest_passing(memory.bounds, memory.best, push)
-        if adopt(on, memory.best, push, True):
-            copy_record(memory.plan, memory.best)
+    if is_usable(memory.bounds, memory.scratch.best):
+        push = nearest_passing(memory.bounds, memory.scratch.best, push)
+        if adopt(on, memory.scratch.best, push, True):
+            copy_record(memory.plan, memory.scratch.best)
             return scale(per_push, push)
     if memory.on_schedule and _is_still_clear(on):
         push, memory.on_schedule = follow(on)
         if memory.on_schedule:
             return scale(per_push, push)
     memory.on_schedule = False
-    copy_record(memory.plan, memory.best)
+    copy_record(memory.plan, memory.scratch.best)
     return u

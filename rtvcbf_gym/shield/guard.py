@@ -93,7 +93,7 @@ def _tailored(on: Board, index: int, ahead: Vector) -> Vector:
 @inlined
 def _nudged(on: Board, ahead: Vector, turn: int) -> Vector:
     """A change of the best velocity so far: by turns at random, and off what narrows its tube."""
-    best, top = on.memory.best, ESCAPE_SHARE * on.world.docking_speed
+    best, top = on.memory.scratch.best, ESCAPE_SHARE * on.world.docking_speed
     shrink = 1.0 / (1 + turn % 3)
     if turn % 2 and best.pinch >= 0 and best.room > -math.inf:
         way = passage(on.shield.errors, best, on.tracks[best.pinch], on.belief.time - best.time)
@@ -135,7 +135,7 @@ def _least_room(on: Board, error: float) -> float:
 @inlined
 def _is_shut(on: Board, velocity: Vector, needed: float) -> bool:
     """Whether the ray's ends leave too little room for a tube. It saves laying one."""
-    belief, best = on.belief, on.memory.best
+    belief, best = on.belief, on.memory.scratch.best
     if needed > belief.least_clearance:
         return True
     span = ray_span(on, velocity)
@@ -160,11 +160,12 @@ def _tries(on: Board, fan: Sequence[Heading], usable: bool) -> int:
 
 @compiled
 def search(on: Board, fan: Sequence[Heading], push: Vector) -> None:
-    """Set `memory.best` to a tube with which `push` passes or, failing that, comes nearest to it.
+    """Make `best` a tube with which `push` passes or, failing that, comes nearest to it.
 
     It starts from the plan. A usable tube is never given up for one that is not.
     """
-    memory, bounds, best, trial = on.memory, on.memory.bounds, on.memory.best, on.memory.trial
+    memory, bounds = on.memory, on.memory.bounds
+    best, trial = memory.scratch.best, memory.scratch.trial
     size, first = norm(push), 0
     if bounds.exact:  # With no noise, a tube laid afresh is all but always better than the stored.
         lay(on, best, memory.plan.velocity, size, -math.inf)

@@ -126,7 +126,7 @@ def _rate(world: World, bounds: Bounds, reach: float, law: Law) -> float:
 @compiled
 def tune(world: World, errors: Errors, memory: Memory, reach: float) -> None:
     """Pick the best law of each kind for this range."""
-    bounds, law = memory.bounds, memory.trial.law
+    bounds, law = memory.bounds, memory.scratch.trial.law
     memory.tuned_range, memory.creep.works, memory.hold.works = reach, False, False
     share, best_creep, best_hold = 1.0, math.inf, math.inf
     for _ in range(1 if bounds.exact else SHARES):

@@ -145,6 +145,13 @@ class Tube:
     push_limit: float
 
 
+class Candidates:
+    """The tubes of a search."""
+
+    best: Tube
+    trial: Tube
+
+
 class Memory:
     """What the guard carries from one tick to the next."""
 
@@ -165,8 +172,6 @@ class Memory:
     queued: Vector  # the sum of the pushes in the queue
     effort: float  # the sum of their sizes
     largest: float  # the largest of those that will still be queued at the next tick
-    best: Tube
-    trial: Tube
     # What the next estimate must be near.
     expected_position: Vector
     expected_velocity: Vector
@@ -177,6 +182,7 @@ class Memory:
     turn: int
     was_guarding: bool
     spent: float  # the time by which the tries so far will have been earned
+    scratch: Candidates  # It is lost between ticks (see `support/bench.py`).
 
 
 class Board(NamedTuple):

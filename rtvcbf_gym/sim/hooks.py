@@ -53,7 +53,7 @@ def _step_copy(batch: Batch, shields: Any, i: int, actions: Floats, hooks: Hooks
     data, tick, craft = tuple(batch), batch.ticks[i], batch.crafts[i]
 
     def run(stages: int) -> None:
-        kernels.step_copies(i, i + 1, stages, actions, data, shields)
+        kernels.step_alone(i, stages, actions, data, shields)
 
     run(OPEN)
     for _ in range(batch.task["ticks_per_step"][0]):

@@ -43,6 +43,8 @@ _sim_kernel = kernel("socp", "physics", "shield", "sim")
     _WORLD, _TASK, _CRAFTS, _BARRIERS, _LINES, _TICKS, _LOGS, _VECTORS, _OBSERVATIONS,
     _BELIEFS, _TRACKS, _MEMORIES, _QUEUES, _WALLS, _FAN, _ROWS, _NUMBERS, _ACTIVE, _BENCHES,
 ) = range(19)  # fmt: skip
+# Of `records_of`, a step reads all but the rows, and changes all but those and the shields.
+_READ, _KEPT = -1, -2
 
 
 @expanded
@@ -50,7 +52,7 @@ def records_of(batch: Any, shields: Any) -> tuple[Any, ...]:
     """All that goes on the bench."""
     return (
         batch[_CRAFTS], batch[_BARRIERS], batch[_LINES], batch[_TICKS], batch[_LOGS],
-        batch[_BELIEFS], batch[_TRACKS], batch[_MEMORIES], batch[_QUEUES], batch[_ROWS], shields,
+        batch[_BELIEFS], batch[_TRACKS], batch[_MEMORIES], batch[_QUEUES], shields, batch[_ROWS],
     )  # fmt: skip
 
 
@@ -62,7 +64,7 @@ def _bench(batch: Any, first: int) -> Any:
 
 @expanded
 def _group(batch: Any, shields: Any, first: int, live: bool) -> Group:
-    crafts, barriers, line, ticks, logs, beliefs, tracks, memories, queue, rows, settings = (
+    crafts, barriers, line, ticks, logs, beliefs, tracks, memories, queue, settings, rows = (
         side_by_side(records_of(batch, shields), _bench(batch, first))
     )
     world, walls, fan = typed(batch[_WORLD])[0], typed(batch[_WALLS]), typed(batch[_FAN])
@@ -84,7 +86,7 @@ def start_copies(indices: Any, values: Floats, batch: Any, shields: Any) -> int:
     """Returns a copy in which the guard has no authority, or -1."""
     powerless, arrays, live = -1, records_of(batch, shields), _first_lane()
     for j, i in enumerate(indices):
-        gather(arrays, _bench(batch, i), spread(i), live)
+        gather(arrays[:_READ], _bench(batch, i), spread(i), live)
         group = _group(batch, shields, i, live)
         one = lane_of(group, 0)
         episode.start_plant(one.plant, one.ledger, values[j])
@@ -94,16 +96,16 @@ def start_copies(indices: Any, values: Floats, batch: Any, shields: Any) -> int:
         if one.ledger.log.certificate == NO_AUTHORITY:
             powerless = i
         report(one, batch[_VECTORS][i], batch[_OBSERVATIONS][i])
-        put_back(arrays, _bench(batch, i), spread(i), live)
+        put_back(arrays[:_KEPT], _bench(batch, i), spread(i), live)
     return powerless
 
 
 @inlined
-def _next_group(logs: Any, first: int, last: int, stages: int) -> tuple[int, bool, int]:
+def _next_group(logs: Any, first: int, last: int) -> tuple[int, bool, int]:
     """The next copies to step, the lanes that they fill, and the copy that follows them."""
     copies, live, size = spread(first), spread(False), 0
     while size < WIDTH and first < last:
-        if logs[first].outcome == RUNNING or not stages & OPEN:
+        if logs[first].outcome == RUNNING:
             copies, live = with_lane(copies, size, first), with_lane(live, size, True)
             size += 1
         first += 1
@@ -111,38 +113,54 @@ def _next_group(logs: Any, first: int, last: int, stages: int) -> tuple[int, boo
 
 
 @_sim_kernel
-def step_copies(
-    first: int, last: int, stages: int, actions: Floats, batch: Any, shields: Any
-) -> bool:
-    """Step the copies that are still running, or take copies through some stages of one tick.
-
-    Returns whether all actions are finite. If not, or with no stage, it does nothing at all.
-    """
-    for i in range(first, last):
-        for value in actions[i]:
-            if not math.isfinite(value):
-                return False
-    ticks = batch[_TASK][0].ticks_per_step if stages == WHOLE_STEP else 1
+def step_copies(first: int, last: int, actions: Floats, batch: Any, shields: Any) -> None:
+    """Step the copies that are still running, in groups. The actions must be finite."""
     arrays, bench, following = records_of(batch, shields), _bench(batch, first), first
-    while stages and following < last:
-        copies, live, following = _next_group(batch[_LOGS], following, last, stages)
-        gather(arrays, bench, copies, live)
-        if stages & OPEN:
-            open_step(_group(batch, shields, first, live), actions, copies)
+    ticks = batch[_TASK][0].ticks_per_step
+    while following < last:
+        copies, live, following = _next_group(batch[_LOGS], following, last)
+        gather(arrays[:_READ], bench, copies, live)
+        open_step(_group(batch, shields, first, live), actions, copies)
         for count in range(ticks):
             if not some(live):
                 break
             if count < WIDTH and following + count < last:
-                expect(arrays, following + count)
+                expect(arrays[:_READ], following + count)
             group, is_last = _group(batch, shields, first, live), count + 1 == ticks
-            run_tick(group, stages, is_last)
+            run_tick(group, WHOLE_STEP, is_last)
             is_done = live & ((group.ledger.log.outcome != RUNNING) | is_last)
             if some(is_done):  # Those lanes fly on, but nothing reads them any more.
-                for lane in lanes_of(is_done & (stages & CLOSE != 0)):
+                for lane in lanes_of(is_done):
                     i = lane_of(copies, lane)
                     close_step(lane_of(group, lane), batch[_VECTORS][i], batch[_OBSERVATIONS][i])
-                put_back(arrays, bench, copies, is_done)
+                put_back(arrays[:_KEPT], bench, copies, is_done)
                 live &= negate(is_done)
+
+
+@_sim_kernel
+def step_alone(i: int, stages: int, actions: Floats, batch: Any, shields: Any) -> bool:
+    """Step one copy if it is running, or take it through some stages of one tick.
+
+    Returns whether its action is finite. If not, it does nothing at all.
+    """
+    for value in actions[i]:
+        if not math.isfinite(value):
+            return False
+    if stages & OPEN and batch[_LOGS][i].outcome != RUNNING:
+        return True
+    arrays, bench = records_of(batch, shields), _bench(batch, i)
+    gather(arrays[:_READ], bench, spread(i), _first_lane())
+    one = lane_of(_group(batch, shields, i, True), 0)
+    if stages & OPEN:
+        open_step(one, actions, i)
+    ticks = batch[_TASK][0].ticks_per_step if stages == WHOLE_STEP else 1
+    for count in range(ticks):
+        run_tick(one, stages, count + 1 == ticks)
+        if one.ledger.log.outcome != RUNNING:
+            break
+    if stages & CLOSE:
+        close_step(one, batch[_VECTORS][i], batch[_OBSERVATIONS][i])
+    put_back(arrays[:_KEPT], bench, spread(i), _first_lane())
     return True
 
 

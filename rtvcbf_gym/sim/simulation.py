@@ -225,16 +225,18 @@ class Simulation:
             hooks = Hooks(shield.solver, self.phi, self._sensor)
             step_with_hooks(self.batch, shield.records, actions, hooks)
             return
-        arguments = 0, self.count, WHOLE_STEP, self.own_actions, self._data, shield.records
-        step = self._entries.get("step") or self._entry("step", kernels.step_copies, arguments)
         if actions is not self.own_actions:
             self.own_actions[...] = actions
-        if self.count < 2 * kernels.GRAIN:
-            is_finite = step(*arguments)
-        elif is_finite := step(0, self.count, 0, *arguments[3:]):  # before any thread starts
-            run_split(step, self.count, kernels.GRAIN, *arguments[2:])
-        if not is_finite:
-            self._refuse_non_finite(actions)
+        step = self._entries.get("step")
+        if self.count == 1:
+            arguments = 0, WHOLE_STEP, self.own_actions, self._data, shield.records
+            if not (step or self._entry("step", kernels.step_alone, arguments))(*arguments):
+                self._refuse_non_finite(actions)
+            return
+        self._refuse_non_finite(actions)
+        arguments = 0, self.count, self.own_actions, self._data, shield.records
+        step = step or self._entry("step", kernels.step_copies, arguments)
+        run_split(step, self.count, kernels.GRAIN, *arguments[2:])
 
     def _entry(self, name: str, kernel: Any, arguments: tuple[Any, ...]) -> Any:
         """The types of a kernel's arguments never change, so they are looked at only once."""

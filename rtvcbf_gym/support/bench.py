@@ -1,6 +1,7 @@
 """Moves copies to the bench, where their records lie side by side (see `groups.py`), and back.
 
-`arrays` is a tuple of arrays of records, in each of which a row is a copy.
+`arrays` is a tuple of arrays of records, in each of which a row is a copy. If the last field of a
+row is named `scratch`, it has room on the bench but is never moved.
 """
 
 from collections.abc import Iterator
@@ -54,6 +55,20 @@ def _as_words(typing: Any, arrays: Any) -> Any:
 
 
 @intrinsic
+def _scratch_words(typing: Any, arrays: Any) -> Any:
+    sizes = [
+        kind.size - kind.offset("scratch") if "scratch" in kind.fields else 0
+        for kind in (array.dtype for array in arrays)
+    ]
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        words = [_INTEGER(size // WORD) for size in sizes]
+        return context.make_tuple(builder, signature.return_type, words)
+
+    return types.UniTuple(types.int64, len(arrays))(arrays), lower
+
+
+@intrinsic
 def side_by_side(typing: Any, arrays: Any, bench: Any) -> Any:
     """For each of the arrays, the group's records: as many as one copy has."""
     kinds = [types.Array(on_bench(retyped(array.dtype)), 1, "C") for array in arrays]
@@ -90,12 +105,18 @@ def _each_way(builder: Any, is_back: Any) -> Iterator[int]:
 
 
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
-    """A square of words, by shuffling its two halves together again and again."""
-    half, index = WIDTH // 2, ir.VectorType(ir.IntType(32), WIDTH)
-    masks = [index([at + i // 2 + i % 2 * WIDTH for i in range(WIDTH)]) for at in (0, half)]
-    for _ in range(half.bit_length()):
-        pairs = zip(rows[:half], rows[half:], strict=True)
-        rows = [builder.shuffle_vector(*pair, mask) for pair in pairs for mask in masks]
+    """A square of words, by swapping blocks of 4, 2 and 1 across its diagonals.
+
+    Each swap is one instruction, or none, whatever the width of the processor's registers.
+    """
+    index, size = ir.VectorType(ir.IntType(32), WIDTH), WIDTH
+    while size := size // 2:
+        upper = [WIDTH + i - size if i & size else i for i in range(WIDTH)]
+        masks = index(upper), index([i + size for i in upper])
+        rows = [
+            builder.shuffle_vector(rows[i & ~size], rows[i | size], masks[bool(i & size)])
+            for i in range(WIDTH)
+        ]
     return rows
 
 
@@ -146,28 +167,28 @@ def _move_lane(typing: Any, row: Any, column: Any, is_back: Any) -> Any:
 
 
 @compiled
-def _move(tables: Any, bench: Any, copies: Any, wanted: bool, is_back: bool) -> None:
+def _move(tables: Any, scratch: Any, bench: Any, copies: Any, wanted: bool, is_back: bool) -> None:
     at = 0
-    for table in tables:
-        words, part = table.shape[1], bench[at:]
-        at += WIDTH * words
+    for i, table in enumerate(tables):
+        words, part = table.shape[1] - scratch[i], bench[at:]
+        at += WIDTH * table.shape[1]
         if words >= WIDTH and not some(negate(wanted)):
             for word in range(0, words, WIDTH):  # The last square overlaps the one before.
                 _move_square(table, copies, min(word, words - WIDTH), part, is_back)
             continue
         for lane in lanes_of(wanted):
-            _move_lane(table[lane_of(copies, lane)], part[lane:], is_back)
+            _move_lane(table[lane_of(copies, lane)][:words], part[lane:], is_back)
 
 
 @inlined
 def gather(arrays: Any, bench: Any, copies: Any, wanted: bool) -> None:
     """`copies` has an index in each wanted lane. The other lanes keep what they hold."""
-    _move(_as_words(arrays), bench, copies, wanted, False)
+    _move(_as_words(arrays), _scratch_words(arrays), bench, copies, wanted, False)
 
 
 @inlined
 def put_back(arrays: Any, bench: Any, copies: Any, wanted: bool) -> None:
-    _move(_as_words(arrays), bench, copies, wanted, True)
+    _move(_as_words(arrays), _scratch_words(arrays), bench, copies, wanted, True)
 
 
 @intrinsic
@@ -185,7 +206,7 @@ def _fetch(typing: Any, address: Any) -> Any:
 @inlined
 def expect(arrays: Any, copy: int) -> None:
     """Have the processor fetch a copy's records into its cache, while it does other work."""
-    for table in _as_words(arrays):
+    for i, table in enumerate(_as_words(arrays)):
         size = table.shape[1] * WORD
-        for offset in range(0, size, CACHE_LINE):
+        for offset in range(0, size - _scratch_words(arrays)[i] * WORD, CACHE_LINE):
             _fetch(np.int64(table.ctypes.data) + copy * size + offset)

@@ -217,5 +217,9 @@ def _lower_with_lane(context: Any, builder: Any, signature: Any, arguments: Any)
     if not isinstance(kind, Lanes):
         return new
     old = context.cast(builder, old, signature.args[0], kind)
-    pairs = zip(parts_of(builder, kind, old), parts_of(builder, kind, new), strict=True)
-    return joined(context, builder, kind, [builder.insert_element(*pair, lane) for pair in pairs])
+    new = context.cast(builder, new, kind.item, kind)
+    # To insert at a computed place would go through memory, and stall the next read.
+    numbers = context.cast(builder, lane, signature.args[1], Lanes(types.int64))
+    is_its = builder.icmp_signed("==", numbers, numbers.type(list(range(WIDTH))))
+    pairs = zip(parts_of(builder, kind, new), parts_of(builder, kind, old), strict=True)
+    return joined(context, builder, kind, [builder.select(is_its, *pair) for pair in pairs])
