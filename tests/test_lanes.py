@@ -68,6 +68,36 @@ def test_a_lane_computes_as_python_does(size):
         np.testing.assert_array_equal(array[name], [getattr(one, name) for one in expected], name)
 
 
+class Spare:
+    v: Vector
+
+
+class Padded:
+    kept: Sums
+    scratch: Spare
+
+
+@numba.njit
+def scribble(array, benches, size):
+    copies, live, bench = spread(0), spread(False), aligned(benches[0])
+    for lane in range(size):
+        copies, live = with_lane(copies, lane, lane), with_lane(live, lane, True)
+    gather((array,), bench, copies, live)
+    group = side_by_side((array,), bench)[0][0]
+    group.kept.v += group.scratch.v + group.kept.v
+    group.scratch.v = group.kept.v
+    put_back((array,), bench, copies, live)
+
+
+@pytest.mark.parametrize("size", [WIDTH, 3])
+def test_a_field_named_scratch_is_moved_neither_way(size):
+    array = records(Padded, size, dimensions=3)
+    array["kept"]["v"], array["scratch"]["v"] = 1.0, 5.0
+    scribble(array, new_benches((array,), 1), size)
+    assert (array["kept"]["v"] == 2.0).all()
+    assert (array["scratch"]["v"] == 5.0).all()
+
+
 def test_a_branch_on_lanes_does_not_compile():
     with pytest.raises(numba.TypingError, match="lanes"):
         numba.njit(lambda x: 1 if spread(x) > 0.0 else 0)(1.0)

@@ -95,7 +95,7 @@ class Fleet:
             checked = self.loop.follow(self.scenario, self.policy_period, checked, seen)
         self.simulation.step(checked, self.shield)
         self.actions[...] = checked
-        outcomes = self.simulation.batch.logs["outcome"]
+        outcomes = self.simulation.batch.logs["outcome"].copy()  # Each read of it is strided.
         timed_out = outcomes == TIMEOUT
         return ~((outcomes == RUNNING) | timed_out), timed_out
 

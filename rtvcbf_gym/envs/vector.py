@@ -131,7 +131,8 @@ class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
             final |= {"final_info": _masked(self._info(), others, others)}
             final |= {"_final_obs": ended.copy(), "_final_info": ended.copy()}
             self._restart(stale)
-        info = _masked(self._info(), _NOBODY if self._fleet.numeric else stale, _NOBODY) | final
+        info = _masked(self._info(), _NOBODY if self._fleet.numeric else stale, _NOBODY)
+        info |= final
         return self._observations(), rewards, terminated, truncated, info
 
     def render(self) -> Any:

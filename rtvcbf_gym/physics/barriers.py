@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rtvcbf_gym.physics.geometry import Reading, read_cluster, read_cone
 from rtvcbf_gym.physics.records import Barrier, World
 from rtvcbf_gym.support.jit import Vector, inlined
-from rtvcbf_gym.support.lanes import common
+from rtvcbf_gym.support.lanes import common, where
 from rtvcbf_gym.support.vectors import scale
 
 
@@ -31,10 +31,10 @@ def remember(world: World, barrier: Barrier, reading: Reading) -> None:
 
 
 @inlined
-def nearest(barriers: Sequence[Barrier], first: int) -> int:
-    """The index, from `first` on, of the barrier with the least clearance."""
-    best = first
+def nearest(barriers: Sequence[Barrier], first: int) -> tuple[Vector, float]:
+    """The normal and the clearance of the barrier, from `first` on, with the least clearance."""
+    normal, least = barriers[first].normal, barriers[first].clearance
     for i in range(first + 1, len(barriers)):
-        if barriers[i].clearance < barriers[best].clearance:
-            best = i
-    return best
+        normal = where(barriers[i].clearance < least, barriers[i].normal, normal)
+        least = min(least, barriers[i].clearance)
+    return normal, least

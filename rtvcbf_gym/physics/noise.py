@@ -88,7 +88,7 @@ def start_noise(craft: Craft, barriers: Sequence[Barrier], shape: int) -> None:
 @inlined
 def to_safety(craft: Craft, barriers: Sequence[Barrier]) -> Vector:
     """Away from the nearest barrier, or from the port's plane if that is nearer."""
-    threat = barriers[nearest(barriers, 0)]
-    if -x_of(craft.position) < threat.clearance:
+    normal, clearance = nearest(barriers, 0)
+    if -x_of(craft.position) < clearance:
         return like(craft.position, -1.0, 0.0, 0.0)
-    return threat.normal
+    return normal

@@ -8,6 +8,7 @@ from rtvcbf_gym.physics.noise import CHOICES, THRUST, uniform
 from rtvcbf_gym.physics.records import FIRST_DEBRIS, Barrier, Craft, World
 from rtvcbf_gym.support.checks import Floats
 from rtvcbf_gym.support.jit import Vector, compiled, inlined
+from rtvcbf_gym.support.lanes import lane_of, lanes_of, some, where, with_lane
 from rtvcbf_gym.support.vectors import (
     cross,
     dimensions_of,
@@ -18,6 +19,7 @@ from rtvcbf_gym.support.vectors import (
     scale,
     turn,
     unit,
+    x_of,
     zero,
 )
 
@@ -109,31 +111,35 @@ def _across(u: Vector, toward: Vector) -> Vector:
 
 
 @inlined
-def thrust_error(world: World, craft: Craft, barriers: Sequence[Barrier], u: Vector) -> Vector:
-    """The error of the force `u` that fires."""
-    kind, theta = craft.perturbation, craft.theta
-    if kind == GAIN:
-        return scale(craft.distortion.real, u)
-    if kind == MISALIGNMENT:
-        return _misalignment(craft, u)
-    size = norm(u)
-    if kind == NONE or size == 0.0:
-        return zero(u)
-    if kind == DEADZONE:
-        return scale(-min(theta, DEAD_ZONE_WIDTH * world.max_thrust / size), u)
-    if kind == SATURATION:
-        return scale(-min(theta, max(0.0, 1.0 - SATURATION_LEVEL * world.max_thrust / size)), u)
+def _rare_direction(craft: Craft, u: Vector, toward_nearest: Vector) -> Vector:
+    if craft.perturbation == RANDOM:
+        return _random_direction(craft, u)
+    return unit(craft.velocity) if craft.perturbation == ANTI_BRAKE else _across(u, toward_nearest)
 
-    if kind == RANDOM:
-        direction = _random_direction(craft, u)
-    elif kind == ANTI_BRAKE:
-        direction = unit(craft.velocity)
-    elif kind == WORST_DEBRIS:
-        if len(barriers) == FIRST_DEBRIS:
-            return zero(u)
-        direction = -barriers[nearest(barriers, FIRST_DEBRIS)].normal
-    else:
-        direction = -barriers[nearest(barriers, 0)].normal
-        if kind == SIDEWAYS:
-            direction = _across(u, direction)
-    return scale(theta * size, direction)
+
+@inlined
+def thrust_error(
+    world: World, craft: Craft, barriers: Sequence[Barrier], u: Vector, live: bool
+) -> Vector:
+    """The error of the force `u` that fires. It also serves a group."""
+    kind, theta, size = craft.perturbation, craft.theta, norm(u)
+    is_weak = (kind == DEADZONE) | (kind == SATURATION)
+    is_rare = (kind == RANDOM) | (kind == ANTI_BRAKE) | (kind == SIDEWAYS)
+    is_aimed = is_rare | (kind == WORST_NEAREST)
+    w, direction = zero(u), zero(u)
+    if some(is_aimed):
+        direction = -nearest(barriers, 0)[0]
+    if len(barriers) > FIRST_DEBRIS and some(kind == WORST_DEBRIS):
+        direction = where(kind == WORST_DEBRIS, -nearest(barriers, FIRST_DEBRIS)[0], direction)
+        is_aimed |= kind == WORST_DEBRIS
+    for lane in lanes_of(live & is_rare & (size != 0.0)):
+        its = _rare_direction(lane_of(craft, lane), lane_of(u, lane), lane_of(direction, lane))
+        direction = with_lane(direction, lane, its)
+    w = where(is_aimed & (size != 0.0), scale(theta * size, direction), w)
+    if some(is_weak & (size != 0.0)):
+        share = where(kind == DEADZONE, DEAD_ZONE_WIDTH, SATURATION_LEVEL) * world.max_thrust / size
+        lost = where(kind == DEADZONE, share, max(0.0, 1.0 - share))
+        w = where(is_weak & (size != 0.0), scale(-min(theta, lost), u), w)
+    for lane in lanes_of(live & (kind == MISALIGNMENT)):
+        w = with_lane(w, lane, _misalignment(lane_of(craft, lane), lane_of(u, lane)))
+    return where(kind == GAIN, scale(x_of(craft.distortion), u), w)

@@ -114,7 +114,7 @@ class Simulation:
         self._make_views()
 
     def _make_views(self) -> None:
-        self._data = tuple(self.batch)
+        self._data, self._spans = tuple(self.batch), self.high - self.low
         # For a single environment, whose step is mostly Python. Every field of a log has 8 bytes,
         # and a plain array is read faster than a record.
         self.first_vectors, self.first_observation = (
@@ -170,7 +170,7 @@ class Simulation:
 
         Theta, the perturbation and the shield take no part in it, so seeds pair across them.
         """
-        values = self.low + (self.high - self.low) * rng.random(len(self.low))
+        values = self.low + self._spans * rng.random(len(self.low))
         if state is not None:
             size = len(self.scenario.state_keys)
             values[START : START + size] = check_array(state, (size,), "the start state")

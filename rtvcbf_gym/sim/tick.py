@@ -1,4 +1,4 @@
-"""The loop of a tick, for a group of copies (see `support/lanes.py`):
+"""The loop of a tick, for one copy or a group (see `support/lanes.py`):
 
     plant -> sensors -> belief -> policy -> shield -> thrusters -> plant
 
@@ -16,11 +16,11 @@ from rtvcbf_gym.shield.rows import steering_margins
 from rtvcbf_gym.shield.settings import GUARDED_MODE, NO_SHIELD
 from rtvcbf_gym.sim import episode
 from rtvcbf_gym.sim.observation import observe
-from rtvcbf_gym.sim.records import RUNNING, Ledger, Plant, Tick
+from rtvcbf_gym.sim.records import RUNNING, Ledger, Plant
 from rtvcbf_gym.socp.status import PASSED
 from rtvcbf_gym.support.checks import Floats
-from rtvcbf_gym.support.jit import Vector, compiled, inlined
-from rtvcbf_gym.support.lanes import common, lane_of, lanes_of, some, where, with_lane
+from rtvcbf_gym.support.jit import compiled, inlined
+from rtvcbf_gym.support.lanes import common, lane_of, lanes_of, some, where
 from rtvcbf_gym.support.vectors import zero
 
 # The stages of a step, as bits, so that Python can take the place of one (see `hooks.py`).
@@ -51,15 +51,6 @@ def open_step(group: Group, actions: Floats, copies: int) -> None:
 
 
 @inlined
-def _thrust_errors(plant: Plant, tick: Tick) -> Vector:
-    w = zero(tick.fired)
-    for lane in lanes_of(plant.live):
-        world, craft, barriers, _, _ = lane_of(plant, lane)
-        w = with_lane(w, lane, thrust_error(world, craft, barriers, lane_of(tick, lane).fired))
-    return w
-
-
-@inlined
 def run_tick(group: Group, stages: int, is_last: bool) -> None:
     plant, on, ledger, kit = group
     tick, log, is_shielded = ledger.tick, ledger.log, common(on.shield.mode) != NO_SHIELD
@@ -71,7 +62,7 @@ def run_tick(group: Group, stages: int, is_last: bool) -> None:
     if stages & GUARD:
         tick.u, tick.status, tick.certificate = decide(on, kit, tick.u, tick.status)
         tick.fired = fire(plant.world, plant.craft, plant.line, tick.u)
-        tick.w = _thrust_errors(plant, tick)
+        tick.w = thrust_error(plant.world, plant.craft, plant.barriers, tick.fired, plant.live)
     if stages & MOVE:
         episode.move(plant, ledger)
     # With no shield, nothing reads the sensors before the step's end.

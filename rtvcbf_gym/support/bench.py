@@ -105,10 +105,7 @@ def _each_way(builder: Any, is_back: Any) -> Iterator[int]:
 
 
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
-    """A square of words, by swapping blocks of 4, 2 and 1 across its diagonals.
-
-    Each swap is one instruction, or none, whatever the width of the processor's registers.
-    """
+    """A square of words, by swapping blocks of 4, 2 and 1. Narrow registers do that cheaply too."""
     index, size = ir.VectorType(ir.IntType(32), WIDTH), WIDTH
     while size := size // 2:
         upper = [WIDTH + i - size if i & size else i for i in range(WIDTH)]
@@ -175,9 +172,9 @@ def _move(tables: Any, scratch: Any, bench: Any, copies: Any, wanted: bool, is_b
         if words >= WIDTH and not some(negate(wanted)):
             for word in range(0, words, WIDTH):  # The last square overlaps the one before.
                 _move_square(table, copies, min(word, words - WIDTH), part, is_back)
-            continue
-        for lane in lanes_of(wanted):
-            _move_lane(table[lane_of(copies, lane)][:words], part[lane:], is_back)
+        elif words:
+            for lane in lanes_of(wanted):
+                _move_lane(table[lane_of(copies, lane)][:words], part[lane:], is_back)
 
 
 @inlined

@@ -43,6 +43,11 @@ def some(condition: Any) -> bool:
     return bool(condition)
 
 
+def rarely(condition: bool) -> bool:
+    """For an `if`. Without it, the compiler may work out both answers and wait for the slower."""
+    return condition
+
+
 def lanes_of(condition: Any) -> Iterator[Any]:
     """The lanes in which it holds."""
     return iter([None] if condition else [])
@@ -82,6 +87,11 @@ def _intrinsic(name: str) -> Any:
         return builder.call(function, arguments)
 
     return build
+
+
+def _expect(builder: Any) -> Any:
+    shape = ir.FunctionType(cgutils.bool_t, [cgutils.bool_t] * 2)
+    return cgutils.get_or_insert_function(builder.module, shape, "llvm.expect.i1")
 
 
 def _compare(symbol: str) -> Any:
@@ -131,6 +141,7 @@ teach(math.sqrt, "f", "f", _intrinsic("sqrt"))
 teach(math.copysign, "ff", "f", _intrinsic("copysign"))
 teach(negate, "b", "b", ir.IRBuilder.not_)
 teach(some, "b", "B", lambda b, condition: b.icmp_unsigned("!=", _bits(b, condition), _BITS(0)))
+teach(rarely, "b", "b", lambda b, condition: b.call(_expect(b), [condition, cgutils.false_bit]))
 
 
 class _LaneIterator(types.SimpleIteratorType):

@@ -16,7 +16,7 @@ from numba import types
 from numba.extending import overload
 
 from rtvcbf_gym.support.jit import INNER_OPTIONS, Vector, inlined
-from rtvcbf_gym.support.lanes import where
+from rtvcbf_gym.support.lanes import rarely, where
 from rtvcbf_gym.support.teaching import teach
 
 
@@ -95,7 +95,7 @@ def unit(a: Vector) -> Vector:
 @inlined
 def into_ball(a: Vector, radius: float) -> Vector:
     squared = dot(a, a)
-    return scale(radius / math.sqrt(squared), a) if squared > radius * radius else a
+    return scale(radius / math.sqrt(squared), a) if rarely(squared > radius * radius) else a
 
 
 @inlined
