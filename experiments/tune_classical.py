@@ -106,13 +106,18 @@ def tune_lanes() -> dict[str, Any]:
 
 
 def tune_push() -> dict[str, Any]:
-    """`field` has no side that is better than another, so only the push along x is chosen."""
-    actions = [(rounded(size), 0.0, 0.0) for size in np.geomspace(0.005, 1.0, 9)]
-    scores = [
-        tuning_score(ConstantAgent(action), "guarded", FIELD_EPISODES, scenario="field")
-        for action in actions
-    ]
-    return {"action": actions[np.argmax(scores)], "score": max(scores), "tries": len(actions)}
+    """`field` has no side that is better than another, so only the push along x is chosen.
+
+    A coarse grid is followed by a fine one, between the neighbours of its best.
+    """
+    low, high, tries = 0.005, 1.0, 0
+    for count, episodes in ((9, FIELD_EPISODES), (13, 5 * FIELD_EPISODES)):
+        sizes = [rounded(size) for size in np.geomspace(low, high, count)]
+        agents = (ConstantAgent((size, 0.0, 0.0)) for size in sizes)
+        scores = [tuning_score(agent, "guarded", episodes, scenario="field") for agent in agents]
+        best, tries = int(np.argmax(scores)), tries + count
+        low, high = sizes[max(0, best - 1)], sizes[min(count - 1, best + 1)]
+    return {"action": (sizes[best], 0.0, 0.0), "score": scores[best], "tries": tries}
 
 
 FIELD_SEARCHES = {"constant": tune_push, "lqr-fast": tune_lanes}
