@@ -93,7 +93,8 @@ class Fleet:
         if self.loop is not None:
             seen, checked = self.simulation.batch.observations, check_finite(checked, "the action")
             checked = self.loop.follow(self.scenario, self.policy_period, checked, seen)
-        self.simulation.step(checked, self.shield)
+        self.simulation.own_actions[...] = checked  # Any other kind of array would compile anew.
+        self.simulation.step(self.simulation.own_actions, self.shield)
         self.actions[...] = checked
         outcomes = self.simulation.batch.logs["outcome"].copy()  # Each read of it is strided.
         timed_out = outcomes == TIMEOUT

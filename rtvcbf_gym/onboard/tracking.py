@@ -148,9 +148,11 @@ def _remember(on: Board, out: Lookout, rows: int, may_forget: bool) -> int:
 @compiled
 def update_tracks(on: Board, out: Lookout, debris: Any, has_list: bool) -> tuple[int, int]:
     """Write the tracks, in the order of the rows. Returns their number, and the faults."""
-    watch, gone = out.watch, False
+    watch, gone, plan, pinching = out.watch, False, on.memory.plan, -1
     for i in range(watch.clusters):
         cluster = out.clusters[i]
+        if cluster.row == plan.pinch >= 0:
+            pinching = i
         coast(out.spans[i], watch.clock.elapsed)
         cluster.ceiling += cluster.growth * watch.clock.elapsed
         cluster.row = -1
@@ -162,6 +164,7 @@ def update_tracks(on: Board, out: Lookout, debris: Any, has_list: bool) -> tuple
     for row in range(len(debris)):
         if out.owners[row] != UNREADABLE:
             faults |= _take_in(on, out, row, gone)
+    plan.pinch = out.clusters[pinching].row if pinching >= 0 else -1  # Its row may have moved.
     count = _remember(on, out, len(debris), not faults & MISSING_TRACK)
     for i in range(watch.clusters):
         if out.clusters[i].disputed:

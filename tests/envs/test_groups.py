@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from rtvcbf_gym import Scenario
+from rtvcbf_gym.sim.kernels import step_alone
 from rtvcbf_gym.sim.records import RUNNING
 from rtvcbf_gym.studies.common.rollout import started_fleet
 
@@ -45,3 +46,12 @@ def test_a_copy_in_a_batch_flies_to_the_last_bit_as_it_does_alone(scenario, shie
         np.testing.assert_array_equal(alone[:, 0], together[:, i])
     # The groups are made up afresh as episodes end.
     assert not ends or len(set((together[..., 0] == RUNNING).sum(axis=0))) > 3
+
+
+def test_read_only_actions_compile_nothing_new():
+    fleet = started_fleet(range(3), perturbation=lambda u, t, state: 0 * u)
+    actions = np.zeros((3, 2))
+    fleet.step(actions)
+    compiled, actions.flags.writeable = len(step_alone.signatures), False
+    fleet.step(actions)
+    assert len(step_alone.signatures) == compiled

@@ -11,6 +11,12 @@ from tests.onboard.flying import FIELD, Loop, cruise
 
 SHORT = FIELD.replace(horizon=150.0)
 NEAR_SIGHTED = SHORT.replace(navigation=dict(FIELD.navigation) | {"detection_range": 1.0})
+# A cluster that is detected takes the first row, and moves the others down.
+REVERSED = FIELD.replace(
+    horizon=300.0,
+    debris=FIELD.debris[::-1],
+    navigation=dict(FIELD.navigation) | {"detection_range": 2.0},
+)
 # Near its apogee, where the guard may use smaller bounds if it is told the anomaly.
 ECCENTRIC = Scenario.load("random").replace(
     horizon=200.0,
@@ -23,6 +29,7 @@ ECCENTRIC = Scenario.load("random").replace(
     [
         (FIELD.replace(horizon=300.0), "guarded", 0.07, "white", {"passed", "guarded"}),
         (NEAR_SIGHTED, "guarded", 2.0, "hostile", {"guarded"}),
+        (REVERSED, "guarded", 2.0, "mixed", {"guarded"}),
         (SHORT, "rtvcbf", 0.3, "drifting", {"passed", "corrected"}),
         (SHORT, "tvcbf", 0.3, "bias", {"passed", "corrected"}),
         (ECCENTRIC, "guarded", 2.0, "none", {"guarded"}),
