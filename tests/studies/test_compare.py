@@ -137,6 +137,7 @@ def test_the_report_needs_no_other_file_and_resuming_writes_only_what_is_missing
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in stamps.items())
 
 
+@pytest.mark.usefixtures("ctrl_c")
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_comparison_resumes_to_the_same_episodes(alone, cli, tmp_path, stop, no_figures):
     (tmp_path / "signs/hold").touch()

@@ -113,6 +113,7 @@ def test_a_seed_fixes_a_run_whose_episodes_no_evaluation_seed_meets(cli, tmp_pat
     assert min(env.unwrapped._seeds) >= 2**62
 
 
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_leaves_a_checkpoint_and_says_how_to_go_on(cli, tmp_path, monkeypatch):
     def write_and_stop(*arguments):
         write_csv(*arguments)
