@@ -4,6 +4,8 @@ import math
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from rtvcbf_gym.agents.loading import POLICY_FILE
 from rtvcbf_gym.support.checks import InputError, check_count, require
 from rtvcbf_gym.support.files import atomic_path, write_csv
@@ -53,7 +55,8 @@ def train(
         threads = torch.get_num_threads()
         torch.set_num_threads(1)  # The networks are too small to gain from more.
         try:
-            history = _learn(settings, folder, env, checkpoint_every)
+            with threadpool_limits(1, "blas"):  # So are the features. Idle threads would spin.
+                history = _learn(settings, folder, env, checkpoint_every)
         finally:
             torch.set_num_threads(threads)
         run.finish()

@@ -11,6 +11,8 @@ from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from threadpoolctl import ThreadpoolController
+
 from rtvcbf_gym.support.checks import InputError, check_count, require
 from rtvcbf_gym.support.threads import THREADS_VARIABLE, core_count
 
@@ -18,7 +20,8 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 CONNECT_SECONDS = 15
-_THREAD_VARIABLES = (THREADS_VARIABLE, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_LIBRARY_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_THREAD_VARIABLES = (THREADS_VARIABLE, *_LIBRARY_VARIABLES)
 
 # In a worker: memory shared with the parent, where each task has its process, item and time.
 _TRACE = 3
@@ -43,7 +46,7 @@ class Workers:
             return _on_cluster(self.scheduler, function, tasks)
         if count > 1:
             return _in_processes(count, function, tasks)
-        return enumerate(map(function, tasks))
+        return _here(function, tasks)
 
 
 class WorkerDiedError(InputError):
@@ -60,6 +63,16 @@ def leave_trace(item: int, time: float) -> None:
     """Note where a task is, in case its process dies. `item` is -1 for none in particular."""
     if _traces is not None:
         _traces[_slot + 1], _traces[_slot + 2] = item, time
+
+
+def _here(function: Callable[[T], R], tasks: Sequence[T]) -> Iterator[tuple[int, R]]:
+    """As in a worker, NumPy has one thread unless the user chose. More would only spin."""
+    is_chosen = any(name in os.environ for name in _LIBRARY_VARIABLES)
+    libraries = ThreadpoolController()
+    for index, task in enumerate(tasks):
+        with libraries.limit(limits=None if is_chosen else 1, user_api="blas"):
+            result = function(task)
+        yield index, result
 
 
 def _in_processes(
