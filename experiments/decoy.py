@@ -15,7 +15,7 @@ from rtvcbf_gym import make_agent
 from rtvcbf_gym.agents.base import Agent
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.sim.episode import START, cluster_place
-from rtvcbf_gym.sim.observation import layout
+from rtvcbf_gym.observations.nearest import layout
 from rtvcbf_gym.sim.records import places
 from rtvcbf_gym.studies.benchmark.protocol import EPISODES, FIRST_SEED, SHIELDS, TASKS
 from rtvcbf_gym.studies.common.depth import fly_on

@@ -23,7 +23,7 @@ INTRUSION_PRICE = 1e3  # so high that no plan pays it, which `optimum` checks
 
 
 def pairs(vectors: Any) -> Any:
-    return np.stack([vectors.real, vectors.imag], axis=-1)
+    return vectors[..., :2].copy()
 
 
 def true_problem(fleet: Fleet, copy: int) -> Problem:

@@ -12,7 +12,7 @@ from gymnasium import spaces
 from rtvcbf_gym.agents.base import Agent, as_batch
 from rtvcbf_gym.agents.briefing import attribute, velocity_loop
 from rtvcbf_gym.envs.velocity import VelocityBox, VelocityLoop
-from rtvcbf_gym.sim.observation import layout
+from rtvcbf_gym.observations.nearest import layout
 from rtvcbf_gym.support.checks import InputError
 
 

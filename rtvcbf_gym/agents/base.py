@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from rtvcbf_gym.sim.observation import layout
+from rtvcbf_gym.observations.nearest import layout
 from rtvcbf_gym.support.checks import Floats, InputError, as_floats, check_array
 
 KINDS = {2: "planar", 3: "3-D"}

@@ -9,8 +9,9 @@ from rtvcbf_gym.agents.base import BatchAgent, into_unit_ball
 from rtvcbf_gym.agents.lane_follower import LaneFollower
 from rtvcbf_gym.physics.constants import MU
 from rtvcbf_gym.scenario.model import Scenario
-from rtvcbf_gym.sim import observation as field
-from rtvcbf_gym.sim.layout import UP
+from rtvcbf_gym.observations import nearest as field
+from rtvcbf_gym.observations.scales import scales
+from rtvcbf_gym.scenario.world import UP
 from rtvcbf_gym.support.checks import Floats
 
 STATE_WEIGHTS = (10.0, 1e3, 1e8, 1e5)
@@ -51,7 +52,7 @@ class LQR(BatchAgent):
         if gain is None:
             gain = lqr_gain(scenario.mass, mean_motion, d, scenario.approach)
         self.gain = gain
-        self._units = np.repeat(field.scales(scenario), [1, d - 1, d])
+        self._units = np.repeat(scales(scenario), [1, d - 1, d])
         self._reference = CRUISE_SHARE * scenario.docking_speed * np.eye(2 * d)[d]
         self._max_thrust = scenario.max_thrust
 
@@ -86,7 +87,7 @@ class FastLQR(BatchAgent):
 
     def act(self, observations: Floats) -> Floats:
         scenario, profile = self.scenario, self.profile
-        length, _, speed = field.scales(scenario)
+        length, _, speed = scales(scenario)
         to_port = np.maximum(0.0, -observations[:, field.X])
         pace = speed * np.minimum(
             profile.cruise, np.sqrt(profile.arrival**2 + profile.braking * to_port)
@@ -101,7 +102,7 @@ class FastLQR(BatchAgent):
 
     def _slope(self, observations: Floats, to_port: Floats, pace: Floats) -> Floats:
         """dy/dx of the line of aim, in the frame of the cone's axis."""
-        length, width, speed = field.scales(self.scenario)
+        length, width, speed = scales(self.scenario)
         lead = self.profile.lead * length
         offset = observations[:, field.OFFSET] * width
         direct = -offset / np.maximum(to_port, lead)

@@ -16,7 +16,8 @@ from rtvcbf_gym.agents import lookout
 from rtvcbf_gym.agents.lanes import port_velocity
 from rtvcbf_gym.envs.velocity import VelocityLoop
 from rtvcbf_gym.scenario.model import Scenario
-from rtvcbf_gym.sim import observation as field
+from rtvcbf_gym.observations import nearest as field
+from rtvcbf_gym.observations.scales import scales
 from rtvcbf_gym.support.checks import Floats
 
 CRAFT_FEATURES = {2: 16, 3: 20}
@@ -57,7 +58,7 @@ class Cockpit:
 
     def __init__(self, instruments: Instruments, scenario: Scenario, policy_period: float) -> None:
         self.instruments, self.scenario, self.policy_period = instruments, scenario, policy_period
-        self.length, self.width, self.speed = field.scales(scenario)
+        self.length, self.width, self.speed = scales(scenario)
         self.crossing_time = self.length / self.speed  # 100 s in the built-in scenarios
         self.loop = VelocityLoop(gain=GAIN / self.crossing_time)
         self.at = field.layout(scenario.dimensions)

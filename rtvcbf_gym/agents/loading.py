@@ -23,7 +23,7 @@ from rtvcbf_gym.agents.network import load_network
 from rtvcbf_gym.agents.pilot import seated
 from rtvcbf_gym.agents.sb3_zip import load_zip
 from rtvcbf_gym.envs.fleet import Fleet
-from rtvcbf_gym.sim.observation import layout
+from rtvcbf_gym.observations.nearest import layout
 from rtvcbf_gym.support.checks import InputError
 
 WEIGHTS = Path(__file__).parent / "weights"

@@ -11,7 +11,7 @@ import numpy as np
 
 from rtvcbf_gym.agents.base import KINDS, BatchAgent
 from rtvcbf_gym.agents.cockpit import Instruments
-from rtvcbf_gym.sim.observation import layout
+from rtvcbf_gym.observations.nearest import layout
 from rtvcbf_gym.support.checks import Floats, InputError
 from rtvcbf_gym.support.files import atomic_path, check_format, format_header
 

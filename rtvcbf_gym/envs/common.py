@@ -9,8 +9,9 @@ from gymnasium import spaces
 from rtvcbf_gym.envs.velocity import VelocityBox, VelocityLoop
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.shield.settings import ShieldSettings
-from rtvcbf_gym.sim.observation import OBSERVATION_LIMIT, layout
-from rtvcbf_gym.sim.simulation import scenario_of
+from rtvcbf_gym.observations.scales import OBSERVATION_LIMIT
+from rtvcbf_gym.observations.nearest import layout
+from rtvcbf_gym.scenario.model import scenario_of
 from rtvcbf_gym.support.checks import InputError, check_count, check_name
 
 RENDER_MODES = ["human", "rgb_array"]

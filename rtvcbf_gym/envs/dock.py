@@ -20,10 +20,10 @@ from rtvcbf_gym.physics.constants import SPATIAL_THETA
 from rtvcbf_gym.scenario.model import ScenarioSource
 from rtvcbf_gym.shield.settings import ShieldSettings
 from rtvcbf_gym.sim.hooks import NavigationError, Perturbation
-from rtvcbf_gym.sim.records import RUNNING, TIMEOUT
-from rtvcbf_gym.sim.simulation import Armed, Simulation, log_place
+from rtvcbf_gym.constraints.records import RUNNING
+from rtvcbf_gym.constraints.records import TIMEOUT
+from rtvcbf_gym.sim.simulation import ShieldCopies, Simulation, log_place
 from rtvcbf_gym.support.checks import check_array, check_theta
-from rtvcbf_gym.support.vectors import columns
 
 _OUTCOME, _REWARD = log_place("outcome"), log_place("reward")
 
@@ -98,7 +98,7 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
         self.render_mode = render_mode
         self.action_space = common.action_space(self._loop, self._dimensions)
         self.observation_space = common.observation_space(self._dimensions)
-        self._shield = self.arm(ShieldSettings("none"))
+        self._shield = self.add_shield(ShieldSettings("none"))
         self._reports: list[dict[str, Any]] | None = None  # See `under_shield`.
         self._theta_on_wrappers = np.nan
         self._spec: EnvSpec | None = None
@@ -124,7 +124,7 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
         """A row for each known cluster, as estimated now: position, velocity, radius, growth."""
         tracks = self._simulation.batch.tracks[0]
         known = tracks[tracks["known"]]
-        vectors = columns(known["position"]), columns(known["velocity"])
+        vectors = known["position"][:, : self._dimensions], known["velocity"][:, : self._dimensions]
         return np.column_stack([*vectors, known["radius"], known["growth"]])
 
     @property
@@ -132,12 +132,12 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
         """The target's at the start of this episode, in radians."""
         return float(self._simulation.batch.crafts["target"]["first_mean_anomaly"][0])
 
-    def arm(self, settings: ShieldSettings) -> Armed:
+    def add_shield(self, settings: ShieldSettings) -> ShieldCopies:
         """A shield to pass to `under_shield`."""
-        return self._simulation.arm(settings)
+        return self._simulation.add_shield(settings)
 
     def under_shield(
-        self, shield: Armed, call: Callable[..., Any], *arguments: Any
+        self, shield: ShieldCopies, call: Callable[..., Any], *arguments: Any
     ) -> tuple[Any, list[dict[str, Any]]]:
         """Make a call, during which `shield` filters every tick.
 
@@ -245,7 +245,7 @@ class ShieldedDockEnv(CubeSatDockEnv):
     def __init__(self, **keywords: Any) -> None:
         settings = common.take_shield(keywords, "guarded")
         super().__init__(**keywords)
-        self._shield = self.arm(settings)
+        self._shield = self.add_shield(settings)
 
 
 class CubeSatDock3DEnv(CubeSatDockEnv):

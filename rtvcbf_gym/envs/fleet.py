@@ -13,8 +13,10 @@ from rtvcbf_gym.envs import common
 from rtvcbf_gym.envs.info import is_numeric
 from rtvcbf_gym.envs.velocity import chosen_loop
 from rtvcbf_gym.sim.hooks import restored_on_error
-from rtvcbf_gym.sim.records import RUNNING, TIMEOUT
-from rtvcbf_gym.sim.simulation import Simulation, scenario_of
+from rtvcbf_gym.constraints.records import RUNNING
+from rtvcbf_gym.constraints.records import TIMEOUT
+from rtvcbf_gym.sim.simulation import Simulation
+from rtvcbf_gym.scenario.model import scenario_of
 from rtvcbf_gym.support.checks import check_count, check_finite, check_shape
 
 
@@ -34,7 +36,7 @@ class Fleet:
         keywords["scenario"] = scenario_of(keywords.get("scenario", "random"))
         keywords.setdefault("theta", keywords["scenario"].default_theta)
         self.simulation = Simulation(check_count(count, "the number of environments"), **keywords)
-        self.shield = self.simulation.arm(settings)
+        self.shield = self.simulation.add_shield(settings)
         self.scenario, self.policy_period = self.simulation.scenario, self.simulation.policy_period
         self.streams: list[np.random.Generator | None] = [None] * count
         self.actions = np.zeros((count, self.scenario.dimensions))

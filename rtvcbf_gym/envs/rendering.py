@@ -23,7 +23,8 @@ from rtvcbf_gym.envs.views import (
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.shield.settings import CERTIFICATES, CERTIFIED, NO_GUARD
 from rtvcbf_gym.sim.layout import Batch
-from rtvcbf_gym.sim.records import OUTCOMES, places
+from rtvcbf_gym.constraints.records import OUTCOMES
+from rtvcbf_gym.sim.records import places
 from rtvcbf_gym.socp.status import STATUS_NAMES
 
 __all__ = ["CONE_COLOUR", "DEBRIS_COLOUR", "Painter", "cone_outline"]

@@ -6,11 +6,11 @@ from typing import Any
 from rtvcbf_gym.envs.assignment import Fixed
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.sim.hooks import NavigationError, Perturbation
-from rtvcbf_gym.sim.simulation import Armed, Simulation
+from rtvcbf_gym.sim.simulation import ShieldCopies, Simulation
 
 
 class ShieldAttributes:
-    _shield: Armed
+    _shield: ShieldCopies
 
     @Fixed
     def shield(self) -> str:

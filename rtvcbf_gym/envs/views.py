@@ -11,7 +11,6 @@ from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.sim.layout import Batch
 from rtvcbf_gym.sim.records import places
 from rtvcbf_gym.support.checks import Floats
-from rtvcbf_gym.support.vectors import columns
 
 AXIS_NAMES = {
     "r-bar": ("radial", "along track", "orbit normal"),
@@ -52,8 +51,8 @@ def scene_of(batch: Batch, index: int, desired: Any, trail: Any) -> Scene:
         spatial(np.reshape(trail, (-1, n))),
         spatial(desired),
         spatial(vectors[place.applied]),
-        spatial(columns(clusters["origin"]) + time * columns(clusters["velocity"])),
-        spatial(columns(batch.tracks["position"][index])),
+        clusters["origin"] + time * clusters["velocity"],
+        batch.tracks["position"][index].copy(),
         clusters["first_radius"] + time * clusters["growth"],
         clusters["detected"],
     )

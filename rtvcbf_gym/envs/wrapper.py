@@ -52,7 +52,7 @@ class RTVCBFShield(
         gym.utils.RecordConstructorArgs.__init__(self, **vars(settings))
         self._plant = _unshielded_plant(env)
         gym.Wrapper.__init__(self, env)
-        self._shield = self._plant.arm(settings)
+        self._shield = self._plant.add_shield(settings)
 
     @Fixed
     def mode(self) -> str:

@@ -26,7 +26,7 @@ from rtvcbf_gym.shield.records import Board, Kit
 from rtvcbf_gym.shield.rows import steering_margins
 from rtvcbf_gym.shield.settings import NO_GUARD
 from rtvcbf_gym.sim.episode import force_of
-from rtvcbf_gym.sim.observation import observe
+from rtvcbf_gym.observations.nearest import observe
 from rtvcbf_gym.socp.status import STATUS_NAMES
 from rtvcbf_gym.support.checks import Floats
 from rtvcbf_gym.support.jit import Vector, compiled, expanded, inlined, kernel

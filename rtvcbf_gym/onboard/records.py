@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from rtvcbf_gym.physics.records import Target
 from rtvcbf_gym.shield.records import Bounds
-from rtvcbf_gym.sim.observation import Scaling
+from rtvcbf_gym.observations.scales import Scaling
 from rtvcbf_gym.support.jit import Vector
 
 # What can be wrong with a tick. A set of them is an integer, with one bit for each.

@@ -18,9 +18,10 @@ from rtvcbf_gym.scenario.model import MAX_CLUSTERS, Scenario, ScenarioSource
 from rtvcbf_gym.shield.advice import warn_of_bounds, warn_of_fast_port
 from rtvcbf_gym.shield.arming import new_avionics, shield_records
 from rtvcbf_gym.shield.settings import CERTIFICATES, MODES, ShieldSettings
-from rtvcbf_gym.sim.layout import world_of
-from rtvcbf_gym.sim.observation import layout, scales
-from rtvcbf_gym.sim.simulation import scenario_of
+from rtvcbf_gym.scenario.world import world_of
+from rtvcbf_gym.observations.nearest import layout
+from rtvcbf_gym.observations.scales import scales
+from rtvcbf_gym.scenario.model import scenario_of
 from rtvcbf_gym.socp.status import GUARDED
 from rtvcbf_gym.support.checks import (
     Floats,

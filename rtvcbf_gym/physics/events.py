@@ -1,15 +1,15 @@
 """What happens between two ticks: the least clearance, and contact with the port's plane."""
 
 import math
+from typing import NamedTuple
 
-from rtvcbf_gym.physics.barriers import radius_at, read
+from rtvcbf_gym.physics.barriers import radius_at, read, remember
 from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.dynamics import Arc, position_at, velocity_at
 from rtvcbf_gym.physics.geometry import Reading
-from rtvcbf_gym.physics.records import Barrier, World
-from rtvcbf_gym.support.jit import Vector, compiled, inlined
-from rtvcbf_gym.support.lanes import common, lane_of, lanes_of, negate, with_lane
-from rtvcbf_gym.support.vectors import lateral, norm, x_of, y_of, z_of
+from rtvcbf_gym.physics.records import Barrier, Craft, World
+from rtvcbf_gym.support.jit import compiled, inlined
+from rtvcbf_gym.support.vectors import Vector, lateral, load, norm, norm_bound
 
 # Over a piece of path this short, as a share of the distance to a cluster's centre or the cone's
 # axis, the clearance is so nearly cubic that the cubic shows every dip. A path that needs more
@@ -18,6 +18,18 @@ PIECE = 0.03
 MAX_PIECES = 4096
 TOLERANCE = 1e-9  # (m) to which the bottom of a dip is found
 BISECTIONS = 52  # one for each bit of a double
+
+
+class Path(NamedTuple):
+    """What the craft flew in a tick."""
+
+    arc: Arc
+    span: float  # the seconds of it: the whole tick, or up to the contact
+    touched: bool  # It ends on the port's plane.
+    # At its end.
+    time: float
+    position: Vector
+    velocity: Vector
 
 
 @inlined
@@ -42,43 +54,36 @@ def _read_at(world: World, barrier: Barrier, arc: Arc, s: float) -> Reading:
 
 
 @inlined
-def _size(a: Vector) -> float:
-    """At least the norm, and with no root."""
-    return abs(x_of(a)) + abs(y_of(a)) + abs(z_of(a))
-
-
-@inlined
 def acceleration_bound(arc: Arc) -> float:
-    return 2.0 * _size(arc.bend) + 6.0 * TICK * _size(arc.twist)
+    return 2.0 * norm_bound(arc.bend) + 6.0 * TICK * norm_bound(arc.twist)
 
 
 @inlined
-def least_clearance(
-    world: World, barrier: Barrier, arc: Arc, span: float, end: Reading, floor: float, live: bool
-) -> float:
-    """The least of `floor` and the barrier's clearance over the first `span` seconds of the arc.
+def pass_by(world: World, barrier: Barrier, path: Path, floor: float) -> float:
+    """The least of `floor` and the barrier's clearance along the path.
 
-    The barrier holds its reading at the arc's start, and `end` is the one at `span`.
+    The barrier holds its reading at the path's start, and is left with the one at its end.
     """
-    least = min(min(floor, barrier.clearance), end.clearance)
-    sag = 0.5 * acceleration_bound(arc) * span * span
-    if common(barrier.is_cone):
+    span, end = path.span, read(world, barrier, path.position, path.velocity, path.time)
+    least = min(floor, barrier.clearance, end.clearance)
+    sag = 0.5 * acceleration_bound(path.arc) * span * span
+    if barrier.is_cone:
         # Concave in the position, so it falls below its chord only as far as the path bends.
         rise = abs(end.clearance - barrier.clearance)
-        settled = (rise >= sag) | (min(barrier.clearance, end.clearance) - 0.25 * sag >= least)
+        is_settled = rise >= sag or min(barrier.clearance, end.clearance) - 0.25 * sag >= least
     else:
         # Convex in the position, so it bends down no faster than the craft accelerates.
         onward, back = barrier.opening_rate * span, end.opening_rate * span
-        settled = max(barrier.clearance + onward, end.clearance - back) - sag >= least
-    for lane in lanes_of(live & negate(settled)):
-        dip = _search(world, lane_of(barrier, lane), lane_of(arc, lane), lane_of(span, lane))
-        least = with_lane(least, lane, min(lane_of(least, lane), dip))
+        is_settled = max(barrier.clearance + onward, end.clearance - back) - sag >= least
+    if not is_settled:
+        least = min(least, _search(world, barrier, path.arc, span))
+    remember(world, barrier, end)
     return least
 
 
 @inlined
 def _pieces(barrier: Barrier, arc: Arc, span: float) -> int:
-    relative, bend = arc.velocity - barrier.velocity, acceleration_bound(arc) * span * span
+    relative, bend = arc.velocity - load(barrier.velocity), acceleration_bound(arc) * span * span
     travel = norm(lateral(relative) if barrier.is_cone else relative) * span + bend
     closest, most = max(barrier.distance - travel, radius_at(barrier, arc.time)), float(MAX_PIECES)
     if barrier.is_cone:
@@ -130,20 +135,21 @@ def _bottom(
 
 
 @inlined
-def contact_time(arc: Arc, live: bool) -> float:
-    """When the arc first reaches px = 0, or infinity if it does not within the tick."""
-    reach = (max(x_of(arc.velocity), 0.0) + acceleration_bound(arc) * TICK) * TICK
-    contact = math.inf
-    for lane in lanes_of(live & negate(x_of(arc.start) + reach < 0.0)):
-        contact = with_lane(contact, lane, _first_crossing(lane_of(arc, lane)))
-    return contact
+def path_of(arc: Arc, craft: Craft) -> Path:
+    """The arc that the craft has just flown, cut short where it first reaches px = 0."""
+    reach = (max(arc.velocity.x, 0.0) + acceleration_bound(arc) * TICK) * TICK
+    span = math.inf if arc.start.x + reach < 0.0 else _first_crossing(arc)
+    if span > TICK:
+        return Path(arc, TICK, False, craft.time, load(craft.position), load(craft.velocity))
+    time = min(craft.time, arc.time + span)
+    return Path(arc, span, True, time, lateral(position_at(arc, span)), velocity_at(arc, span))
 
 
 @compiled
 def _first_crossing(arc: Arc) -> float:
-    end, end_speed = x_of(position_at(arc, TICK)), x_of(velocity_at(arc, TICK))
-    _, peak = _turning_points(x_of(arc.start), x_of(arc.velocity) * TICK, end, end_speed * TICK)
-    if 0.0 < peak < 1.0 and x_of(position_at(arc, peak * TICK)) >= 0.0:
+    end, end_speed = position_at(arc, TICK).x, velocity_at(arc, TICK).x
+    _, peak = _turning_points(arc.start.x, arc.velocity.x * TICK, end, end_speed * TICK)
+    if 0.0 < peak < 1.0 and position_at(arc, peak * TICK).x >= 0.0:
         after = peak * TICK  # It touches the plane and may turn back within the tick.
     elif end >= 0.0:
         after = TICK
@@ -152,7 +158,7 @@ def _first_crossing(arc: Arc) -> float:
     before = 0.0
     for _ in range(BISECTIONS):
         middle = 0.5 * (before + after)
-        if x_of(position_at(arc, middle)) >= 0.0:
+        if position_at(arc, middle).x >= 0.0:
             after = middle
         else:
             before = middle

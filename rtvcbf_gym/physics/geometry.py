@@ -3,19 +3,8 @@
 from typing import NamedTuple
 
 from rtvcbf_gym.physics.records import World
-from rtvcbf_gym.support.jit import Vector, inlined
-from rtvcbf_gym.support.lanes import where
-from rtvcbf_gym.support.vectors import (
-    dimensions_of,
-    dot,
-    lateral,
-    like,
-    norm,
-    off_axis,
-    scale,
-    x_of,
-    y_of,
-)
+from rtvcbf_gym.support.jit import inlined
+from rtvcbf_gym.support.vectors import Vector, dot, lateral, load, norm, off_axis
 
 
 class Reading(NamedTuple):
@@ -33,24 +22,24 @@ def half_width(world: World, depth: float) -> float:
 
 @inlined
 def from_port(world: World, p: Vector, time: float) -> Vector:
-    return p - world.port - scale(time, world.port_velocity)
+    return p - load(world.port) - time * load(world.port_velocity)
 
 
 @inlined
 def read_cone(world: World, p: Vector, v: Vector, time: float) -> Reading:
     """The distance to the cone's side. On the axis, the side toward +y counts as the nearest."""
     across = lateral(from_port(world, p, time))
-    distance, outward = off_axis(across), like(p, 0.0, where(y_of(across) < 0.0, -1.0, 1.0), 0.0)
-    if dimensions_of(p) == 3:
-        outward = where(distance > 0.0, scale(1.0 / distance, across), outward)
-    normal = like(p, -world.cone_sine, 0.0, 0.0) - scale(world.cone_cosine, outward)
-    clearance = world.cone_cosine * (world.port_half_width - distance) - world.cone_sine * x_of(p)
-    return Reading(normal, distance, clearance, dot(normal, v - world.port_velocity))
+    distance, outward = off_axis(across), Vector(0.0, -1.0 if across.y < 0.0 else 1.0, 0.0)
+    if across.z != 0.0 and distance > 0.0:
+        outward = (1.0 / distance) * across
+    normal = Vector(-world.cone_sine, 0.0, 0.0) - world.cone_cosine * outward
+    clearance = world.cone_cosine * (world.port_half_width - distance) - world.cone_sine * p.x
+    return Reading(normal, distance, clearance, dot(normal, v - load(world.port_velocity)))
 
 
 @inlined
 def read_cluster(offset: Vector, relative: Vector, radius: float, growth: float) -> Reading:
     """For a position and a velocity relative to the cluster's centre."""
     distance = norm(offset)
-    normal = where(distance > 0.0, scale(1.0 / distance, offset), like(offset, -1.0, 0.0, 0.0))
+    normal = (1.0 / distance) * offset if distance > 0.0 else Vector(-1.0, 0.0, 0.0)
     return Reading(normal, distance, distance - radius, dot(normal, relative) - growth)

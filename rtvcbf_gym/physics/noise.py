@@ -10,8 +10,8 @@ import numpy as np
 
 from rtvcbf_gym.physics.barriers import nearest
 from rtvcbf_gym.physics.records import Barrier, Craft, Wandering
-from rtvcbf_gym.support.jit import Vector, compiled, inlined
-from rtvcbf_gym.support.vectors import dot, like, scale, x_of, zero
+from rtvcbf_gym.support.jit import compiled, inlined
+from rtvcbf_gym.support.vectors import ZERO, Vector, dot, load, store
 
 SHAPES = ("none", "bias", "drifting", "white", "hostile", "mixed")
 NO_ERROR, BIAS, DRIFTING, WHITE, HOSTILE, MIXED_SHAPES, GIVEN = range(len(SHAPES) + 1)
@@ -40,36 +40,38 @@ def uniform(key: int, stream: int, index: int) -> float:
 
 
 @inlined
-def in_ball(kind: Vector, key: int, stream: int, index: int) -> Vector:
+def in_ball(dimensions: int, key: int, stream: int, index: int) -> Vector:
     """A point of the unit ball, from three 21-bit parts of one output."""
     bits, step = int(np.int64(_bits(key, stream, index) >> np.uint64(1))), CUBE * 2.0**-20
     x, y, z = bits & 0x1FFFFF, (bits >> 21) & 0x1FFFFF, bits >> 42
-    point = like(kind, x * step - CUBE, y * step - CUBE, z * step - CUBE)
-    return scale(1.0 / math.sqrt(max(dot(point, point), 1.0)), point)  # with no branch to guess
+    point = Vector(x * step - CUBE, y * step - CUBE, z * step - CUBE if dimensions == 3 else 0.0)
+    return 1.0 / math.sqrt(max(dot(point, point), 1.0)) * point
 
 
 @compiled
 def _draw_knot(craft: Craft, noise: Wandering, stream: int, knot: int) -> None:
-    noise.knot, noise.point = knot, in_ball(noise.point, craft.noise_key, stream, knot)
-    noise.onward = in_ball(noise.point, craft.noise_key, stream, knot + 1) - noise.point
+    point = in_ball(craft.dimensions, craft.noise_key, stream, knot)
+    store(noise.point, point)
+    store(noise.onward, in_ball(craft.dimensions, craft.noise_key, stream, knot + 1) - point)
+    noise.knot = knot
 
 
 @inlined
 def wander(craft: Craft, noise: Wandering, shape: int, stream: int, hostile: Vector) -> Vector:
     """This tick's error, as a share of its bound. `hostile` is the most harmful direction."""
     if shape == NO_ERROR:
-        return zero(hostile)
+        return ZERO
     if shape == HOSTILE:
-        return scale(INSIDE, hostile)
+        return INSIDE * hostile
     if shape == WHITE:
-        return scale(INSIDE, in_ball(hostile, craft.noise_key, stream, craft.ticks))
+        return INSIDE * in_ball(craft.dimensions, craft.noise_key, stream, craft.ticks)
     knot = craft.ticks // DRIFT_TICKS if shape == DRIFTING else 0
     if knot != noise.knot:
         _draw_knot(craft, noise, stream, knot)
     if shape == BIAS:
-        return scale(INSIDE, noise.point)
+        return INSIDE * load(noise.point)
     share = (craft.ticks - knot * DRIFT_TICKS) * (1 / DRIFT_TICKS)
-    return scale(INSIDE, noise.point + scale(share, noise.onward))
+    return INSIDE * (load(noise.point) + share * load(noise.onward))
 
 
 @inlined
@@ -88,7 +90,7 @@ def start_noise(craft: Craft, barriers: Sequence[Barrier], shape: int) -> None:
 @inlined
 def to_safety(craft: Craft, barriers: Sequence[Barrier]) -> Vector:
     """Away from the nearest barrier, or from the port's plane if that is nearer."""
-    normal, clearance = nearest(barriers, 0)
-    if -x_of(craft.position) < clearance:
-        return like(craft.position, -1.0, 0.0, 0.0)
-    return normal
+    barrier = nearest(barriers, 0)
+    if -load(craft.position).x < barrier.clearance:
+        return Vector(-1.0, 0.0, 0.0)
+    return load(barrier.normal)

@@ -4,7 +4,6 @@ import math
 
 from rtvcbf_gym.physics.records import Target, World
 from rtvcbf_gym.support.jit import compiled, inlined
-from rtvcbf_gym.support.vectors import perpendicular, scale, x_of, y_of
 
 # Newton's method from E = pi converges for every eccentricity, and well within this many steps.
 KEPLER_STEPS = 60
@@ -15,8 +14,8 @@ KEPLER_TOLERANCE = 1e-15
 def _set_frame(world: World, target: Target) -> None:
     """The frame's rate om = h / rT² and its change om' = -2 om rT' / rT."""
     a, e = world.semi_major_axis, world.eccentricity
-    inverse = 1.0 / (a * (1.0 - e * x_of(target.anomaly_phasor)))
-    climb = world.mean_motion * a * a * e * y_of(target.anomaly_phasor) * inverse
+    inverse = 1.0 / (a * (1.0 - e * target.anomaly_phasor.real))
+    climb = world.mean_motion * a * a * e * target.anomaly_phasor.imag * inverse
     target.inverse_radius = inverse
     target.rate = world.angular_momentum * inverse * inverse
     target.rate_change = -2.0 * target.rate * climb * inverse
@@ -52,11 +51,11 @@ def advance_orbit(world: World, target: Target, time: float) -> None:
     """
     mean_anomaly = target.first_mean_anomaly + world.mean_motion * time
     phasor = target.anomaly_phasor
-    residual = mean_anomaly - target.anomaly + world.eccentricity * y_of(phasor)
+    residual = mean_anomaly - target.anomaly + world.eccentricity * phasor.imag
     step = residual * world.semi_major_axis * target.inverse_radius
     target.anomaly += step
     cosine, sine = 1.0 - 0.5 * step * step, step * (1.0 - step * step * (1 / 6))
-    target.anomaly_phasor = scale(cosine, phasor) + scale(sine, perpendicular(phasor))
+    target.anomaly_phasor = complex(cosine, sine) * phasor
     _set_frame(world, target)
 
 

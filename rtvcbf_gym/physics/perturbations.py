@@ -5,23 +5,10 @@ from collections.abc import Sequence
 
 from rtvcbf_gym.physics.barriers import nearest
 from rtvcbf_gym.physics.noise import CHOICES, THRUST, uniform
-from rtvcbf_gym.physics.records import FIRST_DEBRIS, Barrier, Craft, World
+from rtvcbf_gym.physics.records import CONE, FIRST_DEBRIS, Barrier, Craft, World
 from rtvcbf_gym.support.checks import Floats
-from rtvcbf_gym.support.jit import Vector, compiled, inlined
-from rtvcbf_gym.support.lanes import lane_of, lanes_of, some, where, with_lane
-from rtvcbf_gym.support.vectors import (
-    cross,
-    dimensions_of,
-    dot,
-    like,
-    norm,
-    perpendicular,
-    scale,
-    turn,
-    unit,
-    x_of,
-    zero,
-)
+from rtvcbf_gym.support.jit import compiled, inlined
+from rtvcbf_gym.support.vectors import ZERO, Vector, cross, dot, load, norm, perpendicular, unit
 
 PERTURBATIONS = (
     "none",
@@ -71,29 +58,28 @@ def start_perturbation(craft: Craft, kind: int, draws: Floats) -> None:
 
 
 @inlined
-def _on_sphere(key: int, stream: int, index: int, height: float) -> tuple[float, float, float]:
+def _on_sphere(key: int, stream: int, index: int, height: float) -> Vector:
     """A direction with this z. With a uniform height it is uniform on the sphere."""
     angle, across = math.tau * uniform(key, stream, index), math.sqrt(1.0 - height * height)
-    return across * math.cos(angle), across * math.sin(angle), height
+    return Vector(across * math.cos(angle), across * math.sin(angle), height)
 
 
 @inlined
 def _misalignment(craft: Craft, u: Vector) -> Vector:
     """A rotation about the episode's axis, which in the plane is z."""
-    axis = 0.0, 0.0, 1.0
-    if dimensions_of(u) == 3:
+    axis = Vector(0.0, 0.0, 1.0)
+    if craft.dimensions == 3:
         axis = _on_sphere(craft.noise_key, CHOICES, 2, uniform(craft.noise_key, CHOICES, 3))
-    turned = turn(axis, u)
-    return scale(craft.distortion.imag, turned) - scale(craft.distortion.real, turn(axis, turned))
+    turned = cross(axis, u)
+    return craft.distortion.imag * turned - craft.distortion.real * cross(axis, turned)
 
 
 @inlined
-def _random_direction(craft: Craft, u: Vector) -> Vector:
+def _random_direction(craft: Craft) -> Vector:
     height = 0.0
-    if dimensions_of(u) == 3:
+    if craft.dimensions == 3:
         height = 2.0 * uniform(craft.noise_key, CHOICES, 4 + craft.ticks) - 1.0
-    x, y, z = _on_sphere(craft.noise_key, THRUST, craft.ticks, height)
-    return like(u, x, y, z)
+    return _on_sphere(craft.noise_key, THRUST, craft.ticks, height)
 
 
 @inlined
@@ -104,42 +90,32 @@ def _across(u: Vector, toward: Vector) -> Vector:
     the side. The released episodes depend on that, so `u` must come unscaled.
     """
     axis = cross(u, toward)
-    side = turn(axis, u)
+    side = cross(axis, u)
     if dot(side, side) == 0.0:
-        side = scale(math.copysign(1.0, axis[2]), perpendicular(u))
-    return unit(side) if dot(side, side) > 0.0 else like(u, 1.0, 0.0, 0.0)
+        side = math.copysign(1.0, axis.z) * perpendicular(u)
+    return unit(side) if dot(side, side) > 0.0 else Vector(1.0, 0.0, 0.0)
 
 
 @inlined
-def _rare_direction(craft: Craft, u: Vector, toward_nearest: Vector) -> Vector:
-    if craft.perturbation == RANDOM:
-        return _random_direction(craft, u)
-    return unit(craft.velocity) if craft.perturbation == ANTI_BRAKE else _across(u, toward_nearest)
-
-
-@inlined
-def thrust_error(
-    world: World, craft: Craft, barriers: Sequence[Barrier], u: Vector, live: bool
-) -> Vector:
-    """The error of the force `u` that fires. It also serves a group."""
+def thrust_error(world: World, craft: Craft, barriers: Sequence[Barrier], u: Vector) -> Vector:
+    """The error of the force `u` that fires."""
     kind, theta, size = craft.perturbation, craft.theta, norm(u)
-    is_weak = (kind == DEADZONE) | (kind == SATURATION)
-    is_rare = (kind == RANDOM) | (kind == ANTI_BRAKE) | (kind == SIDEWAYS)
-    is_aimed = is_rare | (kind == WORST_NEAREST)
-    w, direction = zero(u), zero(u)
-    if some(is_aimed):
-        direction = -nearest(barriers, 0)[0]
-    if len(barriers) > FIRST_DEBRIS and some(kind == WORST_DEBRIS):
-        direction = where(kind == WORST_DEBRIS, -nearest(barriers, FIRST_DEBRIS)[0], direction)
-        is_aimed |= kind == WORST_DEBRIS
-    for lane in lanes_of(live & is_rare & (size != 0.0)):
-        its = _rare_direction(lane_of(craft, lane), lane_of(u, lane), lane_of(direction, lane))
-        direction = with_lane(direction, lane, its)
-    w = where(is_aimed & (size != 0.0), scale(theta * size, direction), w)
-    if some(is_weak & (size != 0.0)):
-        share = where(kind == DEADZONE, DEAD_ZONE_WIDTH, SATURATION_LEVEL) * world.max_thrust / size
-        lost = where(kind == DEADZONE, share, max(0.0, 1.0 - share))
-        w = where(is_weak & (size != 0.0), scale(-min(theta, lost), u), w)
-    for lane in lanes_of(live & (kind == MISALIGNMENT)):
-        w = with_lane(w, lane, _misalignment(lane_of(craft, lane), lane_of(u, lane)))
-    return where(kind == GAIN, scale(x_of(craft.distortion), u), w)
+    if kind == NONE or size == 0.0:
+        return ZERO
+    if kind == GAIN:
+        return craft.distortion.real * u
+    if kind == MISALIGNMENT:
+        return _misalignment(craft, u)
+    if kind == DEADZONE:
+        return -min(theta, DEAD_ZONE_WIDTH * world.max_thrust / size) * u
+    if kind == SATURATION:
+        return -min(theta, max(0.0, 1.0 - SATURATION_LEVEL * world.max_thrust / size)) * u
+    if kind == RANDOM:
+        return theta * size * _random_direction(craft)
+    if kind == ANTI_BRAKE:
+        return theta * size * unit(load(craft.velocity))
+    first = FIRST_DEBRIS if kind == WORST_DEBRIS else CONE
+    if first == len(barriers):
+        return ZERO
+    toward = -load(nearest(barriers, first).normal)
+    return theta * size * (_across(u, toward) if kind == SIDEWAYS else toward)

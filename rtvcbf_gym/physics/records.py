@@ -1,8 +1,14 @@
 """The plant's data as the compiled code sees it. Units are SI."""
 
-from rtvcbf_gym.support.jit import Vector
+from typing import Annotated
+
+from rtvcbf_gym.support.checks import Floats
+from rtvcbf_gym.support.vectors import Stored
 
 CONE, FIRST_DEBRIS = 0, 1  # A craft's first barrier is the cone; the rest are debris.
+# The distance to a circular cone has a corner on the axis, so in space the cone program keeps the
+# craft in a pyramid of this many walls.
+SPATIAL_WALLS = 8
 
 
 class Errors:
@@ -22,6 +28,7 @@ class Errors:
 class World:
     """What all copies of a scenario share. None of it changes, so it is known on board."""
 
+    dimensions: int
     mass: float
     push_per_newton: float  # TICK / mass
     max_thrust: float
@@ -32,10 +39,14 @@ class World:
     cone_sine: float
     cone_cosine: float
     port_half_width: float
-    port: Vector  # its centre at t = 0
-    port_velocity: Vector
-    resting_velocity: Vector  # against which the contact speed is measured
-    up: Vector  # away from the Earth
+    # Planes through the port's rim, inside the cone. The cone program has a row for each.
+    walls: int
+    wall_normals: Annotated[Floats, float, (SPATIAL_WALLS, 3)]
+    wall_clearance: float  # at the port's centre
+    port: Stored  # its centre at t = 0
+    port_velocity: Stored
+    resting_velocity: Stored  # against which the contact speed is measured
+    up: Stored  # away from the Earth
     semi_major_axis: float
     eccentricity: float
     mean_motion: float
@@ -59,22 +70,23 @@ class Wandering:
     """An error that goes from one point of the unit ball to the next. See `noise.wander`."""
 
     knot: int  # the number of `point`, or -1 before the first is drawn
-    point: Vector
-    onward: Vector  # from there to the next
+    point: Stored
+    onward: Stored  # from there to the next
 
 
 class Craft:
     """One copy's true state."""
 
-    position: Vector
-    velocity: Vector
+    dimensions: int  # in which its errors act
+    position: Stored
+    velocity: Stored
     time: float
     ticks: int
-    drift: Vector  # the acceleration without thrust or disturbance, now
+    drift: Stored  # the acceleration without thrust or disturbance, now
     target: Target
     # The thrusters.
-    unfired: Vector  # the impulse that has not yet reached the minimum
-    force: Vector  # what acted in the last tick: thrust, its error and the disturbance
+    unfired: Stored  # the impulse that has not yet reached the minimum
+    force: Stored  # what acted in the last tick: thrust, its error and the disturbance
     theta: float
     perturbation: int
     distortion: complex  # w / u for a fixed gain, or for a fixed rotation in its own plane
@@ -83,8 +95,8 @@ class Craft:
     state_shape: int
     track_shape: int
     disturbance_shape: int
-    position_error: Vector
-    velocity_error: Vector
+    position_error: Stored
+    velocity_error: Stored
     position_noise: Wandering
     velocity_noise: Wandering
     disturbance_noise: Wandering
@@ -93,7 +105,7 @@ class Craft:
 class Command:
     """A force on its way to the thrusters."""
 
-    u: Vector
+    u: Stored
 
 
 class Barrier:
@@ -101,12 +113,12 @@ class Barrier:
 
     is_cone: bool
     detected: bool
-    origin: Vector  # at t = 0: the centre of the cluster, or of the port
-    velocity: Vector
+    origin: Stored  # at t = 0: the centre of the cluster, or of the port
+    velocity: Stored
     first_radius: float
     growth: float
     # Kept up to date by `barriers.remember`.
-    normal: Vector  # the direction in which the clearance grows
+    normal: Stored  # the direction in which the clearance grows
     distance: float  # from the cluster's centre, or the cone's axis
     clearance: float
     opening_rate: float  # the clearance's time derivative

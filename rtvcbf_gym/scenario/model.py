@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sized
+from collections.abc import Mapping, Sized
 from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
@@ -200,3 +200,8 @@ def plain_settings(settings: Any) -> dict[str, Any]:
 
 
 ScenarioSource = str | os.PathLike[str] | Scenario
+
+
+def scenario_of(source: ScenarioSource | Mapping[str, Any]) -> Scenario:
+    """As `Scenario.load`, and also from the dictionary that a spec's JSON holds."""
+    return Scenario(**source) if isinstance(source, Mapping) else Scenario.load(source)

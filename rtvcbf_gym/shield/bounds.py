@@ -1,4 +1,4 @@
-"""The bounds on one tick. Numbers in brackets are lines of docs/proof.md."""
+"""The bounds that hold throughout an episode. Lemmas are those of docs/proof.md."""
 
 import math
 
@@ -7,48 +7,88 @@ from rtvcbf_gym.physics.orbit import least_radius
 from rtvcbf_gym.physics.records import World
 from rtvcbf_gym.shield.records import Bounds, Shield
 from rtvcbf_gym.support.jit import compiled, inlined
-from rtvcbf_gym.support.vectors import dimensions_of
+from rtvcbf_gym.support.vectors import Vector, dot, load, perpendicular
 
-# (2): the slack eta (m/s) in each tick's bound. It makes the induction strict, and covers the
-# rounding of a tick and the error of the simulation's integrator.
-SLACK = 1e-9
-# (1): the gravity gradient is bounded within this distance (m) of the target.
+# A plan stays clear for this long (s) past the horizon.
+OVERTIME = 30.0
+# Added to the disturbance (m/s²). It makes each bound strict, and covers the rounding of a tick and
+# the error of the simulation's integrator.
+SLACK = 1e-8
+# The drift is bounded within this distance (m) of the target.
 REACH = 60_000.0
 # An orbit whose radius changes by less than this share is bounded by its perigee throughout, so
 # that the guard does not depend on the target's place on it.
 NEARLY_CIRCULAR = 0.01
+# The least pulse that is sent is this factor above the minimum, so that rounding cannot stop it.
+SURE_PULSE = 1.0 + 1e-6
 
 
 @inlined
 def lowest_radius(world: World, mean_anomaly: float) -> float:
-    """r_min: of the target, up to the horizon. With an anomaly of NaN, the perigee."""
+    """Of the target, for as long as a plan lasts. With an anomaly of NaN, the perigee."""
     if 2.0 * world.eccentricity < NEARLY_CIRCULAR or math.isnan(mean_anomaly):
         return world.semi_major_axis * (1.0 - world.eccentricity)
-    return least_radius(world, mean_anomaly, world.horizon_ticks * TICK)
+    return least_radius(world, mean_anomaly, world.horizon_ticks * TICK + OVERTIME)
 
 
 @compiled
-def set_bounds(world: World, shield: Shield, radius: float, bounds: Bounds) -> None:
-    """For a target that stays at least `radius` from the Earth's centre."""
-    errors, rate = shield.errors, world.angular_momentum / (radius * radius)
-    lowest = radius - REACH
-    tide = rate * rate + 2.0 * MU * (  # (1)
-        world.eccentricity / (radius * radius * radius) + 1.0 / (lowest * lowest * lowest)
+def set_bounds(world: World, shield: Shield, lowest: float, bounds: Bounds) -> None:
+    """For a target that stays at least `lowest` from the Earth's centre."""
+    bounds.theta = shield.theta
+    bounds.errors = shield.errors
+    bounds.full_push = world.max_thrust * world.push_per_newton
+    bounds.pulse = SURE_PULSE * shield.errors.minimum_impulse / world.mass
+    bounds.rounding = 0.5 * math.sqrt(world.dimensions) * bounds.pulse
+    # With coarser pulses, full thrust along a diagonal would fire on no axis.
+    is_fine = 2.0 * bounds.rounding < bounds.full_push
+    bounds.spare_push = bounds.full_push - bounds.rounding if is_fine else 0.0
+
+    # Lemma 1.
+    highest = world.semi_major_axis * (1.0 + world.eccentricity)
+    fastest, slowest = world.angular_momentum / lowest**2, world.angular_momentum / highest**2
+    strongest, weakest = MU / lowest**3, MU / highest**3
+    rate = 0.5 * (fastest + slowest)
+    bounds.rate, bounds.disturbance = rate, shield.errors.disturbance + SLACK
+    bounds.misfit_per_speed = fastest - slowest
+    bounds.misfit_per_metre = (
+        2.0 * world.eccentricity * strongest
+        + (fastest**2 - rate**2)
+        + 2.0 * max(strongest - rate**2, rate**2 - weakest)
+        + 3.0 * MU * REACH / (lowest - REACH) ** 4
     )
-    seconds = TICK / (1.0 - 2.0 * rate * TICK)  # (2)
-    bounds.j0 = errors.disturbance * seconds + SLACK
-    bounds.j0_per_metre, bounds.j1 = tide * seconds, 2.0 * rate * seconds
-    bounds.theta, bounds.theta_bar = shield.theta, shield.theta + 2.0 * bounds.j1
-    bounds.full_push = world.max_thrust / world.mass * TICK
-    bounds.grain = math.sqrt(dimensions_of(world.port)) * errors.minimum_impulse / world.mass
-    bounds.delay, bounds.lead = errors.delay, (errors.delay + 1) * TICK
-    sensors = (
-        errors.position + errors.position_per_metre + errors.velocity + errors.velocity_per_metre
-    )
-    bounds.exact = sensors + bounds.grain + errors.disturbance + errors.delay == 0.0
+    bounds.drift_per_speed = 2.0 * rate + bounds.misfit_per_speed
+    bounds.drift_per_metre = 3.0 * rate**2 + bounds.misfit_per_metre
 
 
 @inlined
-def spread(bounds: Bounds, j0: float, speed: float, push_size: float) -> float:
-    """(2): how far a tick can end from where its push alone would take the virtual velocity."""
-    return bounds.theta_bar * (push_size + bounds.grain) + bounds.j1 * speed + j0
+def modelled_drift(world: World, bounds: Bounds, p: Vector, v: Vector) -> Vector:
+    """Lemma 1: the Clohessy-Wiltshire acceleration."""
+    up, rate = load(world.up), bounds.rate
+    tide = 3.0 * dot(p, up) * up - Vector(0.0, 0.0, p.z)
+    return rate * rate * tide - 2.0 * rate * perpendicular(v)
+
+
+@inlined
+def unknown_over(bounds: Bounds, seconds: float, steady: float, far: float, fast: float) -> float:
+    """Lemma 2: the largest unknown acceleration over these seconds.
+
+    At a state that is off by (dp, dv), it is at most `steady` + Gamma |dp| + Lambda |dv|. The state
+    starts within `far`, and but for this acceleration its velocity stays within `fast`.
+    """
+    feedback = seconds * (bounds.drift_per_speed + seconds * bounds.drift_per_metre)
+    if feedback > 0.5:
+        return math.inf
+    most = steady + bounds.drift_per_metre * (far + seconds * fast) + bounds.drift_per_speed * fast
+    return most * (1.0 + 2.0 * feedback)
+
+
+@inlined
+def tick_error(bounds: Bounds, reach: float, speed: float, push: float) -> float:
+    """How far a tick's change of velocity can be from its push, of this size.
+
+    It starts within `reach` of the target, at `speed` or less.
+    """
+    if not reach <= REACH:
+        return math.inf
+    fast = speed + (1.0 + bounds.theta) * push
+    return bounds.theta * push + TICK * unknown_over(bounds, TICK, bounds.disturbance, reach, fast)

@@ -1,148 +1,123 @@
-"""The guard's one test, and the plan that it stores. Brackets give lines of docs/proof.md.
+"""The guard's one test, and the flight of a plan that passed it. See docs/proof.md.
 
-A push passes with a tube if, whatever the errors do, the tube's law can take over after it and
-keep the craft in the tube's clear part, and slow enough at the port. A tick is certified only by
-`adopt`, or by `follow` after it.
+A tick is certified only if its command is that of a plan which `test` gave a margin above zero:
+by `adopt` in this tick, or by `follow` in the ticks after it.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from rtvcbf_gym.constraints.records import KEEP_OFF, Leg, Margin
+from rtvcbf_gym.constraints.table import tighten
+from rtvcbf_gym.physics.belief import Situation
 from rtvcbf_gym.physics.constants import TICK
-from rtvcbf_gym.shield.belief import push_of
-from rtvcbf_gym.shield.bounds import spread
-from rtvcbf_gym.shield.laws import transient
-from rtvcbf_gym.shield.records import BLOCKED, VERIFIED, Board, Bounds, Tube
-from rtvcbf_gym.shield.room import KEEP_OFF, centre
-from rtvcbf_gym.shield.tubes import pull_limit
-from rtvcbf_gym.support.jit import Vector, compiled, inlined
-from rtvcbf_gym.support.lanes import common, where
-from rtvcbf_gym.support.vectors import into_ball, norm, scale, x_of
+from rtvcbf_gym.physics.records import Command
+from rtvcbf_gym.shield.bounds import REACH
+from rtvcbf_gym.shield.laws import trim_share
+from rtvcbf_gym.shield.records import Memory, Plan
+from rtvcbf_gym.shield.tube import Prediction, fly_open_loop, lay, rounded
+from rtvcbf_gym.support.jit import compiled, inlined
+from rtvcbf_gym.support.vectors import ZERO, Vector, into_ball, load, norm, norm_bound, store
+
+UNLIMITED = Margin(math.inf, 0.0, ZERO)
 
 
-class Outlook(NamedTuple):
-    """(9): how the craft stands to a tube once the queue has acted, whatever the next push is."""
+class Forecast(NamedTuple):
+    """The ticks that earlier commands have already decided."""
 
-    ahead: Vector  # the estimated velocity, less e
-    blur: float  # how wrong that can be after one more tick with no push
-    worst: float  # the largest U so far
-    sigma: float  # when the law takes over
-    offset: float  # Z, but for the last push
-    base: float  # the radius W with no excess
-    room: float  # the radius that is clear now; minus infinity if the tube is of no use
-
-
-class Approach(NamedTuple):
-    """(10): how a tube stands to the port."""
-
-    depth: float  # L
-    advance: float  # b
-    left: float  # the time to the tube's end
-    spare: float  # how far from e the velocity may be at contact
-    gentle: float  # x_d
-    slowing: float  # a'
-
-
-@inlined
-def sigma_when(tube: Tube, age: float) -> float:
-    return tube.sigma + tube.sigma_rate * age
-
-
-@inlined
-def outlook(on: Board, tube: Tube) -> Outlook:
-    memory, bounds, age = on.memory, on.memory.bounds, on.belief.time - tube.time
-    grain = bounds.grain
-    ahead, blur = on.belief.velocity - tube.velocity, memory.velocity_bound + grain
-    error = worst = norm(ahead) + blur
-    for i in range(common(bounds.delay)):
-        push = push_of(on.world, on.queue[i].u)
-        blur += spread(bounds, tube.j0, tube.speed + error + grain, norm(push))
-        ahead += push
-        error = norm(ahead) + blur
-        worst = max(worst, error)
-    blur += spread(bounds, tube.j0, tube.speed + error + grain, 0.0)
-
-    sigma = sigma_when(tube, age + bounds.lead)
-    offset = norm(on.belief.position - centre(tube, age)) + memory.position_bound
-    offset += TICK * (bounds.delay * (worst + grain) + 0.5 * error + grain)
-    base = offset + 0.5 * TICK * sigma + max(0.0, -tube.widening) * bounds.lead
-    base = max(base, pull_limit(bounds, tube, sigma_when(tube, age)) * tube.law.time_constant)
-    is_valid = (tube.braking > 0.0) & (sigma > 0.0) & (age + bounds.lead <= tube.duration)
-    if common(bounds.delay) > 0:
-        is_valid &= tube.speed + worst + grain <= tube.top_speed
-    room = where(is_valid, tube.room + tube.widening * age, -math.inf)
-    return Outlook(ahead, blur, worst, sigma, offset, base, room)
-
-
-@inlined
-def approach(on: Board, tube: Tube) -> Approach:
-    bounds, age = on.memory.bounds, on.belief.time - tube.time
-    sigma = max(sigma_when(tube, age), sigma_when(tube, tube.duration))
-    spare = on.world.docking_speed - tube.contact_speed - bounds.grain
-    gentle = spare - sigma - pull_limit(bounds, tube, sigma)
-    return Approach(
-        -x_of(centre(tube, age)) - KEEP_OFF,
-        max(0.0, x_of(tube.velocity) + tube.widening),
-        tube.duration - age,
-        spare,
-        gentle,
-        min(tube.braking, (1.0 - tube.law.contraction) * gentle * (1 / TICK)),
-    )
-
-
-@inlined
-def _touches_gently(on: Board, tube: Tube, excess: float, radius: float, worst: float) -> bool:
-    """(10): the craft cannot reach the port, or is slow already, or slows before it can."""
-    port = approach(on, tube)
-    way = port.depth - radius
-    stays_off = way >= port.advance * port.left
-    is_slow = (excess <= port.gentle) & (worst <= port.spare)
-    way -= port.advance * (on.memory.bounds.lead + TICK)
-    to_lose = max(0.0, excess - port.gentle)
-    slows = (port.gentle > 0.0) & (way * port.slowing >= port.advance * to_lose)
-    return stays_off | is_slow | slows
-
-
-@inlined
-def pull_bound(bounds: Bounds, tube: Tube, sigma: float, offset: float, error: float) -> float:
-    """(9): on |g|, when the law takes over, if U is at most `error`."""
-    return min(pull_limit(bounds, tube, sigma), tube.law.gain * (offset + 0.5 * TICK * error))
-
-
-@inlined
-def adopt(on: Board, tube: Tube, push: Vector, is_eligible: bool) -> bool:
-    """The test. If the push passes, its schedule is stored, and `tube` must become the plan."""
-    memory, bounds, size, now = on.memory, on.memory.bounds, norm(push), outlook(on, tube)
-    error = norm(now.ahead + push) + now.blur + bounds.theta_bar * size  # U
-    bound = error + pull_bound(bounds, tube, now.sigma, now.offset, error)  # S
-    if common(bounds.delay) > 0:
-        bound = max(bound, max(memory.largest, size) / tube.law.share)
-    excess = max(bound - now.sigma, 0.0)
-    radius = now.base + 0.5 * TICK * excess + transient(tube.law, tube.braking, excess)
-    passes = is_eligible & (radius <= now.room) & (bound - now.sigma <= tube.top_excess)
-    passes &= _touches_gently(on, tube, excess, radius, now.worst)
-    at_first = radius - tube.widening * (on.belief.time - tube.time)
-    memory.excess = where(passes, excess, memory.excess)
-    memory.radius = where(passes, at_first, memory.radius)
-    memory.standing = where(passes, where(tube.is_whole, VERIFIED, BLOCKED), memory.standing)
-    memory.on_schedule |= passes
-    return passes
+    end: Prediction
+    margin: Margin
 
 
 @compiled
-def follow(on: Board) -> tuple[Vector, bool]:
-    """(3): the plan's push for this tick, and whether the estimate is one that the plan allows."""
-    memory, belief, tube, bounds = on.memory, on.belief, on.memory.plan, on.memory.bounds
-    law, age, delay = tube.law, belief.time - tube.time, bounds.delay
-    offset, error = belief.position - centre(tube, age), belief.velocity - tube.velocity
-    inside = norm(offset) <= memory.radius + tube.widening * age + memory.position_bound + KEEP_OFF
-    for i in range(delay):
-        push = push_of(on.world, on.queue[i].u)
-        offset += scale(TICK, error + scale(0.5, push))
-        error += push
-    sigma = sigma_when(tube, age + delay * TICK)
-    error += into_ball(scale(law.gain, offset), pull_limit(bounds, tube, sigma))
-    bound = sigma + memory.excess  # S. The estimate of the error is out by S at most.
-    memory.excess = max(law.contraction * memory.excess, memory.excess - tube.braking * TICK)
-    holds = inside and norm(error) <= 2.0 * bound and age + bounds.lead <= tube.duration
-    return into_ball(-error, min(bounds.full_push, law.share * bound)), holds
+def leg_margin(known: Situation, leg: Leg, margin: Margin) -> Margin:
+    """The lesser of `margin` and the leg's, against every constraint."""
+    travel = leg.duration * (norm_bound(load(leg.velocity)) + leg.widening)
+    if not norm_bound(load(leg.start)) + leg.radius + travel <= REACH:
+        return Margin(-math.inf, leg.time, ZERO)
+    return tighten(known, leg, margin)
+
+
+@inlined
+def forecast(known: Situation, memory: Memory, queue: Sequence[Command]) -> Forecast:
+    """From the estimate, through the commands that are on their way to the thrusters."""
+    world, belief, leg = known.world, known.belief, memory.plans[1 - memory.stored].legs[0]
+    p, v, margin = load(belief.position), load(belief.velocity), UNLIMITED
+    now = Prediction(belief.time, p, v, belief.position_bound, belief.velocity_bound)
+    for command in queue:
+        push = world.push_per_newton * load(command.u)
+        now = fly_open_loop(world, memory.bounds, now, push, 1, leg)
+        margin = leg_margin(known, leg, margin)
+    return Forecast(now, margin)
+
+
+@compiled
+def test(known: Situation, memory: Memory, ahead: Forecast, push: Vector, floor: float) -> Margin:
+    """The margin of the plan on trial, with `push` as its command. It passes if that is above 0.
+
+    Once the margin is at `floor` or below, the rest is not looked at.
+    """
+    plan, margin = memory.plans[1 - memory.stored], ahead.margin
+    cap = lay(known.world, memory, plan, ahead.end, push)
+    for i in range(plan.leg_count):
+        margin = leg_margin(known, plan.legs[i], margin)
+        if not margin.metres > floor:
+            break
+    return Margin(min(margin.metres, cap), margin.time, margin.away)
+
+
+@inlined
+def adopt(memory: Memory) -> None:
+    """Store the plan on trial, which has just passed."""
+    memory.stored = 1 - memory.stored
+    plan = memory.plans[memory.stored]
+    plan.age, plan.looks, plan.pushes_left = 0, 0, 0
+    plan.next_look = _first_look(memory, plan)
+
+
+@inlined
+def _first_look(memory: Memory, plan: Plan) -> int:
+    """The plan's age when its burn has acted."""
+    return 1 + plan.coast + plan.burn + memory.bounds.errors.delay
+
+
+@inlined
+def _is_in_tube(known: Situation, plan: Plan) -> bool:
+    """Whether the estimate is one that the plan allows."""
+    belief = known.belief
+    for i in range(plan.leg_count):
+        leg = plan.legs[i]
+        age = belief.time - leg.time
+        if 0.0 <= age <= leg.duration:
+            offset = load(belief.position) - load(leg.start) - age * load(leg.velocity)
+            allowed = leg.radius + leg.widening * age + belief.position_bound + KEEP_OFF
+            return norm(offset) <= allowed
+    return True
+
+
+@compiled
+def follow(known: Situation, memory: Memory) -> tuple[Vector, bool]:
+    """The stored plan's push for this tick, and whether the estimate is one that it allows."""
+    plan, bounds, belief = memory.plans[memory.stored], memory.bounds, known.belief
+    is_allowed = _is_in_tube(known, plan)
+    if plan.age <= plan.coast:
+        return ZERO, is_allowed
+    if plan.age <= plan.coast + plan.burn:
+        return load(plan.burn_push), is_allowed
+    if plan.age == plan.next_look:
+        share, gain, ticks = plan.share, plan.gain, plan.hold_ticks
+        if plan.looks < plan.trims:
+            share, gain, ticks = trim_share(bounds.theta), 0.0, plan.trim_ticks[plan.looks]
+        if ticks == 0:  # The tube ended before this look.
+            return ZERO, is_allowed
+        escape, seconds = load(plan.escape), (plan.age - _first_look(memory, plan)) * TICK
+        offset = load(belief.position) - load(plan.anchor) - seconds * escape
+        push = -share / ticks * (load(belief.velocity) - escape + gain * offset)
+        store(plan.push, rounded(bounds, into_ball(push, bounds.spare_push)))
+        plan.looks, plan.pushes_left = plan.looks + 1, ticks
+        plan.next_look += ticks + bounds.errors.delay
+    if plan.pushes_left == 0:
+        return ZERO, is_allowed
+    plan.pushes_left -= 1
+    return load(plan.push), is_allowed

@@ -6,26 +6,16 @@ After `begin`, each tick is `perceive` for a new belief, `program.project`, and 
 import math
 from typing import NamedTuple
 
+from rtvcbf_gym.constraints.records import KEEP_OFF
+from rtvcbf_gym.physics.belief import Situation
 from rtvcbf_gym.physics.constants import TICK
-from rtvcbf_gym.physics.thrusters import pass_through
-from rtvcbf_gym.shield.belief import bound_errors, push_of, sum_queue
-from rtvcbf_gym.shield.bounds import REACH, lowest_radius, set_bounds, spread
-from rtvcbf_gym.shield.certificate import adopt, follow
-from rtvcbf_gym.shield.fallback import escape, stopgap
-from rtvcbf_gym.shield.guard import search
-from rtvcbf_gym.shield.laws import has_authority, keep_tuned
-from rtvcbf_gym.shield.limits import is_usable, nearest_passing, slack
-from rtvcbf_gym.shield.records import (
-    BLOCKED,
-    DOUBTED,
-    UNVERIFIED,
-    VERIFIED,
-    Board,
-    Kit,
-    Memory,
-    Track,
-)
-from rtvcbf_gym.shield.room import KEEP_OFF, cluster_room
+from rtvcbf_gym.physics.thrusters import pass_through, whole_pulses
+from rtvcbf_gym.shield.bounds import OVERTIME, lowest_radius, set_bounds, tick_error
+from rtvcbf_gym.shield.certificate import UNLIMITED, Forecast, follow, forecast, leg_margin
+from rtvcbf_gym.shield.laws import has_authority
+from rtvcbf_gym.shield.program import project
+from rtvcbf_gym.shield.records import Memory, ShieldState
+from rtvcbf_gym.shield.search import search
 from rtvcbf_gym.shield.settings import (
     CERTIFIED,
     GUARDED_MODE,
@@ -35,184 +25,208 @@ from rtvcbf_gym.shield.settings import (
     NO_ESCAPE,
     NO_GUARD,
 )
+from rtvcbf_gym.shield.steering import standoff, within_sight
 from rtvcbf_gym.socp.status import GUARDED
-from rtvcbf_gym.support.jit import Vector, compiled, inlined
-from rtvcbf_gym.support.lanes import common, lane_of, lanes_of, negate, where, with_lane
-from rtvcbf_gym.support.space import copy_record
-from rtvcbf_gym.support.vectors import dot, norm, scale, zero
+from rtvcbf_gym.support.jit import compiled, inlined
+from rtvcbf_gym.support.vectors import ZERO, Vector, dot, into_ball, load, norm, store, unit
 
-# More (m) than the drift moves a craft in a tick, within `REACH` of the target.
-DRIFT_TRAVEL = 1.0
+# The pilot's own command needs a plan that coasts for this many ticks, with exact sensors and with
+# noisy ones. If noise then fails the next few tests, the stored plan burns no fuel.
+EXACT_RESERVE, NOISY_RESERVE = 3, 20
+# The search earns a try in each tick, and can save up this many. So a policy that fights the guard
+# at every tick does not make it slow.
+SAVED_TRIES = 200
+# The most tries for the pilot's command, for each gentler one, and at the start.
+PILOT_TRIES, GENTLER_TRIES, START_TRIES = 24, 4, 2000
 
 
 class Decision(NamedTuple):
-    u: Vector
+    u: Vector  # to send to the thrusters
+    meant: Vector  # the same, before it was gathered into whole pulses
     status: int
     certificate: int
 
 
 @inlined
-def begin(on: Board, mean_anomaly: float) -> None:
+def begin(shield: ShieldState, mean_anomaly: float) -> None:
     """Forget the last episode. `mean_anomaly` is the target's, or NaN if it is not known."""
-    on.memory.least_radius = lowest_radius(on.world, mean_anomaly)
-    on.memory.bounds.theta = math.nan
-    for command in on.queue:
-        command.u = zero(command.u)
-    for track in on.tracks:
+    world, memory = shield.known.world, shield.memory
+    memory.least_radius = lowest_radius(world, mean_anomaly)
+    memory.end = world.horizon_ticks * TICK + OVERTIME
+    memory.is_ready = memory.has_remainder = False
+    for command in shield.queue:
+        store(command.u, ZERO)
+    for track in shield.known.tracks:
         track.checked = False
 
 
 @inlined
 def doubt(memory: Memory) -> None:
     """An assumption of the plan has failed. No tick is certified until a new plan passes."""
-    if memory.standing == VERIFIED:
-        memory.standing = DOUBTED
-
-
-@compiled
-def _take_over(on: Board) -> None:
-    """The first guarded tick of an episode, or the first after one under another shield."""
-    memory = on.memory
-    set_bounds(on.world, on.shield, memory.least_radius, memory.bounds)
-    memory.standing, memory.turn, memory.was_guarding = UNVERIFIED, 0, False
-    memory.sight, memory.spent = math.inf, -math.inf
-    memory.tuned_range, memory.velocity_allowance, memory.position_allowance = (
-        0.0,
-        math.inf,
-        math.inf,
-    )
-    memory.plan.room, memory.plan.speed, memory.plan.velocity = -math.inf, 0.0, zero(memory.queued)
+    if memory.certificate == CERTIFIED:
+        memory.certificate = NO_ESCAPE
 
 
 @inlined
-def prepare(on: Board) -> None:
-    """Make the guard ready for a surveyed belief. To call it again changes nothing."""
-    for lane in lanes_of(on.live & (on.memory.bounds.theta != on.shield.theta)):
-        _take_over(lane_of(on, lane))
-    bound_errors(on)
-    keep_tuned(on.world, on.shield.errors, on.memory, on.belief.reach, on.live)
+def prepare(shield: ShieldState) -> None:
+    """Before the first guarded tick of an episode, or the first after one under another shield."""
+    world, memory = shield.known.world, shield.memory
+    if not (memory.is_ready and memory.bounds.theta == shield.settings.theta):
+        set_bounds(world, shield.settings, memory.least_radius, memory.bounds)
+        memory.is_ready, memory.certificate = True, NO_ESCAPE
+        memory.position_allowance = memory.velocity_allowance = math.inf
+        memory.coast, memory.turn, memory.tries_left = 0, 0, SAVED_TRIES
+        store(memory.escape, load(world.port_velocity))
+        store(memory.carry, ZERO)
 
 
 @inlined
-def perceive(on: Board) -> bool:
+def perceive(shield: ShieldState) -> bool:
     """Take in a surveyed belief. Returns whether the last tick ended within its bounds."""
-    if common(on.shield.mode) != GUARDED_MODE:
+    if shield.settings.mode != GUARDED_MODE:
         return True
-    prepare(on)
-    memory = on.memory
-    moved = on.belief.position - memory.expected_position
-    sped = on.belief.velocity - memory.expected_velocity
-    far = memory.position_allowance + memory.position_bound
-    fast = memory.velocity_allowance + memory.velocity_bound
-    is_expected = (dot(moved, moved) <= far * far) & (dot(sped, sped) <= fast * fast)
-    for lane in lanes_of(on.live & negate(is_expected)):
-        doubt(lane_of(memory, lane))
-    return is_expected
-
-
-@compiled
-def _heed(on: Board, track: Track) -> None:
-    memory, plan = on.memory, on.memory.plan
-    track.checked = True
-    if plan.room > -math.inf:
-        age = on.belief.time - plan.time
-        plan.room = min(plan.room, cluster_room(on.shield.errors, plan, track, age))
-        if memory.standing == VERIFIED and not plan.room >= memory.radius:
-            memory.standing = BLOCKED
+    prepare(shield)
+    memory, belief = shield.memory, shield.known.belief
+    moved = load(belief.position) - load(memory.expected_position)
+    sped = load(belief.velocity) - load(memory.expected_velocity)
+    far = memory.position_allowance + belief.position_bound
+    fast = memory.velocity_allowance + belief.velocity_bound
+    if dot(moved, moved) <= far * far and dot(sped, sped) <= fast * fast:
+        return True
+    doubt(memory)
+    return False
 
 
 @inlined
-def _heed_new_tracks(on: Board) -> None:
-    for track in on.tracks:
-        for lane in lanes_of(on.live & track.known & negate(track.checked)):
-            _heed(lane_of(on, lane), lane_of(track, lane))
+def _expect(known: Situation, memory: Memory, acting: Vector) -> None:
+    """Note where the next estimate can be, after the push that acts in this tick."""
+    belief, size = known.belief, norm(acting)
+    if not _can_plan(memory):  # The thrusters may fire what they held, or hold some of this.
+        size += 2.0 * memory.bounds.rounding
+    reach, speed = belief.reach + belief.position_bound, belief.speed + belief.velocity_bound
+    blur = belief.velocity_bound + tick_error(memory.bounds, reach, speed, size)
+    if not _can_plan(memory):
+        blur += 4.0 * memory.bounds.rounding
+    store(memory.expected_velocity, load(belief.velocity) + acting)
+    store(memory.expected_position, load(belief.position) + TICK * load(belief.velocity))
+    memory.velocity_allowance = blur
+    memory.position_allowance = belief.position_bound + (blur + size) * TICK + KEEP_OFF
 
 
 @inlined
-def _expect(on: Board, acting: Vector) -> None:
-    """(2): where the next estimate can be, after the push that acts in this tick."""
-    memory, bounds, belief = on.memory, on.memory.bounds, on.belief
-    size, speed = norm(acting), belief.speed + memory.velocity_bound
-    reach = belief.reach + memory.position_bound + DRIFT_TRAVEL
-    reach += (speed + 2.0 * (size + bounds.grain)) * TICK
-    j0 = where(reach <= REACH, bounds.j0 + bounds.j0_per_metre * reach, math.inf)
-    blur = memory.velocity_bound + 2.0 * bounds.grain + spread(bounds, j0, speed, size)
-    memory.expected_velocity, memory.velocity_allowance = belief.velocity + acting, blur
-    memory.expected_position = belief.position + scale(TICK, belief.velocity)
-    memory.position_allowance = memory.position_bound + (blur + size) * TICK + KEEP_OFF
+def _can_plan(memory: Memory) -> bool:
+    """Whether all that the thrusters are sent fires at once, as the proof assumes."""
+    return memory.bounds.spare_push > 0.0 and not memory.has_remainder
 
 
-@compiled
-def certify(on: Board, kit: Kit) -> int:
-    """The certificate of a perceived belief, before any command: whether some push would pass."""
-    if on.shield.mode != GUARDED_MODE:
-        return NO_GUARD
-    memory = on.memory
-    _heed_new_tracks(on)
-    sum_queue(on)
-    if not has_authority(memory, on.belief.reach):
+@inlined
+def _heed_new_tracks(known: Situation, memory: Memory, ahead: Forecast) -> None:
+    """Void the stored plan if a cluster that it did not allow for is in its way."""
+    plan, tracks = memory.plans[memory.stored], known.tracks
+    for i in range(len(tracks)):
+        if tracks[i].known and not tracks[i].checked:
+            tracks[i].checked = True
+            if memory.certificate != CERTIFIED:
+                continue
+            alone, margin = Situation(known.world, known.errors, known.belief, tracks[i : i + 1]), UNLIMITED
+            for j in range(plan.leg_count):
+                margin = leg_margin(alone, plan.legs[j], margin)
+            if not (margin.metres > 0.0 and ahead.margin.metres > 0.0):
+                memory.certificate = NEW_DEBRIS
+
+
+@inlined
+def _why_not(known: Situation, memory: Memory) -> int:
+    """The certificate of a tick that has no plan."""
+    if memory.has_remainder:
+        return MODEL_MISMATCH
+    if not has_authority(memory.bounds, known.belief.reach):
         return NO_AUTHORITY
-    search(on, kit.fan, zero(memory.queued))
-    # The first tick starts from this tube, and never gives it up for one that is not usable.
-    copy_record(memory.plan, memory.scratch.best)
-    memory.standing = UNVERIFIED
-    return CERTIFIED if is_usable(memory.bounds, memory.plan) else NO_ESCAPE
-
-
-@inlined
-def decide(on: Board, kit: Kit, u: Vector, status: int) -> Decision:
-    """Pass the cone program's command `u` through the guard, if the shield has one."""
-    memory, certificate = on.memory, NO_GUARD
-    is_guarded = common(on.shield.mode) == GUARDED_MODE
-    if is_guarded:
-        _heed_new_tracks(on)
-        sum_queue(on)
-        passes = adopt(on, memory.plan, push_of(on.world, u), memory.plan.is_whole)
-        memory.was_guarding &= negate(passes)
-        certificate = where(passes, CERTIFIED, NO_ESCAPE)
-        for lane in lanes_of(on.live & negate(passes)):
-            one = _intervene(
-                lane_of(on, lane), lane_of(kit, lane), lane_of(u, lane), lane_of(status, lane)
-            )
-            u, status = with_lane(u, lane, one.u), with_lane(status, lane, one.status)
-            certificate = with_lane(certificate, lane, one.certificate)
-    acting = pass_through(on.queue, common(on.shield.errors.delay), u)
-    if is_guarded:
-        _expect(on, push_of(on.world, acting))
-    else:
-        memory.bounds.theta = math.nan  # Any plan is void once it is not followed.
-    return Decision(u, status, certificate)
+    return NEW_DEBRIS if memory.certificate == NEW_DEBRIS else NO_ESCAPE
 
 
 @compiled
-def _intervene(on: Board, kit: Kit, u: Vector, status: int) -> Decision:
-    """The command does not pass with the stored tube."""
-    memory, bounds, push = on.memory, on.memory.bounds, push_of(on.world, u)
-    if memory.standing == UNVERIFIED and not has_authority(memory, on.belief.reach):
-        return Decision(u, status, NO_AUTHORITY)
-    search(on, kit.fan, push)
-    best, per_push = memory.scratch.best, on.world.mass / TICK
-    passes = slack(bounds, best, push) >= 0.0
-    memory.was_guarding = not passes
-    if passes or is_usable(bounds, best):
-        push = push if passes else nearest_passing(bounds, best, push)
-        if adopt(on, best, push, True):
-            copy_record(memory.plan, best)
-            if passes:
-                return Decision(u, status, CERTIFIED)
-            return Decision(scale(per_push, push), max(status, GUARDED), CERTIFIED)
+def certify(shield: ShieldState) -> int:
+    """The certificate of a perceived belief, before any command: whether no thrust passes."""
+    if shield.settings.mode != GUARDED_MODE:
+        return NO_GUARD
+    known, memory = shield.known, shield.memory
+    ahead = forecast(known, memory, shield.queue)
+    _heed_new_tracks(known, memory, ahead)
+    memory.certificate, memory.tries_left = _why_not(known, memory), START_TRIES
+    if memory.certificate == NO_ESCAPE and search(known, memory, ahead, ZERO, 0, START_TRIES):
+        memory.certificate = CERTIFIED
+    memory.tries_left = SAVED_TRIES
+    return memory.certificate
 
-    # No push passes afresh, which noise alone can bring about.
-    guarded, certificate = max(status, GUARDED), NO_ESCAPE
-    if memory.standing == BLOCKED:
-        return Decision(stopgap(on, kit), guarded, NEW_DEBRIS)
-    if memory.standing == VERIFIED:
-        push, holds = follow(on)
-        if holds:
-            return Decision(scale(per_push, push), guarded, CERTIFIED)
-        memory.standing, certificate = DOUBTED, MODEL_MISMATCH
-    if memory.standing == UNVERIFIED:
-        copy_record(memory.plan, best)
-        if on.belief.speed <= on.world.docking_speed and not memory.plan.limit >= 0.0:
-            return Decision(u, status, certificate)  # Speed is not the trouble.
-    return Decision(escape(on, kit, memory.plan.velocity, 1.0), guarded, certificate)
+
+@inlined
+def _in_pulses(known: Situation, memory: Memory, u: Vector) -> Vector:
+    """The whole pulses in this force and the carry. The rest is carried on."""
+    if memory.bounds.pulse == 0.0:
+        return u
+    asked = into_ball(u + load(memory.carry), known.world.max_thrust)
+    sent = whole_pulses(asked, memory.bounds.pulse / known.world.push_per_newton)
+    store(memory.carry, asked - sent)
+    return sent
+
+
+@inlined
+def _guard(shield: ShieldState, u: Vector, status: int) -> Decision:
+    """The first of these that has a plan: the command, a gentler one, and the stored plan's."""
+    known, memory, guarded = shield.known, shield.memory, max(status, GUARDED)
+    if not _can_plan(memory):
+        memory.certificate = _why_not(known, memory)
+        return Decision(u, u, status, memory.certificate)
+    ahead, per_newton = forecast(known, memory, shield.queue), known.world.push_per_newton
+    _heed_new_tracks(known, memory, ahead)
+    memory.tries_left = min(memory.tries_left + 1.0, SAVED_TRIES)
+    is_exact = known.belief.position_bound + known.belief.velocity_bound == 0.0
+    reserve, tries = EXACT_RESERVE if is_exact else NOISY_RESERVE, PILOT_TRIES
+    meant, plan = into_ball(within_sight(shield, u), known.world.max_thrust), memory.plans[memory.stored]
+    if known.world.detection_range == math.inf:
+        meant = u
+    for attempt in range(3):
+        sent = _in_pulses(known, memory, meant)
+        if search(known, memory, ahead, per_newton * sent, reserve, tries):
+            memory.certificate = CERTIFIED
+            return Decision(sent, meant, status if meant == u else guarded, CERTIFIED)
+        store(memory.carry, ZERO)
+        reserve, tries = 0, GENTLER_TRIES
+        if attempt == 0:  # The command, less the part that would lengthen the burn.
+            onward = unit(ahead.end.velocity - load(memory.escape))
+            meant -= max(0.0, dot(meant, onward)) * onward
+        elif memory.certificate == CERTIFIED and plan.age <= plan.coast:
+            break
+        else:
+            meant = ZERO
+
+    if memory.certificate == CERTIFIED:
+        push, is_allowed = follow(known, memory)
+        if is_allowed:
+            sent = 1.0 / per_newton * push
+            return Decision(sent, sent, guarded, CERTIFIED)
+        certificate, memory.certificate = MODEL_MISMATCH, NO_ESCAPE
+    else:
+        certificate = memory.certificate = _why_not(known, memory)
+    if certificate != NO_AUTHORITY and (certificate == NEW_DEBRIS or known.belief.speed > known.world.docking_speed):
+        change = load(memory.escape) - ahead.end.velocity
+        braking = into_ball(0.3 / per_newton * change, known.world.max_thrust)
+        u, status = project(shield, standoff(shield), braking).u, guarded
+    return Decision(_in_pulses(known, memory, u), u, status, certificate)
+
+
+@inlined
+def decide(shield: ShieldState, u: Vector, status: int) -> Decision:
+    """Pass the cone program's command `u` through the guard, if the shield has one."""
+    known, memory = shield.known, shield.memory
+    if shield.settings.mode != GUARDED_MODE:
+        memory.is_ready = False  # Any plan is void once it is not followed.
+        memory.has_remainder = known.errors.minimum_impulse > 0.0
+        pass_through(shield.queue, u)
+        return Decision(u, u, status, NO_GUARD)
+    decision = _guard(shield, u, status)
+    memory.plans[memory.stored].age += 1
+    memory.coast = max(0, memory.coast - 1)
+    _expect(known, memory, known.world.push_per_newton * pass_through(shield.queue, decision.u))
+    return decision

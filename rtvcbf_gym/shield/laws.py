@@ -1,162 +1,166 @@
-"""The backup laws and their bounds. Numbers in brackets are lines of docs/proof.md.
+"""The feedback laws of a plan, and their bounds. Lemmas are those of docs/proof.md.
 
-`design` works out what is proved of a law. Any law is sound, and `tune` only picks good ones.
+At a *look*, with nothing on its way to the thrusters, a law reads the estimate and asks for the
+push -beta (u + k z), where z is the offset from the ray and u the error of the velocity. It spreads
+that over m ticks, waits out the delay, and looks again.
 """
 
 import math
+from typing import NamedTuple
 
+from rtvcbf_gym.constraints.records import KEEP_OFF
 from rtvcbf_gym.physics.constants import TICK
-from rtvcbf_gym.physics.records import Errors, World
-from rtvcbf_gym.shield.records import Bounds, Law, Memory
+from rtvcbf_gym.shield.records import Bounds
 from rtvcbf_gym.support.jit import compiled, inlined
-from rtvcbf_gym.support.lanes import lane_of, lanes_of, negate
-from rtvcbf_gym.support.space import copy_record
 
-# The fastest escape velocity, as a share of the docking speed.
-ESCAPE_SHARE = 0.9
-# A law is tuned again once the range has changed by this factor.
-RETUNE = 1.5
-# It should have authority this share of the range farther out.
-SPARE_RANGE = 0.15
-# The shares beta that are tried, each this factor of the last.
-SHARES, SHARE_STEP = 34, 0.75
-# A gain k is tried at these shares of the most that leaves q below 1.
-GAINS = (0.5, 0.38, 0.27, 0.15, 0.05)
-# Laws are compared by the radius that they take at this excess, in docking speeds.
-TYPICAL_EXCESS = 0.3
+LARGEST_SHARE = 0.95  # Lemma 4 needs beta < 1.
+HOLD_TRIES = 8
+
+
+class Law(NamedTuple):
+    share: float  # beta
+    gain: float  # k
+    ticks: int  # m
+
+
+class Entry(NamedTuple):
+    """How a hold begins, and where its ray goes."""
+
+    offset: float  # a bound on |z|
+    slip: float  # and on |u|
+    speed: float  # along the ray
+    first_reach: float  # the ray's distance from the target at its start
+    last_reach: float  # and the largest, up to its end
+
+
+class Hold(NamedTuple):
+    """Lemma 6: bounds at the ray's start and at its end. Between them they are affine."""
+
+    first_radius: float
+    last_radius: float
+    first_slip: float  # of |u|, but for the excess
+    last_slip: float
+    excess: float  # of |u|, at first. Each look leaves the share `decay` of it.
+    decay: float
+    ticks_needed: float  # for the largest push. The bounds hold only if the law has as many.
 
 
 @inlined
-def phi(share: float, theta: float, noise: float) -> float:
-    """(3): the share of its bound that a speed error keeps, if the share `noise` of it is noise."""
-    return math.sqrt((1.0 - share) ** 2 + 2.0 * share * (1.0 - math.sqrt(1.0 - noise * noise))) + (
-        theta * share
+def period_of(bounds: Bounds, ticks: int) -> float:
+    """T: from a look with a push of this many ticks to the next."""
+    return (ticks + bounds.errors.delay) * TICK
+
+
+@inlined
+def look_factors(theta: float, share: float) -> tuple[float, float]:
+    """Lemma 4: q and r. With |s| <= S and noise n, a look's push leaves sqrt(q S² + r n²)."""
+    q = 1.0 - share * (1.0 - theta * theta)
+    return q, q * share / (1.0 - share)
+
+
+@inlined
+def trim_share(theta: float) -> float:
+    return min(LARGEST_SHARE, 1.0 - 0.2 * theta)
+
+
+@inlined
+def hold_bounds(bounds: Bounds, law: Law, entry: Entry) -> Hold:
+    """Lemma 6. It is sound for any law, and a law that cannot hold needs infinitely many ticks."""
+    errors, (share, gain, ticks) = bounds.errors, law
+    period, (q, r) = period_of(bounds, ticks), look_factors(bounds.theta, share)
+    kappa, decay = gain * period, math.sqrt(q)
+    gap = 1.0 - 2.0 * kappa - decay
+    if not (gap > 0.0 and gain > 0.0):
+        return Hold(math.inf, math.inf, math.inf, math.inf, math.inf, decay, math.inf)
+    per_noise = math.sqrt(r / (gap * (gap + 2.0 * decay)))  # A
+    per_drift = (1.0 + 2.0 * kappa) / gap  # C
+    lag, per_gain = period / (1.0 - decay), 1.0 / gain  # L
+
+    # The noise and the drift are affine in the range and the slip, and those in the level W.
+    noise = errors.velocity + gain * errors.position
+    noise_per_metre = errors.velocity_per_metre + gain * errors.position_per_metre
+    drift_per_metre = period * bounds.drift_per_metre
+    drift_per_slip = period * bounds.drift_per_speed
+    reach_per_level, slip_per_level = (1.0 + gap) * per_gain, 2.0 * (1.0 + gap)
+    beside = entry.speed * period + lag * entry.slip  # what the range has beyond the ray's
+    drift = period * bounds.disturbance + drift_per_metre * beside
+    drift += drift_per_slip * (entry.speed + (1.0 + 2.0 * gain * lag) * entry.slip)
+    drift_per_level = drift_per_metre * reach_per_level + drift_per_slip * slip_per_level
+    noise += noise_per_metre * beside
+    feedback = per_noise * noise_per_metre * reach_per_level + per_drift * drift_per_level
+    if not feedback < 1.0:
+        return Hold(math.inf, math.inf, math.inf, math.inf, math.inf, decay, math.inf)
+
+    gathered = 1.0 / (1.0 - feedback)
+    floor = gathered * (per_noise * (noise + ticks * bounds.rounding / share) + per_drift * drift)
+    per_metre = gathered * (per_noise * noise_per_metre + per_drift * drift_per_metre)
+    pull = gain * entry.offset
+    first = max(pull, floor + per_metre * entry.first_reach)
+    last = max(pull, floor + per_metre * entry.last_reach)
+    excess = max(0.0, entry.slip + pull - first)
+    added = gain * lag * excess  # to the level, while the excess dies away
+    first_drift = drift + drift_per_metre * entry.first_reach + drift_per_level * first
+    last_drift = drift + drift_per_metre * entry.last_reach + drift_per_level * last
+    most_noise = noise + noise_per_metre * (entry.last_reach + reach_per_level * last)
+    return Hold(
+        (first + added + first_drift) * per_gain,
+        (last + added + last_drift) * per_gain,
+        2.0 * (first + added + first_drift),
+        2.0 * (last + added + last_drift),
+        excess,
+        decay,
+        share * (last + max(added, excess) + most_noise) / bounds.spare_push,
     )
 
 
 @compiled
-def design(bounds: Bounds, errors: Errors, share: float, gain: float, law: Law) -> None:
-    """(4), (5): the constants of the law with beta = `share` and k = `gain`."""
-    theta, mu, d, j1 = bounds.theta_bar, bounds.grain, bounds.delay, bounds.j1
-    law.works, law.share, law.gain = False, share, gain
-    law.time_constant = 1.0 / gain if gain > 0.0 else 0.0
-    law.coupling = 2.0 * (j1 + gain * TICK) if gain > 0.0 else j1
-    carried = 1.0 + gain * d * TICK  # An error of the velocity is also one of the position ahead.
-    fastest, earlier, queued = 1.0 - share * (1.0 - theta), 1.0, 0.0
-    for _ in range(d):
-        earlier /= fastest
-        queued += earlier
-    nu0 = theta * share * queued * carried
-    if not (nu0 < 1.0 and (gain == 0.0 or gain * TICK >= j1)):
-        return
-    q = law.contraction = phi(share, theta, nu0) + law.coupling
-    if not q < 1.0:
-        return
-    lost = law.coupling + theta * share
-    cosine = (share * share + lost * (2.0 - lost)) / (2.0 * share)
-    nu1 = math.sqrt(max(0.0, 1.0 - cosine * cosine))
-    if not nu1 > nu0:
-        return
-    gain_of_noise, settling = 1.0 / (nu1 - nu0), 1.0 / (1.0 - q)  # A
-    noise = carried * (errors.velocity + mu + d * (theta * mu + bounds.j0)) + gain * (
-        errors.position + d * TICK * mu
-    )
-    noise_per_metre = (
-        carried * (errors.velocity_per_metre + d * bounds.j0_per_metre)
-        + gain * errors.position_per_metre
-    )
-    law.floor = gain_of_noise * noise + settling * ((theta + law.coupling) * mu + bounds.j0)
-    law.per_metre = gain_of_noise * noise_per_metre + settling * bounds.j0_per_metre
-    law.per_escape, law.per_top = settling * j1, gain_of_noise * carried * d * j1
-    law.settling, law.lag = settling, 0.5 * TICK * (1.0 + q) * settling
-    law.works = gain == 0.0 or law.per_metre < 0.5 * gain
+def choose_hold(bounds: Bounds, entry: Entry) -> tuple[Law, Hold]:
+    """A law with a narrow tube, and its bounds. No proof rests on the choice.
+
+    Where the position's noise sets the radius, a small share and gain are best; where the
+    velocity's does, large ones. The gain is cut where the entry's offset is the wider anyway.
+    """
+    errors, theta = bounds.errors, bounds.theta
+    position = errors.position + errors.position_per_metre * entry.first_reach
+    velocity = errors.velocity + errors.velocity_per_metre * entry.first_reach + bounds.rounding
+    drift = bounds.disturbance + bounds.drift_per_metre * entry.first_reach
+    drift += bounds.drift_per_speed * entry.speed
+    moving = (velocity + drift) * period_of(bounds, 1)
+    weight = moving / (moving + 0.075 * (1.0 - theta * theta) * position)
+    share = min(LARGEST_SHARE, 1.0 - theta * (0.75 - 0.45 * weight))
+    q, r = look_factors(theta, share)
+    loss, part = 1.0 - math.sqrt(q), 0.3 + 0.35 * weight
+    per_noise = math.sqrt(r / (1.0 - q))
+
+    ticks = math.ceil(share * (entry.slip + 3.0 * velocity) / bounds.spare_push + 1e-9)
+    for attempt in range(HOLD_TRIES):
+        period = period_of(bounds, ticks)
+        gain = 0.5 * part * loss / period
+        level = per_noise * (velocity + gain * position) + 2.0 * period * drift / loss
+        least = 8.0 * (per_noise * errors.velocity_per_metre + period * bounds.drift_per_metre / loss)
+        law = Law(share, min(gain, max(level / entry.offset, least)), ticks)
+        hold = hold_bounds(bounds, law, entry)
+        if not ticks < hold.ticks_needed < math.inf:
+            break
+        ticks = math.ceil(hold.ticks_needed * (1.0 + 0.25 * attempt))
+        if attempt > 0:  # Thrust is short, and a lower gain takes less of it.
+            part *= 0.7
+    return law, hold
 
 
 @inlined
-def sigma_at(law: Law, reach: float, escape_speed: float, top_speed: float) -> float:
-    """(5): within `reach` of the target, if that does not change."""
-    return (
-        law.floor + law.per_metre * reach + law.per_escape * escape_speed + law.per_top * top_speed
-    )
-
-
-@inlined
-def _knee(law: Law, braking: float) -> float:
-    return law.contraction * braking * TICK * law.settling
-
-
-@inlined
-def transient(law: Law, braking: float, excess: float) -> float:
-    """(6): rho(x), the distance that an excess x adds while it dies away."""
-    beyond = max(0.0, excess - _knee(law, braking))
-    return law.lag * excess + beyond * beyond * (0.5 / braking)
-
-
-@inlined
-def largest_excess(law: Law, braking: float, slope: float, length: float) -> float:
-    """The largest x with rho(x) + (slope + TICK / 2) x <= length; negative if `length` is."""
-    linear, knee = law.lag + 0.5 * TICK + slope, _knee(law, braking)
-    beyond = length - linear * knee
-    if beyond <= 0.0:
-        return length / linear
-    return knee + 2.0 * beyond / (linear + math.sqrt(linear * linear + 2.0 * beyond / braking))
+def resting_hold(bounds: Bounds, reach: float) -> tuple[Law, Hold]:
+    """The hold of a craft that is estimated to be at rest at this range."""
+    errors = bounds.errors
+    offset = errors.position + errors.position_per_metre * reach
+    slip = errors.velocity + errors.velocity_per_metre * reach
+    return choose_hold(bounds, Entry(max(offset, KEEP_OFF), slip, 0.0, reach, reach))
 
 
 @compiled
-def _rate(world: World, bounds: Bounds, reach: float, law: Law) -> float:
-    """Note how the law does at this range, and return the radius that it typically takes."""
-    if not law.works:
-        return math.inf
-    speed = world.docking_speed
-    law.sigma = sigma_at(law, reach, 0.5 * speed, 2.0 * speed)
-    spare = bounds.full_push / law.share - law.sigma
-    law.braking = max(spare, 0.01 * law.sigma) / (law.settling * TICK)
-    law.stopping = 0.5 * TICK * law.settling * law.share / bounds.full_push
-    law.sluggishness = transient(law, law.braking, TYPICAL_EXCESS * speed)
-    to_port = (reach + world.port_half_width) / (ESCAPE_SHARE * speed)
-    seconds = 1.0 / law.gain if law.gain > 0.0 else min(world.horizon_ticks * TICK, to_port)
-    radius = (law.sigma + bounds.grain) * seconds + law.sluggishness
-    law.farthest = (bounds.full_push / law.share - law.floor) / law.per_metre
-    if spare > law.per_metre * reach * SPARE_RANGE:
-        return radius
-    # For want of a better, the creeping law with the most authority is kept.
-    return math.inf if law.gain > 0.0 else 1e30 * law.share * law.sigma
-
-
-@compiled
-def tune(world: World, errors: Errors, memory: Memory, reach: float) -> None:
-    """Pick the best law of each kind for this range."""
-    bounds, law = memory.bounds, memory.scratch.trial.law
-    memory.tuned_range, memory.creep.works, memory.hold.works = reach, False, False
-    share, best_creep, best_hold = 1.0, math.inf, math.inf
-    for _ in range(1 if bounds.exact else SHARES):
-        design(bounds, errors, share, 0.0, law)
-        radius = _rate(world, bounds, reach, law)
-        if radius < best_creep:
-            copy_record(memory.creep, law)
-            best_creep = radius
-        if law.works and not bounds.exact:
-            most = (1.0 - law.contraction) / (2.0 * TICK)
-            for part in GAINS:
-                design(bounds, errors, share, part * most, law)
-                radius = _rate(world, bounds, reach, law)
-                if radius < best_hold:
-                    copy_record(memory.hold, law)
-                    best_hold = radius
-        share *= SHARE_STEP
-
-
-@inlined
-def keep_tuned(world: World, errors: Errors, memory: Memory, reach: float, live: bool) -> None:
-    reach = max(reach, 2.0 * world.port_half_width)
-    tuned = memory.tuned_range
-    suits = (tuned < RETUNE * reach) & (RETUNE * reach < RETUNE * RETUNE * tuned)
-    for lane in lanes_of(live & negate(suits)):
-        tune(world, lane_of(errors, lane), lane_of(memory, lane), lane_of(reach, lane))
-
-
-@inlined
-def has_authority(memory: Memory, reach: float) -> bool:
-    """(5): whether some law could keep the craft at rest at this range."""
-    law = memory.creep
-    return law.works & (law.share * sigma_at(law, reach, 0.0, 0.0) < memory.bounds.full_push)
+def has_authority(bounds: Bounds, reach: float) -> bool:
+    """Whether the thrust is enough to keep the craft at rest at this range."""
+    if bounds.spare_push == 0.0:
+        return False
+    law, hold = resting_hold(bounds, reach)
+    return hold.ticks_needed <= law.ticks

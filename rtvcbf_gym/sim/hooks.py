@@ -8,15 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtvcbf_gym.physics.noise import INSIDE
-from rtvcbf_gym.shield.settings import GUARDED_MODE
 from rtvcbf_gym.sim import kernels
 from rtvcbf_gym.sim.layout import Batch
-from rtvcbf_gym.sim.records import RUNNING
-from rtvcbf_gym.sim.tick import CLOSE, GUARD, LOOK, MOVE, OPEN, PROJECT
+from rtvcbf_gym.constraints.records import RUNNING
+from rtvcbf_gym.sim.kernels import CLOSE
+from rtvcbf_gym.sim.kernels import GUARD
+from rtvcbf_gym.sim.kernels import LOOK
+from rtvcbf_gym.sim.kernels import MOVE
+from rtvcbf_gym.sim.kernels import OPEN
+from rtvcbf_gym.sim.kernels import PROJECT
 from rtvcbf_gym.socp.projection import solve
 from rtvcbf_gym.socp.status import CORRECTED
 from rtvcbf_gym.support.checks import Floats, InputError, check_array
-from rtvcbf_gym.support.vectors import as_field, columns
 
 Perturbation = Callable[[Floats, float, Floats], ArrayLike]
 NavigationError = Callable[[float, Floats], ArrayLike]
@@ -50,44 +53,45 @@ def restored_on_error(arrays: Sequence[Any]) -> Iterator[None]:
 
 
 def _step_copy(batch: Batch, shields: Any, i: int, actions: Floats, hooks: Hooks) -> None:
-    data, tick, craft = tuple(batch), batch.ticks[i], batch.crafts[i]
+    data, tick, craft, n = tuple(batch), batch.ticks[i], batch.crafts[i], actions.shape[1]
 
     def run(stages: int) -> None:
-        kernels.step_alone(i, stages, actions, data, shields)
+        kernels.step_copies(i, i + 1, stages, actions, data, shields)
 
     run(OPEN)
     for _ in range(batch.task["ticks_per_step"][0]):
         if hooks.solver == "auto":
             run(PROJECT)
-        else:  # As `program.project` does it.
-            kernels.pose_rows(i, True, data, shields)
-            _solve_outside(batch, i, hooks.solver)
-            if tick["status"] > CORRECTED and shields["mode"][i] == GUARDED_MODE:
-                kernels.pose_rows(i, False, data, shields)
-                _solve_outside(batch, i, hooks.solver)
+        else:
+            _solve_outside(batch, i, *kernels.pose_rows(i, data, shields), hooks.solver)
         run(GUARD)
         if hooks.perturbation is not None:
-            tick["w"] = as_field(_thrust_error(hooks.perturbation, craft, columns(tick["fired"])))
+            tick["w"][:n] = _thrust_error(hooks.perturbation, craft, tick["fired"][:n].copy())
         run(MOVE)
         if hooks.navigation_error is not None:
             errors = state_error(hooks.navigation_error, batch.world, craft["time"], _state(craft))
-            craft["position_error"], craft["velocity_error"] = as_field(errors)
+            craft["position_error"][:n], craft["velocity_error"][:n] = errors
         run(LOOK)
         if batch.logs["outcome"][i] != RUNNING:
             break
     run(CLOSE)
 
 
-def _solve_outside(batch: Batch, i: int, solver: str) -> None:
-    is_known = batch.rows[i]["offset"] != np.inf
-    rows, tick, u_max = batch.rows[i, is_known], batch.ticks[i], batch.world["max_thrust"][0]
-    u0, normals = columns(tick["wanted"])[None], columns(rows["normal"])[None]
-    answer = solve(u0, rows["offset"][None].copy(), normals, rows["theta"].copy(), u_max, solver)[0]
-    tick["u"], tick["status"] = as_field(answer[:-2]), answer[-1]
+def _solve_outside(batch: Batch, i: int, count: int, theta: float, solver: str) -> None:
+    """As `shield.program.project`, with this solver."""
+    rows, tick, world = batch.rows[i, :count], batch.ticks[i], batch.world[0]
+    n, thetas = world["dimensions"], np.full(count, theta)
+    u0, normals = tick["wanted"][None, :n].copy(), rows["normal"][None, :, :n].copy()
+    for offsets in (rows["offset"], rows["plain_offset"]):
+        answer = solve(u0, offsets[None].copy(), normals, thetas, world["max_thrust"], solver)[0]
+        if answer[-1] <= CORRECTED or np.array_equal(offsets, rows["plain_offset"]):
+            break
+    tick["u"][:n], tick["status"] = answer[:-2], answer[-1]
 
 
 def _state(craft: Any) -> Floats:
-    return np.concatenate([columns(craft["position"]), columns(craft["velocity"])])
+    n = craft["dimensions"]
+    return np.concatenate([craft["position"][:n], craft["velocity"][:n]])
 
 
 def _within(error: Floats, bound: float) -> Floats | None:

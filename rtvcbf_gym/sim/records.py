@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from rtvcbf_gym.constraints.records import Findings
+from rtvcbf_gym.observations.scales import Scaling
 from rtvcbf_gym.physics.records import Barrier, Command, Craft, World
-from rtvcbf_gym.sim.observation import Scaling
-from rtvcbf_gym.support.jit import Vector
-
-OUTCOMES = ("running", "docked", "hard_contact", "debris", "los", "out_of_range", "timeout")
-RUNNING, DOCKED, HARD_CONTACT, DEBRIS, LOS, OUT_OF_RANGE, TIMEOUT = range(len(OUTCOMES))
+from rtvcbf_gym.shield.records import ShieldState
+from rtvcbf_gym.support.vectors import Stored
 
 
 class Task:
@@ -18,6 +17,7 @@ class Task:
     terminate_on_violation: bool
     perturbation: int
     navigation_error: int
+    observation: int
     progress_weight: float
     fuel_weight: float
     time_weight: float
@@ -26,15 +26,13 @@ class Task:
     scales: Scaling
 
 
-class Log:
+class Log(Findings):
     """What one step did."""
 
     outcome: int
     reward: float
     time: float
     cost: float
-    clearance_debris: float
-    clearance_los: float
     delta_v: float
     peak_thrust: float
     reward_progress: float
@@ -53,28 +51,30 @@ class Log:
 class Tick:
     """What the stages of a tick hand on to each other."""
 
-    wanted: Vector  # the policy's command
-    u: Vector  # the shield's
-    fired: Vector  # the thrusters'
-    w: Vector  # its error
-    applied: Vector  # the shield's commands in this step, as an impulse
+    wanted: Stored  # the policy's command
+    u: Stored  # the shield's
+    meant: Stored  # the same, before the guard gathered it into whole pulses
+    fired: Stored  # the thrusters'
+    w: Stored  # its error
+    applied: Stored  # the shield's commands in this step, as an impulse
     status: int
     certificate: int
 
 
 class Plant(NamedTuple):
-    """The truth of one copy, or of a group."""
+    """The truth of one copy."""
 
     world: World
     craft: Craft
     barriers: Sequence[Barrier]
     line: Sequence[Command]  # the commands on their way to the thrusters
-    live: bool  # as `Board.live`
 
 
-class Ledger(NamedTuple):
-    """The task, and the account of a step."""
+class Copy(NamedTuple):
+    """One environment of a batch."""
 
+    plant: Plant
+    shield: ShieldState
     task: Task
     tick: Tick
     log: Log

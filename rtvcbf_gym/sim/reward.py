@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.records import World
-from rtvcbf_gym.sim.records import DOCKED, RUNNING, TIMEOUT, Ledger
+from rtvcbf_gym.constraints.records import DOCKED, RUNNING, TIMEOUT
+from rtvcbf_gym.sim.records import Log, Task
 from rtvcbf_gym.support.checks import InputError, check_name, check_non_negative
 from rtvcbf_gym.support.jit import inlined
 
@@ -31,9 +32,8 @@ def reward_weights(changes: Mapping[str, float] | None) -> dict[str, float]:
 
 
 @inlined
-def score(world: World, ledger: Ledger, advance: float, correction_penalty: float) -> None:
+def score(world: World, task: Task, log: Log, advance: float, correction_penalty: float) -> None:
     """Fill in the log's reward terms for a step that moved `advance` metres toward the port."""
-    task, log = ledger.task, ledger.log
     failed = log.cost > 0.0 or (
         log.outcome != RUNNING and log.outcome != DOCKED and log.outcome != TIMEOUT
     )

@@ -3,40 +3,41 @@
 from collections.abc import Sequence
 
 from rtvcbf_gym.physics.barriers import radius_at
+from rtvcbf_gym.physics.belief import Belief, Track
 from rtvcbf_gym.physics.noise import GIVEN, HOSTILE, POSITION, TRACKS, VELOCITY, to_safety, wander
 from rtvcbf_gym.physics.records import FIRST_DEBRIS
-from rtvcbf_gym.shield.records import Belief, Track
 from rtvcbf_gym.sim.records import Plant
-from rtvcbf_gym.support.jit import compiled, inlined
-from rtvcbf_gym.support.lanes import lane_of, lanes_of, where
-from rtvcbf_gym.support.vectors import norm, scale
+from rtvcbf_gym.support.jit import inlined
+from rtvcbf_gym.support.vectors import ZERO, load, norm, store
 
 
-@compiled
+@inlined
 def _draw_state_error(plant: Plant) -> None:
     """A hostile error shows the craft farther from the nearest danger, and leaving it faster."""
     craft, errors = plant.craft, plant.world.errors
-    shape, reach = craft.state_shape, norm(craft.position)
-    away = to_safety(craft, plant.barriers) if shape == HOSTILE else craft.position
-    position = errors.position + errors.position_per_metre * reach
-    velocity = errors.velocity + errors.velocity_per_metre * reach
+    shape, reach = craft.state_shape, norm(load(craft.position))
+    away = to_safety(craft, plant.barriers) if shape == HOSTILE else ZERO
     off = wander(craft, craft.position_noise, shape, POSITION, away)
     slip = wander(craft, craft.velocity_noise, shape, VELOCITY, away)
-    craft.position_error, craft.velocity_error = scale(position, off), scale(velocity, slip)
+    store(craft.position_error, (errors.position + errors.position_per_metre * reach) * off)
+    store(craft.velocity_error, (errors.velocity + errors.velocity_per_metre * reach) * slip)
 
 
-@compiled
-def _blur_tracks(plant: Plant, tracks: Sequence[Track]) -> None:
+@inlined
+def _sense_cluster(plant: Plant, i: int, track: Track) -> None:
     """A hostile error of a track shows the cluster farther away, and leaving faster."""
-    craft, errors = plant.craft, plant.world.errors
-    for i in range(len(tracks)):
-        cluster, track = plant.barriers[FIRST_DEBRIS + i], tracks[i]
-        if track.known:
-            shape, stream, away = craft.track_shape, TRACKS + 2 * i, -cluster.normal
-            off = wander(craft, cluster.position_noise, shape, stream, away)
-            slip = wander(craft, cluster.velocity_noise, shape, stream + 1, away)
-            track.position += scale(errors.debris_position, off)
-            track.velocity += scale(errors.debris_velocity, slip)
+    craft, errors, cluster = plant.craft, plant.world.errors, plant.barriers[FIRST_DEBRIS + i]
+    velocity = load(cluster.velocity)
+    position = load(cluster.origin) + craft.time * velocity
+    if errors.debris_position + errors.debris_velocity > 0.0:
+        shape, stream, away = craft.track_shape, TRACKS + 2 * i, -load(cluster.normal)
+        off = wander(craft, cluster.position_noise, shape, stream, away)
+        slip = wander(craft, cluster.velocity_noise, shape, stream + 1, away)
+        position += errors.debris_position * off
+        velocity += errors.debris_velocity * slip
+    store(track.position, position)
+    store(track.velocity, velocity)
+    track.radius, track.growth = radius_at(cluster, craft.time), cluster.growth
 
 
 @inlined
@@ -45,21 +46,13 @@ def sense(plant: Plant, belief: Belief, tracks: Sequence[Track]) -> None:
     sizes = (
         errors.position + errors.position_per_metre + errors.velocity + errors.velocity_per_metre
     )
-    if sizes > 0.0:
-        for lane in lanes_of(plant.live & (craft.state_shape != GIVEN)):
-            _draw_state_error(lane_of(plant, lane))
+    if sizes > 0.0 and craft.state_shape != GIVEN:
+        _draw_state_error(plant)
     belief.time, belief.inverse_radius = craft.time, craft.target.inverse_radius
     belief.rate, belief.rate_change = craft.target.rate, craft.target.rate_change
-    belief.position = craft.position + craft.position_error
-    belief.velocity = craft.velocity + craft.velocity_error
+    store(belief.position, load(craft.position) + load(craft.position_error))
+    store(belief.velocity, load(craft.velocity) + load(craft.velocity_error))
     for i in range(len(tracks)):
-        cluster, track = plant.barriers[FIRST_DEBRIS + i], tracks[i]
-        known = track.known = cluster.detected
-        position = cluster.origin + scale(craft.time, cluster.velocity)
-        track.position = where(known, position, track.position)
-        track.velocity = where(known, cluster.velocity, track.velocity)
-        track.radius = where(known, radius_at(cluster, craft.time), track.radius)
-        track.growth = where(known, cluster.growth, track.growth)
-    if errors.debris_position + errors.debris_velocity > 0.0:
-        for lane in lanes_of(plant.live):
-            _blur_tracks(lane_of(plant, lane), lane_of(tracks, lane))
+        tracks[i].known = plant.barriers[FIRST_DEBRIS + i].detected
+        if tracks[i].known:
+            _sense_cluster(plant, i, tracks[i])

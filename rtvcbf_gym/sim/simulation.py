@@ -11,18 +11,19 @@ from rtvcbf_gym.physics.noise import GIVEN, SHAPES
 from rtvcbf_gym.physics.perturbations import NONE, PERTURBATIONS
 from rtvcbf_gym.physics.records import CONE, FIRST_DEBRIS
 from rtvcbf_gym.scenario.fields import ends
-from rtvcbf_gym.scenario.model import Scenario, ScenarioSource
+from rtvcbf_gym.scenario.model import Scenario, ScenarioSource, scenario_of
 from rtvcbf_gym.shield.advice import warn_of_bounds, warn_of_fast_port
-from rtvcbf_gym.shield.arming import shield_records
+from rtvcbf_gym.shield.state import shield_records
 from rtvcbf_gym.shield.settings import ShieldSettings
 from rtvcbf_gym.sim import kernels
 from rtvcbf_gym.sim.episode import START, cluster_place
 from rtvcbf_gym.sim.hooks import Hooks, NavigationError, Perturbation, state_error, step_with_hooks
 from rtvcbf_gym.sim.layout import Batch, new_batch, value_ranges
-from rtvcbf_gym.sim.observation import scales
+from rtvcbf_gym.observations.scales import scales
+from rtvcbf_gym.observations.table import DEFAULT_OBSERVATION, OBSERVATIONS
 from rtvcbf_gym.sim.records import Log, Task, places
 from rtvcbf_gym.sim.reward import reward_weights as merged_weights
-from rtvcbf_gym.sim.tick import WHOLE_STEP
+from rtvcbf_gym.sim.kernels import WHOLE_STEP
 from rtvcbf_gym.support.checks import (
     Floats,
     InputError,
@@ -31,9 +32,8 @@ from rtvcbf_gym.support.checks import (
     check_name,
     check_theta,
 )
-from rtvcbf_gym.support.jit import entry_for, fill, records, view
+from rtvcbf_gym.support.jit import fill, records
 from rtvcbf_gym.support.threads import run_split
-from rtvcbf_gym.support.vectors import as_field
 
 
 def log_place(field: str) -> int:
@@ -42,8 +42,8 @@ def log_place(field: str) -> int:
 
 
 @dataclass(eq=False)
-class Armed:
-    """A shield, made ready for one simulation."""
+class ShieldCopies:
+    """A shield's settings, with a record for each copy of one simulation."""
 
     settings: ShieldSettings
     records: Any
@@ -65,6 +65,8 @@ class Simulation:
         terminate_on_violation: bool = True,
         reward_weights: Mapping[str, float] | None = None,
         navigation_error: str | NavigationError = "mixed",
+        *,
+        observation: str = DEFAULT_OBSERVATION,
     ) -> None:
         self.count, self.scenario = count, scenario_of(scenario)
         self.places = places(self.scenario.dimensions)
@@ -93,17 +95,19 @@ class Simulation:
             perturbation=kind,
             **{f"{name}_weight": value for name, value in self.reward_weights.items()},
             navigation_error=shape,
+            observation=list(OBSERVATIONS).index(check_name(observation, OBSERVATIONS, "observation")),
             scales=tuple(scales(self.scenario)),
         )
-        self.batch = new_batch(self.scenario, task, _thetas(theta, count))
+        size = OBSERVATIONS[observation].size(self.scenario.dimensions)
+        self.batch = new_batch(self.scenario, task, _thetas(theta, count), size)
         self.low, self.high = value_ranges(self.scenario)
         self._coming_thetas: Floats | None = None  # None until `set_theta` is used
         self._has_started = False
-        self._shields: list[Armed] = []
+        self._shields: list[ShieldCopies] = []
         self._make_views()
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_entries": None, "log_integers": None}
+        return self.__dict__ | {"log_integers": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Arrays that were unpickled may be read-only views of the pickle's buffer.
@@ -123,18 +127,17 @@ class Simulation:
         )
         self.own_actions = np.zeros((self.count, self.scenario.dimensions))  # the quickest to step
         self.first_action = self.own_actions[0]
-        self._entries: dict[str, Any] = {}
         self.log_floats = self.batch.logs.view(np.float64)
         self.log_integers = memoryview(self.batch.logs.view(np.int64))
 
-    def arm(self, settings: ShieldSettings) -> Armed:
+    def add_shield(self, settings: ShieldSettings) -> ShieldCopies:
         """A shield for this simulation. If it has no theta of its own, it follows the plant's."""
         shields = shield_records(self.batch.world, settings, self.batch.crafts["theta"])
         active = settings.mode != "none"
         self._shields.append(
-            Armed(settings, shields, active, settings.solver if active else "auto")
+            ShieldCopies(settings, shields, active, settings.solver if active else "auto")
         )
-        warn_of_fast_port(view(self.batch.world[0]))
+        warn_of_fast_port(self.batch.world[0])
         self._look_over(self._shields[-1])
         return self._shields[-1]
 
@@ -142,13 +145,13 @@ class Simulation:
     def _start_depth(self) -> float:
         return -ends(self.scenario.start.x)[0]
 
-    def _look_over(self, shield: Armed) -> None:
+    def _look_over(self, shield: ShieldCopies) -> None:
         """Warn if the guard cannot certify the scenario, at the largest theta that it has."""
         weakest = shield.records[np.argmax(shield.records["theta"])]
         if shield.settings.mode == "guarded" and weakest["theta"] > shield.checked_theta:
             shield.checked_theta = weakest["theta"]
             anomaly = self.scenario.orbit.fixed_anomaly
-            warn_of_bounds(view(self.batch.world[0]), view(weakest), self._start_depth, anomaly)
+            warn_of_bounds(self.batch.world[0], weakest, self._start_depth, anomaly)
 
     @property
     def coming_thetas(self) -> Floats:
@@ -177,7 +180,7 @@ class Simulation:
             _check_start(self.scenario, values)
         return values
 
-    def start(self, indices: Any, values: Floats, shield: Armed) -> None:
+    def start(self, indices: Any, values: Floats, shield: ShieldCopies) -> None:
         """Begin a new episode in each of these copies, from its row of `values`."""
         indices = np.array(indices, np.int64)
         if self._sensor is not None:  # All are checked before any is written.
@@ -186,18 +189,17 @@ class Simulation:
             for name, error in zip(
                 ("position", "velocity"), np.swapaxes(errors, 0, 1), strict=True
             ):
-                self.batch.crafts[f"{name}_error"][indices] = as_field(error)
+                self.batch.crafts[f"{name}_error"][indices, : error.shape[1]] = error
         self._has_started = True
         if self._coming_thetas is not None:
             self._change_thetas(indices, self._coming_thetas)
-        arguments = indices, np.array(values, np.float64, order="C"), self._data, shield.records
-        start = self._entries.get("start") or self._entry("start", kernels.start_copies, arguments)
-        i = start(*arguments)
-        # Arming warned of the scenario's starts, but could not know of one that was given.
+        values = np.array(values, np.float64, order="C")
+        i = kernels.start_copies(indices, values, self._data, shield.records)
+        # `add_shield` warned of the scenario's starts, but could not know of one that was given.
         if i >= 0 and -self.batch.vectors[i, 0] > self._start_depth:
             reach = float(np.linalg.norm(self.batch.vectors[i, self.places.position]))
             anomaly = self.batch.crafts["target"]["first_mean_anomaly"][i]
-            warn_of_bounds(view(self.batch.world[0]), view(shield.records[i]), reach, anomaly)
+            warn_of_bounds(self.batch.world[0], shield.records[i], reach, anomaly)
 
     def _change_thetas(self, indices: Any, coming: Floats) -> None:
         thetas = self.batch.crafts["theta"]
@@ -218,7 +220,7 @@ class Simulation:
         logs["clearance_los"][indices] = clearances[:, CONE]
         logs["clearance_debris"][indices] = clearances[:, FIRST_DEBRIS:].min(axis=1, initial=np.inf)
 
-    def step(self, actions: Floats, shield: Armed) -> None:
+    def step(self, actions: Floats, shield: ShieldCopies) -> None:
         """Advance each running copy by one policy period. `actions` is float64, a row a copy."""
         if self.phi is not None or self._sensor is not None or shield.solver != "auto":
             self._refuse_non_finite(actions)
@@ -227,29 +229,15 @@ class Simulation:
             return
         if actions is not self.own_actions:
             self.own_actions[...] = actions
-        step = self._entries.get("step")
-        if self.count == 1:
-            arguments = 0, WHOLE_STEP, self.own_actions, self._data, shield.records
-            if not (step or self._entry("step", kernels.step_alone, arguments))(*arguments):
-                self._refuse_non_finite(actions)
-            return
-        self._refuse_non_finite(actions)
-        arguments = 0, self.count, self.own_actions, self._data, shield.records
-        step = step or self._entry("step", kernels.step_copies, arguments)
-        run_split(step, self.count, kernels.GRAIN, *arguments[2:])
-
-    def _entry(self, name: str, kernel: Any, arguments: tuple[Any, ...]) -> Any:
-        """The types of a kernel's arguments never change, so they are looked at only once."""
-        self._entries[name] = entry_for(kernel, *arguments)
-        return self._entries[name]
+        arguments = WHOLE_STEP, self.own_actions, self._data, shield.records
+        if self.count > 1:
+            self._refuse_non_finite(actions)
+            run_split(kernels.step_copies, self.count, kernels.GRAIN, *arguments)
+        elif not kernels.step_copies(0, 1, *arguments):
+            self._refuse_non_finite(actions)
 
     def _refuse_non_finite(self, actions: Floats) -> None:
         check_finite(actions[0] if self.count == 1 else actions, "the action")
-
-
-def scenario_of(source: ScenarioSource | Mapping[str, Any]) -> Scenario:
-    """As `Scenario.load`, and also from the dictionary that a spec's JSON holds."""
-    return Scenario(**source) if isinstance(source, Mapping) else Scenario.load(source)
 
 
 def _thetas(theta: Any, count: int) -> Floats:

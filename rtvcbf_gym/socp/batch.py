@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 from rtvcbf_gym.socp.exact import solve_rows
+from rtvcbf_gym.socp.plane import norm, scale
 from rtvcbf_gym.socp.rows import SAFE_MAGNITUDE, TOLERANCE, offset_of, report
 from rtvcbf_gym.socp.status import CORRECTED, SOLVER_FAILED
 from rtvcbf_gym.support.checks import Floats
 from rtvcbf_gym.support.jit import compiled, inlined, kernel
-from rtvcbf_gym.support.vectors import norm, scale
 
 
 @inlined

@@ -11,17 +11,17 @@ checked against the whole working set, and the answer against every row.
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rtvcbf_gym.socp.edge import nearest_on_edge
+from rtvcbf_gym.socp.plane import dot, norm, perpendicular, scale
 from rtvcbf_gym.socp.status import (
     CORRECTED,
     INFEASIBLE_JOINT,
     INFEASIBLE_THRUST,
     PASSED,
 )
-from rtvcbf_gym.support.jit import Vector, compiled, inlined
-from rtvcbf_gym.support.vectors import dot, into_ball, norm, perpendicular, scale
+from rtvcbf_gym.support.jit import compiled, inlined
 
 # A point computed on a row's edge misses it by a few roundings of |u| and the offset.
 ROUNDING = 1e-13
@@ -42,7 +42,7 @@ class Solution(NamedTuple):
 
 
 @inlined
-def shortfall(row: Any, u: Vector, size: float) -> float:
+def shortfall(row: Row, u: complex, size: float) -> float:
     """Above zero when `u`, of norm `size`, breaks the row by more than rounding."""
     return (row.theta - ROUNDING) * size - row.offset - dot(row.normal, u)
 
@@ -50,7 +50,7 @@ def shortfall(row: Any, u: Vector, size: float) -> float:
 @inlined
 def _nearest_on_row(row: Row, u0: complex) -> complex:
     across = dot(perpendicular(row.normal), u0)
-    x, y = nearest_on_edge(row.offset, row.theta, dot(row.normal, u0), abs(across), True)
+    x, y = nearest_on_edge(row.offset, row.theta, dot(row.normal, u0), abs(across))
     return complex(x, math.copysign(y, across)) * row.normal
 
 
@@ -152,7 +152,7 @@ def solve_rows(rows: Sequence[Row], u0: complex, u_max: float) -> Solution:
 
     u, status = u0, PASSED
     if dot(u0, u0) > u_max * u_max * (1.0 + ROUNDING):
-        u, status = into_ball(u0, u_max), CORRECTED
+        u, status = scale(u_max / norm(u0), u0), CORRECTED
     for working in range(len(rows)):
         size, worst, most = norm(u), -1, 0.0
         for i in range(working, len(rows)):

@@ -11,7 +11,7 @@ import numpy as np
 from rtvcbf_gym.socp.exact import PARALLEL
 from rtvcbf_gym.socp.section import Section, best_point
 from rtvcbf_gym.support.checks import Floats
-from rtvcbf_gym.support.jit import compiled, expanded, inlined
+from rtvcbf_gym.support.jit import compiled, inlined
 
 # Of u0's size. A part of it that is smaller is rounding, and has no direction.
 NOISE = 1e-15
@@ -40,7 +40,7 @@ def buffers(inputs: int, rows: int) -> tuple[Floats, Any]:
     return np.empty((rows + 2 * n + _VECTORS, n + 1)), np.empty(n + 1, np.int64)
 
 
-@expanded
+@inlined
 def work_in(numbers: Floats, active: Any) -> Work:
     n = len(active) - 1
     v = numbers[2 * n :]

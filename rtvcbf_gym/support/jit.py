@@ -1,53 +1,62 @@
 """How the package uses Numba: inner functions, cached kernels and named records.
 
-Inner functions stay plain Python functions, so tests can call them directly. Only a few kernels
-are compiled as entry points, and only those are cached.
+An inner function stays a plain Python function, which kernels can also call. Only kernels are
+compiled as entry points. With `NUMBA_DISABLE_JIT=1` they are plain Python too.
 """
 
-import contextlib
 import functools
 import hashlib
-import itertools
-import sys
-from collections.abc import Callable
+import typing
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
-from rtvcbf_gym.support.linking import INNER_COMPILER, KernelCompiler
+from rtvcbf_gym.support.cache import LEAN_OPTIONS, add_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
-Vector = Annotated[Any, "two or three dimensions"]  # See `vectors.py`.
 
-# No compiled function allocates, so reference counting (_nrt) would be pure cost. Fast-math stays
-# off: the checks rely on comparisons with NaN being false.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-INNER_OPTIONS = _OPTIONS | {"pipeline_class": INNER_COMPILER}
+# Fast-math stays off: the checks rely on comparisons with NaN being false.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", **LEAN_OPTIONS}
+INLINED = _OPTIONS | {"forceinline": True}
 _PACKAGE = Path(__file__).parent.parent
-_FIELD_TYPES = {float: np.float64, int: np.int64, bool: np.bool_, complex: np.complex128}
+# The folders that a simulation's kernels are built from.
+SIMULATION = ("support", "socp", "physics", "constraints", "observations", "shield", "sim")
 
 
 def compiled(function: F) -> F:
     """Let kernels call this function."""
     # Left unset, `forceinline` would be taken over from the caller.
-    return cast(F, register_jitable(forceinline=False, **INNER_OPTIONS)(function))
+    return cast(F, register_jitable(forceinline=False, **_OPTIONS)(function))
 
 
 def inlined(function: F) -> F:
     """Like `compiled`, for a small function on the hot path."""
-    return cast(F, register_jitable(forceinline=True, **INNER_OPTIONS)(function))
+    return cast(F, register_jitable(**INLINED)(function))
 
 
 def expanded(function: F) -> F:
-    """Like `inlined`, for a function that returns records in a tuple, which a call cannot do."""
-    # These make Numba expand it before it infers types. `register_jitable(inline="always")` would
-    # do so afterwards, and then drop the caller's stores to `some_tuple.array[i]` as dead code.
-    vars(function).update(targetoptions={"inline": "always"}, py_func=function)
-    return inlined(function)
+    """For a kernel's function that returns records in a tuple, which a compiled call cannot do."""
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def in_turn(functions: Sequence[F]) -> F:
+    """One function that calls all of these, which is how compiled code loops over a table.
+
+    Each is `f(one, other, so_far) -> so_far`, and is given the result of the one before.
+    """
+    first, *others = functions
+    if not others:
+        return first
+    rest = in_turn(others)
+
+    def both(one: Any, other: Any, so_far: Any) -> Any:
+        return rest(one, other, first(one, other, so_far))
+
+    return cast(F, inlined(both))
 
 
 @functools.cache
@@ -59,111 +68,37 @@ def source_digest(folders: tuple[str, ...]) -> str:
     return digest.hexdigest()[:16]
 
 
-@functools.cache
-def _announce_compilation() -> None:
-    print(
-        "rtvcbf-gym: compiling for this machine. It takes under a minute, and is then cached.",
-        file=sys.stderr,
-        flush=True,
-    )
-
-
-class _ForgivingCache(FunctionCache):
-    """A cache whose faults cost a compilation and nothing else."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            found = super().load_overload(sig, target_context)
-        except Exception:  # A damaged file can fail to unpickle in any way.
-            found = None
-            with contextlib.suppress(OSError):
-                self.flush()
-        if found is None:
-            _announce_compilation()
-        return found
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(Exception):
-            super().save_overload(sig, data)
-
-
-class _Uncached(numba.core.caching.NullCache):
-    def load_overload(self, sig: Any, target_context: Any) -> None:
-        _announce_compilation()
-
-
 def kernel(*folders: str) -> Callable[[F], F]:
-    """Compile an entry point that releases the GIL, built from the package's `folders`.
-
-    Numba checks only the kernel's own file for changes. The digest of every source file that the
-    kernel can call goes into the cache file's name, so stale code is never loaded.
-    """
+    """Compile an entry point that releases the GIL, and calls into the package's `folders`."""
 
     def decorate(function: F) -> F:
-        function.__qualname__ += "_" + source_digest(("support", *folders))
-        if numba.config.DISABLE_JIT:
-            return function
-        dispatcher = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
-        try:
-            dispatcher._cache = _ForgivingCache(function)
-        except (RuntimeError, OSError):  # Neither the install nor the user's cache is writable.
-            dispatcher._cache = _Uncached()
+        if numba.config.DISABLE_JIT:  # Compiled code overflows and divides by zero in silence.
+            return np.errstate(all="ignore")(function)
+        dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+        add_cache(dispatcher, source_digest(("support", *folders)))
         return cast(F, dispatcher)
 
     return decorate
 
 
-def entry_for(function: F, *arguments: Any) -> F:
-    """A kernel's machine code for arguments of exactly these types, which it then does not check.
+def records(kind: type, *shape: int) -> Any:
+    """A zeroed array of records with the annotated fields of `kind`.
 
-    Numba's own check takes a tenth of a single environment's step.
+    A field is a number, a record, or `Annotated[..., item, shape]` for a fixed array of either.
+    Compiled code reads and writes `array[i].field`; NumPy also has the column `array["field"]`.
     """
-    dispatcher: Any = function
-    if numba.config.DISABLE_JIT:
-        return function
-    return cast(F, dispatcher.compile(tuple(map(numba.typeof, arguments))))
-
-
-def records(kind: type, *shape: int, dimensions: int = 2) -> Any:
-    """A zeroed array of records with the annotated fields of `kind`, which may be records too.
-
-    Compiled code reads and writes `array[i].field`; Python code uses `array["field"]`.
-    """
-    return np.zeros(shape, _record_dtype(kind, dimensions))
+    return np.zeros(shape, (np.record, _dtype(kind)))
 
 
 @functools.cache
-def _record_dtype(kind: type, dimensions: int) -> np.dtype[Any]:
-    known: dict[Any, Any] = {**_FIELD_TYPES, Vector: complex if dimensions == 2 else (float, (3,))}
-    hints = kind.__annotations__
-    formats = [np.dtype(known.get(h) or _record_dtype(h, dimensions)) for h in hints.values()]
-    # Even a boolean takes a whole word, as `groups.py` needs.
-    *offsets, size = itertools.accumulate((max(8, f.itemsize) for f in formats), initial=0)
-    layout: Any = {"names": list(hints), "formats": formats, "offsets": offsets, "itemsize": size}
-    return np.dtype(layout, align=True)
-
-
-class _Plain:
-    """A copy of a record as a Python object. As in a record, to assign to a field copies."""
-
-    def __init__(self, fields: dict[str, Any]) -> None:
-        vars(self).update(fields)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if isinstance(value, _Plain):
-            for field, inner in vars(value).items():
-                setattr(vars(self)[name], field, inner)
-        else:
-            vars(self)[name] = value
-
-
-def view(array: Any) -> Any:
-    """A copy of a record, or of an array of them, to call inner functions with from Python."""
-    if not array.dtype.names:
-        return array.copy() if array.ndim else array.item()
-    if array.ndim:
-        return [view(item) for item in array]
-    return _Plain({name: view(array[name]) for name in array.dtype.names})
+def _dtype(kind: Any) -> np.dtype[Any]:
+    if typing.get_origin(kind) is typing.Annotated:
+        item, shape = kind.__metadata__
+        return np.dtype((_dtype(item), shape))
+    if kind in (float, int, bool, complex):
+        return np.dtype(kind)
+    hints = typing.get_type_hints(kind, include_extras=True)
+    return np.dtype([(name, _dtype(hint)) for name, hint in hints.items()], align=True)
 
 
 def fill(array: Any, **fields: Any) -> Any:

@@ -11,10 +11,12 @@ from rtvcbf_gym.agents.cockpit import LIMIT, Cockpit
 from rtvcbf_gym.envs import common
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.shield.settings import CERTIFIED
-from rtvcbf_gym.sim.records import DOCKED, HARD_CONTACT, RUNNING, TIMEOUT
+from rtvcbf_gym.constraints.records import DOCKED
+from rtvcbf_gym.constraints.records import HARD_CONTACT
+from rtvcbf_gym.constraints.records import RUNNING
+from rtvcbf_gym.constraints.records import TIMEOUT
 from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS
 from rtvcbf_gym.socp.status import GUARDED
-from rtvcbf_gym.support.vectors import columns
 from rtvcbf_gym.training.settings import TrainSettings
 
 # The charge for a brisk arrival starts at this share of the docking speed.
@@ -173,7 +175,7 @@ class PilotEnv(TrainingEnv):
 
         # The guard trims a fast arrival with a tiny correction, so that charge teaches no margin.
         outcome, resting = self.batch.logs["outcome"], self.batch.world["resting_velocity"]
-        velocity = columns(self.batch.crafts["velocity"] - resting)
+        velocity = (self.batch.crafts["velocity"] - resting)[:, : self.fleet.scenario.dimensions]
         share = np.hypot.reduce(velocity, axis=1) / self.fleet.scenario.docking_speed
         brisk = np.clip((share - GENTLE_SHARE) / (1.0 - GENTLE_SHARE), 0.0, 1.0)
         rewards -= hyper["arrival_penalty"] * brisk**2 * (outcome == DOCKED)

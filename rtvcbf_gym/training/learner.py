@@ -11,7 +11,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from rtvcbf_gym.agents.cockpit import Cockpit
-from rtvcbf_gym.sim.observation import layout
+from rtvcbf_gym.observations.nearest import layout
 from rtvcbf_gym.training.environment import PilotEnv, ThrustEnv, TrainingEnv, fleet_for
 from rtvcbf_gym.training.export import actor_layers
 from rtvcbf_gym.training.settings import FIRST_SEED, TrainSettings

@@ -9,7 +9,8 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from rtvcbf_gym.agents.network import NetworkAgent
 from rtvcbf_gym.agents.pilot import seated
-from rtvcbf_gym.sim.records import DOCKED, RUNNING
+from rtvcbf_gym.constraints.records import DOCKED
+from rtvcbf_gym.constraints.records import RUNNING
 from rtvcbf_gym.training.environment import TrainingEnv, fleet_for
 from rtvcbf_gym.training.export import network_of
 from rtvcbf_gym.training.settings import FIRST_SEED, TrainSettings

@@ -9,7 +9,7 @@ from rtvcbf_gym import Scenario, make_agent
 from rtvcbf_gym.agents.planning.problem import Comfort
 from rtvcbf_gym.agents.planning.settings import SPATIAL
 from rtvcbf_gym.agents.planning.spatial.scout import scout
-from rtvcbf_gym.sim.observation import layout
+from rtvcbf_gym.observations.nearest import layout
 from rtvcbf_gym.studies.common.rollout import agent_policy, fly, started_fleet, violated
 from rtvcbf_gym.support.vectors import columns as vectors
 from tests.agents.test_mpc import empty_space, flown

@@ -5,7 +5,7 @@ import pytest
 
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.sim.kernels import step_alone
-from rtvcbf_gym.sim.records import RUNNING
+from rtvcbf_gym.constraints.records import RUNNING
 from rtvcbf_gym.studies.common.rollout import started_fleet
 
 FIELD = Scenario.load("field")

@@ -5,7 +5,7 @@ import pytest
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.physics.constants import MU
 from rtvcbf_gym.physics.dynamics import Frame, drift
-from rtvcbf_gym.sim.layout import world_of
+from rtvcbf_gym.scenario.world import world_of
 from rtvcbf_gym.studies.audit.inertial import fly_inertial
 from rtvcbf_gym.support.jit import view
 from rtvcbf_gym.support.vectors import as_field, columns

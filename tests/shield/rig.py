@@ -7,7 +7,7 @@ import numpy as np
 
 from experiments.missions import generate, generate_imperfect
 from rtvcbf_gym import Scenario
-from rtvcbf_gym.sim.records import RUNNING
+from rtvcbf_gym.constraints.records import RUNNING
 from rtvcbf_gym.studies.audit.hostile import Band, Hostile, policies
 from rtvcbf_gym.studies.common.rollout import started_fleet
 from rtvcbf_gym.support.vectors import columns

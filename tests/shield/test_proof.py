@@ -9,7 +9,9 @@ import pytest
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.physics.noise import GIVEN
 from rtvcbf_gym.shield.settings import CERTIFIED
-from rtvcbf_gym.sim.records import DOCKED, HARD_CONTACT, RUNNING
+from rtvcbf_gym.constraints.records import DOCKED
+from rtvcbf_gym.constraints.records import HARD_CONTACT
+from rtvcbf_gym.constraints.records import RUNNING
 from rtvcbf_gym.studies.common.rollout import clusters_of
 from rtvcbf_gym.support.vectors import as_field, columns
 from tests.shield.rig import (

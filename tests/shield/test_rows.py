@@ -35,7 +35,7 @@ def test_the_rows_match_numerical_derivatives_along_a_trajectory(n, action, orbi
     fleet = started_fleet(
         [0], scenario=scenario, perturbation="none", policy_period=0.1, terminate_on_violation=False
     )
-    batch, shield = fleet.simulation.batch, fleet.simulation.arm(ShieldSettings("rtvcbf")).records
+    batch, shield = fleet.simulation.batch, fleet.simulation.add_shield(ShieldSettings("rtvcbf")).records
     path, times, rows = [], [], []
     for _ in range(200):
         fleet.step([action[:n]])

@@ -17,7 +17,7 @@ from rtvcbf_gym.agents.planning.settings import (
 )
 from rtvcbf_gym.agents.planning.spatial.follower import SpatialFollower
 from rtvcbf_gym.agents.planning.view import Mission, read
-from rtvcbf_gym.sim.observation import layout
+from rtvcbf_gym.observations.nearest import layout
 from rtvcbf_gym.support.checks import InputError, check_finite
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtvcbf_gym.sim.layout import UP
+from rtvcbf_gym.scenario.world import UP
 from rtvcbf_gym.support.checks import Floats
 
 

@@ -8,7 +8,8 @@ from typing import NamedTuple, Self
 
 from rtvcbf_gym.physics.constants import MU
 from rtvcbf_gym.scenario.model import Scenario
-from rtvcbf_gym.sim import observation as field
+from rtvcbf_gym.observations import nearest as field
+from rtvcbf_gym.observations.scales import Scales, scales
 from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS, FUEL_UNIT
 
 
@@ -26,7 +27,7 @@ class Mission(NamedTuple):
     fastest_rate: float
     time_price: float
     fuel_price: float
-    scales: field.Scales
+    scales: Scales
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
@@ -44,7 +45,7 @@ class Mission(NamedTuple):
             fastest_rate=momentum / (a * (1.0 - e)) ** 2,
             time_price=DEFAULT_WEIGHTS["time"] / scenario.horizon,
             fuel_price=DEFAULT_WEIGHTS["fuel"] / (FUEL_UNIT * scenario.docking_speed),
-            scales=field.scales(scenario),
+            scales=scales(scenario),
         )
 
 

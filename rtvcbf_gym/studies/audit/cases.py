@@ -16,7 +16,6 @@ from rtvcbf_gym.studies.common.depth import fly_on
 from rtvcbf_gym.studies.common.rollout import Columns, Setup, fly
 from rtvcbf_gym.support.checks import InputError, check_array
 from rtvcbf_gym.support.files import format_header, read_versioned, write_json
-from rtvcbf_gym.support.vectors import as_field, columns
 
 FORMAT_VERSION = 3
 SUBSTEPS = 10
@@ -83,12 +82,12 @@ def recheck(cases: Sequence[Case]) -> dict[str, float]:
         ticks = slice(len(trace.forces))
         forces[ticks, i], positions[ticks, i] = trace.forces, trace.positions
     anomalies, starts = values[:, mean_anomaly_place(n)], values[:, START : START + 2 * n]
-    flight = fly_inertial(scenario, anomalies, starts, as_field(forces), SUBSTEPS)
+    flight = fly_inertial(scenario, anomalies, starts, forces, SUBSTEPS)
     times, paths, _ = map(np.array, zip(*flight, strict=True))
 
     least, gap = math.inf, 0.0
     for i, trace in enumerate(traces):
-        path = columns(paths[times <= trace.end + 1e-9, i])
+        path = paths[times <= trace.end + 1e-9, i]
         clusters = values[i, cluster_place(n, 0) :].reshape(-1, 2 * n + 2)
         least = min(least, _least_clearance(scenario, clusters, times[: len(path), None], path))
         at_ticks = path[SUBSTEPS - 1 :: SUBSTEPS]
@@ -131,5 +130,5 @@ def _trace(case: Case) -> _Trace:
         rows.append(np.array([ticks["u"][0], crafts["force"][0], crafts["position"][0]]))
         if terminated[0] or truncated[0]:
             break
-    commands, forces, positions = columns(np.array(rows)).swapaxes(0, 1)
+    commands, forces, positions = np.array(rows)[..., : fleet.scenario.dimensions].swapaxes(0, 1)
     return _Trace(commands, forces, positions, float(crafts["time"][0]))

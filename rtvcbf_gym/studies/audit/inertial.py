@@ -14,7 +14,6 @@ from scipy.optimize import brentq
 
 from rtvcbf_gym.physics.constants import MU, TICK
 from rtvcbf_gym.scenario.model import Scenario
-from rtvcbf_gym.support.vectors import as_field, columns
 
 # The scenario's x axis over the radial direction: from below, or from behind.
 _APPROACH = {"r-bar": 1.0, "v-bar": 1j}
@@ -27,8 +26,7 @@ def fly_inertial(
     """Yield the time and the craft's relative position and velocity, after each substep.
 
     `mean_anomaly` and `state` have a row for each craft. `forces` has those rows for each tick,
-    over which a force is fixed in the rotating frame. Forces and results are vectors as records
-    hold them: complex in the plane, and three floats in space.
+    over which a force is fixed in the rotating frame.
     """
     n, turn = scenario.dimensions, _APPROACH[scenario.approach]
     on_orbit = np.array([_on_orbit(scenario, m) for m in mean_anomaly]).T
@@ -52,7 +50,7 @@ def fly_inertial(
 
     h = TICK / substeps
     for tick, force in enumerate(forces):
-        push = _pair(columns(force)) / scenario.mass
+        push = _pair(force) / scenario.mass
         for substep in range(1, substeps + 1):
             k1 = slope(y, push)
             k2 = slope(y + h / 2 * k1, push)
@@ -64,7 +62,7 @@ def fly_inertial(
             apart[:, 0] /= axis
             apart[1, 0] -= spin * apart[0, 0]
             rows = np.stack([apart[:, 0].real, apart[:, 0].imag, apart[:, 1].real], axis=-1)
-            position, velocity = as_field(rows[..., :n])
+            position, velocity = rows[..., :n]
             yield tick * TICK + substep * h, position, velocity
 
 

@@ -14,7 +14,7 @@ from rtvcbf_gym.studies.common.blocks import load_block, save_block
 from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.files import read_versioned
 from rtvcbf_gym.support.folders import Manifest
-from rtvcbf_gym.support.jit import source_digest
+from rtvcbf_gym.support.jit import SIMULATION, source_digest
 
 FORMAT_VERSION = 3
 CASE_FILE = "worst-case.json"
@@ -23,7 +23,7 @@ REPORT = ("total", "sampled", "by_theta", "by_policy", "by_navigation_error", "w
 
 def code_digest() -> str:
     """An audit speaks of one shield, so findings from two versions of the code are never mixed."""
-    return source_digest(("support", "physics", "socp", "shield", "sim", "studies/audit"))
+    return source_digest((*SIMULATION, "studies/audit"))
 
 
 class Store(Manifest):

@@ -15,12 +15,12 @@ from rtvcbf_gym.studies.common.flights import (
 )
 from rtvcbf_gym.studies.common.parallel import Workers
 from rtvcbf_gym.studies.common.rollout import Columns
-from rtvcbf_gym.support.jit import source_digest
+from rtvcbf_gym.support.jit import SIMULATION, source_digest
 
 
 def simulator_digest() -> str:
     """Of the source of the plant and the guard."""
-    return source_digest(("support", "physics", "socp", "shield", "sim"))
+    return source_digest(SIMULATION)
 
 
 def fly_kept(

@@ -11,11 +11,11 @@ from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.physics.records import FIRST_DEBRIS
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.shield.settings import CERTIFIED, MODEL_MISMATCH, NEW_DEBRIS
-from rtvcbf_gym.sim.records import OUTCOMES, RUNNING
+from rtvcbf_gym.constraints.records import OUTCOMES
+from rtvcbf_gym.constraints.records import RUNNING
 from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS, FUEL_UNIT
 from rtvcbf_gym.socp import status
 from rtvcbf_gym.support.checks import check_array
-from rtvcbf_gym.support.vectors import columns
 
 Columns = dict[str, Any]  # arrays of one length, an episode a row
 THETAS = (0.0, 0.3, 0.5, 0.75, 0.9)
@@ -176,13 +176,8 @@ def clusters_of(fleet: Fleet) -> Any:
     """The true clusters at the start, as (copy, cluster, [position, velocity, radius, growth])."""
     clusters = fleet.simulation.batch.barriers[:, FIRST_DEBRIS:]
     sizes = np.stack([clusters["first_radius"], clusters["growth"]], axis=-1)
-    return np.concatenate([columns(clusters["origin"]), columns(clusters["velocity"]), sizes], -1)
-
-
-def debris_of(barriers: Any) -> Any:
-    """Each planar cluster's (centre, velocity, radius, growth) at the start, all complex."""
-    names = ("origin", "velocity", "first_radius", "growth")
-    return np.stack([barriers[..., FIRST_DEBRIS:][name] for name in names], axis=-1)
+    n = fleet.scenario.dimensions
+    return np.concatenate([clusters["origin"][..., :n], clusters["velocity"][..., :n], sizes], -1)
 
 
 def clearance_of(columns: Columns) -> Any:

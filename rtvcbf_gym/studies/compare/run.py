@@ -18,7 +18,6 @@ from rtvcbf_gym.studies.common.rollout import Columns, flight_cost
 from rtvcbf_gym.studies.common.statistics import summarise
 from rtvcbf_gym.studies.compare.plan import VERSION, CompareSettings, Result, label
 from rtvcbf_gym.studies.compare.store import Store
-from rtvcbf_gym.support.vectors import columns as as_columns
 
 
 def compare(
@@ -64,7 +63,8 @@ def _completed(block: Columns, cell: Cell) -> Columns:
     """A block of any version, with the columns of the latest in their order."""
     count, block, version = len(block["time"]), dict(block), version_of(block)
     if DRAWN + "debris" in block:  # Before version 3, planar clusters as complex numbers.
-        numbers = as_columns(block.pop(DRAWN + "debris"))
+        stored = block.pop(DRAWN + "debris")
+        numbers = np.stack([stored.real, stored.imag], -1)
         block[DRAWN + "clusters"] = numbers.reshape(*numbers.shape[:2], 8)[..., [0, 1, 2, 3, 4, 6]]
     later = {
         "flight_cost": flight_cost(cell.setup.scenario, block["time"], block["delta_v"]),

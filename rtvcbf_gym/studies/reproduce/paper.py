@@ -7,10 +7,11 @@ import numpy as np
 
 from rtvcbf_gym.agents.classical import LQR, lqr_gain
 from rtvcbf_gym.physics.constants import TICK
+from rtvcbf_gym.physics.records import FIRST_DEBRIS
 from rtvcbf_gym.scenario.fields import ends
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario
-from rtvcbf_gym.studies.common.rollout import Columns, agent_policy, debris_of, fly, started_fleet
+from rtvcbf_gym.studies.common.rollout import Columns, agent_policy, fly, started_fleet
 from rtvcbf_gym.studies.common.style import (
     SHIELD_STYLE,
     draw_scene,
@@ -59,6 +60,11 @@ def _fly_paper(scenario: Scenario, shield: str, thetas: Any, gain: Any, watch: A
     return fly(fleet, agent_policy(fleet, agent), lambda: watch(fleet.simulation.batch)).columns()
 
 
+def _planar(vectors: Any) -> Any:
+    """As x + iy."""
+    return vectors[..., 0] + 1j * vectors[..., 1]
+
+
 def flights(scenario: Scenario, shield: str, gain: Any = None) -> dict[float, Flight]:
     logs, crafts = [], []
     clusters: list[Any] = []
@@ -67,7 +73,10 @@ def flights(scenario: Scenario, shield: str, gain: Any = None) -> dict[float, Fl
         logs.append(batch.logs.copy())
         crafts.append(batch.crafts.copy())
         if not clusters:
-            clusters.extend(debris_of(batch.barriers[0]))
+            clusters.extend(
+                (_planar(each["origin"]), _planar(each["velocity"]), each["first_radius"], each["growth"])
+                for each in batch.barriers[0, FIRST_DEBRIS:]
+            )
 
     steps = _fly_paper(scenario, shield, STUDIED, gain, watch)["steps"]
     all_logs, all_crafts, found = np.array(logs), np.array(crafts), {}
@@ -75,8 +84,8 @@ def flights(scenario: Scenario, shield: str, gain: Any = None) -> dict[float, Fl
         log, craft = all_logs[1 : steps[i] + 1, i], all_crafts[1 : steps[i] + 1, i]
         found[theta] = Flight(
             log["time"],
-            craft["position"],
-            craft["velocity"].real,
+            _planar(craft["position"]),
+            craft["velocity"][:, 0],
             log["peak_thrust"],
             log["clearance_debris"],
             clusters,

@@ -1,0 +1,1 @@
+"""What the craft must keep to. Each constraint has a file, and a line in `table.py`."""

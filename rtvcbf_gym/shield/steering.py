@@ -1,0 +1,55 @@
+"""How the guard keeps a pilot out of corners. No proof rests on any of it."""
+
+import math
+
+from rtvcbf_gym.physics.constants import TICK
+from rtvcbf_gym.physics.geometry import half_width
+from rtvcbf_gym.shield.records import ShieldState
+from rtvcbf_gym.shield.settings import GUARDED_MODE, NO_AUTHORITY
+from rtvcbf_gym.support.jit import inlined
+from rtvcbf_gym.support.vectors import Vector, dot, load
+
+# The standoff at rest (m). Where the cone is narrow it is this share of the half-width instead.
+REST_STANDOFF, REST_SHARE = 0.02, 0.02
+# The craft should be able to stop within this share of the detection range.
+SIGHT_SHARE = 0.5
+import os
+NOISE_STANDOFF = float(os.environ.get("NS", 1.0))
+
+
+@inlined
+def _braking(shield: ShieldState) -> float:
+    """The least deceleration (m/s²) that full thrust gives."""
+    return (1.0 - shield.settings.theta) * shield.memory.bounds.full_push * (1 / TICK)
+
+
+@inlined
+def standoff(shield: ShieldState) -> float:
+    """How far outside the barriers the rows aim. On their edge, the guard allows only a crawl."""
+    if shield.settings.mode != GUARDED_MODE or shield.memory.certificate == NO_AUTHORITY:
+        return 0.0
+    world, errors, belief, _ = shield.known
+    theta, pace = shield.settings.theta, min(belief.speed, world.docking_speed)
+    width = half_width(world, max(0.0, -load(belief.position).x))
+    moving = 0.5 * pace * pace / _braking(shield) + pace * TICK * theta / (1.0 - theta)
+    noise = NOISE_STANDOFF * belief.position_bound / math.sqrt(1.0 - theta * theta)
+    return min(REST_STANDOFF, REST_SHARE * width) + moving + noise + errors.debris_position
+
+
+@inlined
+def within_sight(shield: ShieldState, u: Vector) -> Vector:
+    """The command, slowed to a speed from which the craft can stop for a cluster that it detects.
+
+    That is no promise, since an unknown cluster may come at any speed.
+    """
+    world, errors, belief, _ = shield.known
+    if world.detection_range == math.inf or belief.speed == 0.0:
+        return u
+    sight = SIGHT_SHARE * (world.detection_range - belief.position_bound - errors.debris_position)
+    braking = _braking(shield)
+    late = braking * (errors.delay + 1) * TICK / (1.0 - shield.settings.theta)
+    most = math.sqrt(late * late + 2.0 * braking * max(0.0, sight)) - late
+    most = max(most, 0.2 * world.docking_speed + 2.0 * belief.velocity_bound)
+    heading = 1.0 / belief.speed * load(belief.velocity)
+    allowed = (most - belief.speed) / ((errors.delay + 2) * world.push_per_newton)
+    return u - max(0.0, dot(u, heading) - max(allowed, -world.max_thrust)) * heading
