@@ -7,10 +7,10 @@ import numpy as np
 
 from rtvcbf_gym.agents.base import BatchAgent, into_unit_ball
 from rtvcbf_gym.agents.lane_follower import LaneFollower
-from rtvcbf_gym.physics.constants import MU
-from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.observations import nearest as field
 from rtvcbf_gym.observations.scales import scales
+from rtvcbf_gym.physics.constants import MU
+from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.scenario.world import UP
 from rtvcbf_gym.support.checks import Floats
 

@@ -15,9 +15,9 @@ import numpy as np
 from rtvcbf_gym.agents import lookout
 from rtvcbf_gym.agents.lanes import port_velocity
 from rtvcbf_gym.envs.velocity import VelocityLoop
-from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.observations import nearest as field
 from rtvcbf_gym.observations.scales import scales
+from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.support.checks import Floats
 
 CRAFT_FEATURES = {2: 16, 3: 20}

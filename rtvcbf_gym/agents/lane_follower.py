@@ -6,8 +6,8 @@ import numpy as np
 
 from rtvcbf_gym.agents import lanes
 from rtvcbf_gym.agents.base import BatchAgent, into_unit_ball
-from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.observations.scales import scales
+from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.support.checks import Floats
 
 BRAKING_SHARE = 0.2  # the most of its thrust that it plans to brake with

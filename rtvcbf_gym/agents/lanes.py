@@ -20,10 +20,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtvcbf_gym.agents.base import into_unit_ball
-from rtvcbf_gym.scenario.model import Scenario
-from rtvcbf_gym.observations.nearest import DEBRIS_SPEED_SHARE
-from rtvcbf_gym.observations.nearest import layout
+from rtvcbf_gym.observations.nearest import DEBRIS_SPEED_SHARE, layout
 from rtvcbf_gym.observations.scales import scales
+from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.support.checks import Floats
 
 RINGS = 5  # of lanes round the axis: 91 lanes in space

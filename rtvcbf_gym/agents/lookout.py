@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtvcbf_gym.agents import lanes
-from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.observations.scales import scales
+from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.support.checks import Floats
 
 PACE = 0.6  # in speed scales: the speed at which the clusters are taken to be passed

@@ -8,7 +8,7 @@ from rtvcbf_gym.physics.events import pass_by
 from rtvcbf_gym.physics.geometry import half_width
 from rtvcbf_gym.physics.records import FIRST_DEBRIS, World
 from rtvcbf_gym.support.jit import inlined
-from rtvcbf_gym.support.vectors import Vector, cross, dot, load, norm, store, unit
+from rtvcbf_gym.support.vectors import Vector, cross, dot, load, norm, norm_bound, store, unit
 
 # At a cluster's very centre c2 vanishes. This floor (m) keeps the row's offset finite.
 LEAST_DISTANCE = 1e-30
@@ -90,8 +90,12 @@ def tighten(known: Situation, leg: Leg, margin: Margin) -> Margin:
     velocity, span = load(leg.velocity), leg.duration - age
     centre = load(leg.start) + age * velocity
     radius = leg.radius + leg.widening * age + errors.debris_position + KEEP_OFF
+    if span < 0.0:
+        return margin
+    reach = norm_bound(centre - load(known.belief.position)) + radius
+    reach += (norm_bound(velocity) + leg.widening) * span  # No part of it is farther from here.
     for track in known.tracks:
-        if not track.known or span < 0.0:
+        if not track.known or track.clearance - track.pace * (ahead + span) > reach + margin.metres:
             continue
         swelling = track.growth + errors.debris_velocity
         offset = centre - load(track.position) - ahead * load(track.velocity)

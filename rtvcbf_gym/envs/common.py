@@ -7,11 +7,10 @@ import numpy as np
 from gymnasium import spaces
 
 from rtvcbf_gym.envs.velocity import VelocityBox, VelocityLoop
-from rtvcbf_gym.scenario.model import Scenario
-from rtvcbf_gym.shield.settings import ShieldSettings
-from rtvcbf_gym.observations.scales import OBSERVATION_LIMIT
 from rtvcbf_gym.observations.nearest import layout
-from rtvcbf_gym.scenario.model import scenario_of
+from rtvcbf_gym.observations.scales import OBSERVATION_LIMIT
+from rtvcbf_gym.scenario.model import Scenario, scenario_of
+from rtvcbf_gym.shield.settings import ShieldSettings
 from rtvcbf_gym.support.checks import InputError, check_count, check_name
 
 RENDER_MODES = ["human", "rgb_array"]

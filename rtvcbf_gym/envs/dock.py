@@ -10,6 +10,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from numpy.typing import ArrayLike
 
+from rtvcbf_gym.constraints.records import RUNNING, TIMEOUT
 from rtvcbf_gym.envs import common
 from rtvcbf_gym.envs.assignment import refuse_stray, stray_settings
 from rtvcbf_gym.envs.info import is_numeric, reset_part, single_info
@@ -20,8 +21,6 @@ from rtvcbf_gym.physics.constants import SPATIAL_THETA
 from rtvcbf_gym.scenario.model import ScenarioSource
 from rtvcbf_gym.shield.settings import ShieldSettings
 from rtvcbf_gym.sim.hooks import NavigationError, Perturbation
-from rtvcbf_gym.constraints.records import RUNNING
-from rtvcbf_gym.constraints.records import TIMEOUT
 from rtvcbf_gym.sim.simulation import ShieldCopies, Simulation, log_place
 from rtvcbf_gym.support.checks import check_array, check_theta
 

@@ -9,14 +9,13 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
 
+from rtvcbf_gym.constraints.records import RUNNING, TIMEOUT
 from rtvcbf_gym.envs import common
 from rtvcbf_gym.envs.info import is_numeric
 from rtvcbf_gym.envs.velocity import chosen_loop
-from rtvcbf_gym.sim.hooks import restored_on_error
-from rtvcbf_gym.constraints.records import RUNNING
-from rtvcbf_gym.constraints.records import TIMEOUT
-from rtvcbf_gym.sim.simulation import Simulation
 from rtvcbf_gym.scenario.model import scenario_of
+from rtvcbf_gym.sim.hooks import restored_on_error
+from rtvcbf_gym.sim.simulation import Simulation
 from rtvcbf_gym.support.checks import check_count, check_finite, check_shape
 
 

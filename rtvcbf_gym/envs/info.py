@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from rtvcbf_gym.constraints.records import DOCKED, HARD_CONTACT, OUTCOMES
 from rtvcbf_gym.shield.settings import CERTIFICATES, CERTIFIED
-from rtvcbf_gym.constraints.records import DOCKED
-from rtvcbf_gym.constraints.records import HARD_CONTACT
-from rtvcbf_gym.constraints.records import OUTCOMES
 from rtvcbf_gym.sim.simulation import Simulation, log_place
 from rtvcbf_gym.socp.status import GUARDED, STATUS_NAMES
 from rtvcbf_gym.support.checks import check_name

@@ -10,6 +10,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from rtvcbf_gym.constraints.records import OUTCOMES
 from rtvcbf_gym.envs.views import (
     CIRCLE,
     Ahead,
@@ -23,7 +24,6 @@ from rtvcbf_gym.envs.views import (
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.shield.settings import CERTIFICATES, CERTIFIED, NO_GUARD
 from rtvcbf_gym.sim.layout import Batch
-from rtvcbf_gym.constraints.records import OUTCOMES
 from rtvcbf_gym.sim.records import places
 from rtvcbf_gym.socp.status import STATUS_NAMES
 

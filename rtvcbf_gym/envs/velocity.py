@@ -9,9 +9,9 @@ import numpy as np
 from gymnasium import spaces
 
 from rtvcbf_gym.envs.assignment import Fixed
-from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.observations.nearest import layout
 from rtvcbf_gym.observations.scales import scales
+from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.support.checks import Floats, InputError, check_array, check_name, check_positive
 
 TOP_SPEED = 3.0  # in docking speeds

@@ -7,12 +7,12 @@ from rtvcbf_gym.onboard.records import (
     REPEATED_TICK,
     UNKNOWN_QUEUE,
     Clock,
-    Watch,
+    History,
 )
+from rtvcbf_gym.physics.belief import Belief
 from rtvcbf_gym.physics.constants import TICK, TICKS_PER_SECOND
 from rtvcbf_gym.physics.orbit import advance_orbit, start_orbit
 from rtvcbf_gym.physics.records import World
-from rtvcbf_gym.shield.records import Belief
 from rtvcbf_gym.support.jit import compiled
 
 # A time this near (s) to its tick's is taken for a rounding of it. It admits a running sum of 0.1
@@ -48,14 +48,14 @@ def keep_time(clock: Clock, time: float, delay: int) -> int:
 
 
 @compiled
-def turn_frame(world: World, watch: Watch, belief: Belief, before: float) -> None:
+def turn_frame(world: World, history: History, belief: Belief, before: float) -> None:
     """Move the target on from the time `before`, in the simulation's own two steps."""
-    target, time = watch.target, watch.clock.time
-    if watch.clock.regular:
+    target, time = history.target, history.clock.time
+    if history.clock.regular:
         for share in (0.5, 1.0):
             advance_orbit(world, target, before + share * TICK)
     else:
-        start_orbit(world, target, watch.mean_anomaly + world.mean_motion * time)
+        start_orbit(world, target, history.mean_anomaly + world.mean_motion * time)
         target.first_mean_anomaly -= world.mean_motion * time
     belief.time, belief.inverse_radius = time, target.inverse_radius
     belief.rate, belief.rate_change = target.rate, target.rate_change

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from rtvcbf_gym.observations.scales import Scaling
 from rtvcbf_gym.physics.records import Target
 from rtvcbf_gym.shield.records import Bounds
-from rtvcbf_gym.observations.scales import Scaling
-from rtvcbf_gym.support.jit import Vector
+from rtvcbf_gym.support.vectors import Stored
 
 # What can be wrong with a tick. A set of them is an integer, with one bit for each.
 FAULTS = (
@@ -40,7 +40,7 @@ class Clock:
 
 
 class Direction:
-    vector: Vector  # of length 1. The axes come first.
+    vector: Stored  # of length 1. The axes come first.
 
 
 class Span:
@@ -56,8 +56,8 @@ class Cluster:
     """A cluster, by the last report of it that its bounds explained."""
 
     time: float
-    position: Vector
-    velocity: Vector
+    position: Stored
+    velocity: Stored
     radius: float
     growth: float
     ceiling: float  # the least radius now that any report since the last check stands for
@@ -66,7 +66,7 @@ class Cluster:
     row: int  # in this tick, or -1
 
 
-class Watch:
+class History:
     """The rest of what lasts from one tick to the next."""
 
     # Set by `reset`.
@@ -82,15 +82,15 @@ class Watch:
     located: bool  # There has been an estimate.
     guarding: bool  # The shield has had a belief.
     explained_at: float  # the time of the last estimate that was explained
-    acting: Vector  # the push that the last call expected to act next
+    acting: Stored  # the push that the last call expected to act next
     faults: int  # of the last call
     clusters: int  # how many it remembers
 
 
-class Lookout(NamedTuple):
+class Monitor(NamedTuple):
     """All that judges the inputs."""
 
-    watch: Watch
+    history: History
     directions: Sequence[Direction]
     craft: Sequence[Span]
     clusters: Sequence[Cluster]

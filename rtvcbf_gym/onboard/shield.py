@@ -8,20 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rtvcbf_gym.observations.nearest import layout
+from rtvcbf_gym.observations.scales import scales
 from rtvcbf_gym.onboard.kernel import IDLE, REFUSED, STATUSES, Arrays, tick
-from rtvcbf_gym.onboard.records import FAULTS, Cluster, Span, Watch
+from rtvcbf_gym.onboard.records import FAULTS, Cluster, History, Span
 from rtvcbf_gym.onboard.spans import directions_of
 from rtvcbf_gym.onboard.tracking import CAPACITY
 from rtvcbf_gym.physics.constants import SPATIAL_THETA
 from rtvcbf_gym.scenario.fields import ends
-from rtvcbf_gym.scenario.model import MAX_CLUSTERS, Scenario, ScenarioSource
-from rtvcbf_gym.shield.advice import warn_of_bounds, warn_of_fast_port
-from rtvcbf_gym.shield.arming import new_avionics, shield_records
-from rtvcbf_gym.shield.settings import CERTIFICATES, MODES, ShieldSettings
+from rtvcbf_gym.scenario.model import MAX_CLUSTERS, Scenario, ScenarioSource, scenario_of
 from rtvcbf_gym.scenario.world import world_of
-from rtvcbf_gym.observations.nearest import layout
-from rtvcbf_gym.observations.scales import scales
-from rtvcbf_gym.scenario.model import scenario_of
+from rtvcbf_gym.shield.advice import warn_of_bounds, warn_of_fast_port
+from rtvcbf_gym.shield.settings import CERTIFICATES, MODES, ShieldSettings
+from rtvcbf_gym.shield.state import shield_arrays, shield_records
 from rtvcbf_gym.socp.status import GUARDED
 from rtvcbf_gym.support.checks import (
     Floats,
@@ -32,7 +31,7 @@ from rtvcbf_gym.support.checks import (
     check_theta,
     is_number,
 )
-from rtvcbf_gym.support.jit import fill, records, view
+from rtvcbf_gym.support.jit import fill, records
 
 LATEST_TIME = 1e12  # (s) Beyond it, a float no longer tells one tick from the next with ease.
 FIRST_ROOM = 32  # tracks: enough for 16 clusters. More room is made when it is needed.
@@ -80,10 +79,10 @@ class OnboardShield:
         self._forget_after = float(forget_after)
         self._world = world_of(self._scenario)
         self._shield = shield_records(self._world, self._settings, np.zeros(1))
-        warn_of_fast_port(view(self._world[0]))
+        warn_of_fast_port(self._world[0])
         if mode == "guarded":
             depth, anomaly = -ends(self._scenario.start.x)[0], self._scenario.orbit.fixed_anomaly
-            warn_of_bounds(view(self._world[0]), view(self._shield[0]), depth, anomaly)
+            warn_of_bounds(self._world[0], self._shield[0], depth, anomaly)
         self._hold(self._new_arrays(FIRST_ROOM))
         self.reset()
 
@@ -115,7 +114,7 @@ class OnboardShield:
         guess = math.radians(sum(ends(self._scenario.orbit.mean_anomaly_deg)) / 2.0)
         arrays = self._new_arrays(self._room)
         fill(
-            arrays.watch,
+            arrays.history,
             forget_after=self._forget_after,
             mean_anomaly=guess if math.isnan(anomaly) else anomaly,
             anomaly_is_known=not math.isnan(anomaly),
@@ -172,37 +171,29 @@ class OnboardShield:
     def _new_arrays(self, room: int) -> Arrays:
         """With room for this many tracks."""
         n = self._scenario.dimensions
-        kit, directions = new_avionics(self._world, 1, room), directions_of(n)
+        directions = directions_of(n)
         return Arrays(
             world=self._world.copy(),
-            shield=self._shield.copy(),
-            watch=records(Watch, 1, dimensions=n),
+            settings=self._shield.copy(),
+            history=records(History, 1),
             directions=directions,
             craft=records(Span, len(directions)),
             owners=np.zeros(MAX_CLUSTERS, np.int64),
             observation=np.zeros(layout(n).size, np.float32),
-            belief=kit.beliefs,
-            memory=kit.memories,
-            queue=kit.queues[0],
-            walls=kit.walls,
-            fan=kit.fan,
-            clusters=records(Cluster, room, dimensions=n),
+            clusters=records(Cluster, room),
             spans=records(Span, room, len(directions)),
-            tracks=kit.tracks[0],
-            rows=kit.rows[0],
-            numbers=kit.numbers[0],
-            active=kit.active[0],
+            **shield_arrays(self._world[0], 1, room)._asdict(),
         )
 
     def _hold(self, arrays: Arrays) -> None:
         """Take these arrays as the state, and work out once all that a tick would otherwise."""
         n = self._scenario.dimensions
-        self._arrays, self._data, self._room = arrays, tuple(arrays), len(arrays.tracks)
-        self._remembered, self._is_guarded = arrays.watch["clusters"], self.mode == "guarded"
+        self._arrays, self._data, self._room = arrays, tuple(arrays), len(arrays.clusters)
+        self._remembered, self._is_guarded = arrays.history["clusters"], self.mode == "guarded"
         self._axes, self._no_estimate = (n,), np.full(2 * n, np.nan)
         self._no_debris = np.empty((0, 2 * n + 2))
         # `observation` works on copies of all that taking in the readings can change.
-        changed = "watch", "craft", "owners", "belief", "memory", "queue", "clusters", "spans"
+        changed = "history", "craft", "owners", "beliefs", "memories", "queues", "clusters", "spans"
         spares = {name: getattr(arrays, name).copy() for name in changed}
         self._spare_data = tuple(arrays._replace(**spares))
         self._copies = [
@@ -214,8 +205,8 @@ class OnboardShield:
     def _make_room(self, tracks: int) -> None:
         old, new = self._arrays, self._new_arrays(min(2 * tracks, CAPACITY + MAX_CLUSTERS))
         new.clusters[: self._room], new.spans[: self._room] = old.clusters, old.spans
-        first = Arrays._fields.index("clusters")
-        self._hold(Arrays(*old[:first], *new[first:]))
+        grown = "clusters", "spans", "tracks", "rows", "numbers"
+        self._hold(old._replace(**{name: getattr(new, name) for name in grown}))
 
     def _readings(self, time: Any, estimate: Any, debris: Any) -> tuple[float, Any, Any, bool]:
         """The kernel's first arguments. Only their types and shapes are checked here."""

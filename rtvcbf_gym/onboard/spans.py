@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtvcbf_gym.constraints.records import KEEP_OFF
 from rtvcbf_gym.onboard.records import Direction, Span
-from rtvcbf_gym.shield.room import KEEP_OFF
-from rtvcbf_gym.support.jit import Vector, compiled, fill, records
-from rtvcbf_gym.support.vectors import as_field, dot
+from rtvcbf_gym.support.jit import compiled, fill, records
+from rtvcbf_gym.support.vectors import Vector, dot, load
 
 # Allowed for the rounding of a reported length (m), and of a speed (m/s). Over the longest horizon
 # both stay far below what a tube keeps off.
@@ -34,7 +34,7 @@ def directions_of(n: int) -> Any:
     ways = [way for way in itertools.product((0, 1, -1), repeat=n) if way > (0,) * n]
     vectors = np.array([*np.eye(n), *(way for way in ways if np.count_nonzero(way) > 1)])
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
-    return fill(records(Direction, len(ways), dimensions=n), vector=as_field(vectors))
+    return fill(records(Direction, len(ways)), vector=np.pad(vectors, ((0, 0), (0, 3 - n))))
 
 
 @compiled
@@ -56,7 +56,7 @@ def coast(spans: Sequence[Span], seconds: float) -> None:
 def fits(spans: Sequence[Span], directions: Sequence[Direction], report: Report) -> bool:
     far, fast = report.position_bound + LENGTH_ROUNDING, report.velocity_bound + SPEED_ROUNDING
     for i in range(len(spans)):
-        span, way = spans[i], directions[i].vector
+        span, way = spans[i], load(directions[i].vector)
         p, v = dot(way, report.position), dot(way, report.velocity)
         if not (
             span.low - far <= p <= span.high + far and span.slow - fast <= v <= span.fast + fast
@@ -70,7 +70,7 @@ def narrow(spans: Sequence[Span], directions: Sequence[Direction], report: Repor
     """Take in a report that fits."""
     far, fast = report.position_bound + LENGTH_ROUNDING, report.velocity_bound + SPEED_ROUNDING
     for i in range(len(spans)):
-        span, way = spans[i], directions[i].vector
+        span, way = spans[i], load(directions[i].vector)
         p, v = dot(way, report.position), dot(way, report.velocity)
         span.low, span.high = max(span.low, p - far), min(span.high, p + far)
         span.slow, span.fast = max(span.slow, v - fast), min(span.fast, v + fast)

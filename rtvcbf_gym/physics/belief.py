@@ -6,7 +6,7 @@ from typing import NamedTuple
 from rtvcbf_gym.physics.geometry import read_cluster, read_cone
 from rtvcbf_gym.physics.records import Errors, World
 from rtvcbf_gym.support.jit import inlined
-from rtvcbf_gym.support.vectors import Stored, load, norm, store
+from rtvcbf_gym.support.vectors import Stored, load, norm, norm_bound, store
 
 
 class Belief:
@@ -36,11 +36,12 @@ class Track:
     velocity: Stored
     radius: float
     growth: float
-    # Worked out by `survey`: the fields of a `geometry.Reading`.
+    # Worked out by `survey`: a `geometry.Reading`, and its pace.
     normal: Stored
     distance: float
     clearance: float
     opening_rate: float
+    pace: float  # at least the speed at which its edge can move
 
 
 class Situation(NamedTuple):
@@ -63,6 +64,7 @@ def survey(known: Situation) -> None:
         store(track.normal, reading.normal)
         track.distance, track.clearance = reading.distance, reading.clearance
         track.opening_rate = reading.opening_rate
+        track.pace = norm_bound(load(track.velocity)) + track.growth + errors.debris_velocity
     belief.reach, belief.speed = norm(p), norm(v)
     belief.cone_clearance = read_cone(world, p, v, belief.time).clearance
     # The bounds go by the true range, which is at most the estimated one plus n_p.

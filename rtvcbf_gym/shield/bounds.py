@@ -5,7 +5,7 @@ import math
 from rtvcbf_gym.physics.constants import MU, TICK
 from rtvcbf_gym.physics.orbit import least_radius
 from rtvcbf_gym.physics.records import World
-from rtvcbf_gym.shield.records import Bounds, Shield
+from rtvcbf_gym.shield.records import Bounds, Look, Shield
 from rtvcbf_gym.support.jit import compiled, inlined
 from rtvcbf_gym.support.vectors import Vector, dot, load, perpendicular
 
@@ -21,6 +21,7 @@ REACH = 60_000.0
 NEARLY_CIRCULAR = 0.01
 # The least pulse that is sent is this factor above the minimum, so that rounding cannot stop it.
 SURE_PULSE = 1.0 + 1e-6
+LARGEST_SHARE = 0.95  # Lemma 4 needs beta < 1.
 
 
 @inlined
@@ -29,6 +30,15 @@ def lowest_radius(world: World, mean_anomaly: float) -> float:
     if 2.0 * world.eccentricity < NEARLY_CIRCULAR or math.isnan(mean_anomaly):
         return world.semi_major_axis * (1.0 - world.eccentricity)
     return least_radius(world, mean_anomaly, world.horizon_ticks * TICK + OVERTIME)
+
+
+@inlined
+def set_look(look: Look, theta: float, share: float) -> None:
+    """Lemma 4."""
+    look.share = min(share, LARGEST_SHARE)
+    look.q = 1.0 - look.share * (1.0 - theta * theta)
+    look.r, look.decay = look.q * look.share / (1.0 - look.share), math.sqrt(look.q)
+    look.per_noise = math.sqrt(look.r / (1.0 - look.q))
 
 
 @compiled
@@ -42,6 +52,13 @@ def set_bounds(world: World, shield: Shield, lowest: float, bounds: Bounds) -> N
     # With coarser pulses, full thrust along a diagonal would fire on no axis.
     is_fine = 2.0 * bounds.rounding < bounds.full_push
     bounds.spare_push = bounds.full_push - bounds.rounding if is_fine else 0.0
+    # Any share is sound. A small one lets less of the position's noise through to the thrusters.
+    theta, errors = shield.theta, shield.errors
+    set_look(bounds.trim, theta, 1.0 - 0.15 * theta)
+    is_noisy = errors.position + errors.position_per_metre > 0.0
+    set_look(
+        bounds.hold, theta, 1.0 - (1.0 - 0.4 * theta) * theta if is_noisy else bounds.trim.share
+    )
 
     # Lemma 1.
     highest = world.semi_major_axis * (1.0 + world.eccentricity)

@@ -8,19 +8,22 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from rtvcbf_gym.constraints import clusters
 from rtvcbf_gym.constraints.records import KEEP_OFF, Leg, Margin
 from rtvcbf_gym.constraints.table import tighten
 from rtvcbf_gym.physics.belief import Situation
 from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.records import Command
 from rtvcbf_gym.shield.bounds import REACH
-from rtvcbf_gym.shield.laws import trim_share
 from rtvcbf_gym.shield.records import Memory, Plan
 from rtvcbf_gym.shield.tube import Prediction, fly_open_loop, lay, rounded
 from rtvcbf_gym.support.jit import compiled, inlined
 from rtvcbf_gym.support.vectors import ZERO, Vector, into_ball, load, norm, norm_bound, store
 
-UNLIMITED = Margin(math.inf, 0.0, ZERO)
+# The test starts from this margin. To know how much more there is would take longer.
+ENOUGH = Margin(KEEP_OFF, 0.0, ZERO)
+# (s) One leg's end and the next one's start can differ by this much.
+TIME_ROUNDING = 1e-6
 
 
 class Forecast(NamedTuple):
@@ -28,6 +31,7 @@ class Forecast(NamedTuple):
 
     end: Prediction
     margin: Margin
+    reach: float  # Until then the craft stays this near to its estimated position.
 
 
 @compiled
@@ -43,26 +47,29 @@ def leg_margin(known: Situation, leg: Leg, margin: Margin) -> Margin:
 def forecast(known: Situation, memory: Memory, queue: Sequence[Command]) -> Forecast:
     """From the estimate, through the commands that are on their way to the thrusters."""
     world, belief, leg = known.world, known.belief, memory.plans[1 - memory.stored].legs[0]
-    p, v, margin = load(belief.position), load(belief.velocity), UNLIMITED
+    p, v, margin = load(belief.position), load(belief.velocity), ENOUGH
     now = Prediction(belief.time, p, v, belief.position_bound, belief.velocity_bound)
+    reach = belief.position_bound
     for command in queue:
         push = world.push_per_newton * load(command.u)
         now = fly_open_loop(world, memory.bounds, now, push, 1, leg)
         margin = leg_margin(known, leg, margin)
-    return Forecast(now, margin)
+        farthest = max(norm_bound(load(leg.start) - p), norm_bound(now.position - p))
+        reach = max(reach, farthest + leg.radius + leg.widening * TICK)
+    return Forecast(now, margin, reach)
 
 
 @compiled
 def test(known: Situation, memory: Memory, ahead: Forecast, push: Vector, floor: float) -> Margin:
     """The margin of the plan on trial, with `push` as its command. It passes if that is above 0.
 
-    Once the margin is at `floor` or below, the rest is not looked at.
+    Once it has failed, with a margin of `floor` or less, the rest is not looked at.
     """
     plan, margin = memory.plans[1 - memory.stored], ahead.margin
     cap = lay(known.world, memory, plan, ahead.end, push)
     for i in range(plan.leg_count):
         margin = leg_margin(known, plan.legs[i], margin)
-        if not margin.metres > floor:
+        if not margin.metres > min(floor, 0.0):
             break
     return Margin(min(margin.metres, cap), margin.time, margin.away)
 
@@ -74,6 +81,20 @@ def adopt(memory: Memory) -> None:
     plan = memory.plans[memory.stored]
     plan.age, plan.looks, plan.pushes_left = 0, 0, 0
     plan.next_look = _first_look(memory, plan)
+
+
+@inlined
+def avoids(known: Situation, memory: Memory, ahead: Forecast, i: int) -> bool:
+    """Whether the stored plan also stays clear of track `i`, which its test did not know."""
+    plan, track, errors = memory.plans[memory.stored], known.tracks[i], known.errors
+    if plan.age < errors.delay:  # Its tube begins when its command acts.
+        gap = track.clearance - errors.debris_position - track.pace * errors.delay * TICK
+        if not gap > ahead.reach + KEEP_OFF:
+            return False
+    alone, margin = Situation(known.world, errors, known.belief, known.tracks[i : i + 1]), ENOUGH
+    for j in range(plan.leg_count):
+        margin = clusters.tighten(alone, plan.legs[j], margin)
+    return margin.metres > 0.0
 
 
 @inlined
@@ -89,11 +110,13 @@ def _is_in_tube(known: Situation, plan: Plan) -> bool:
     for i in range(plan.leg_count):
         leg = plan.legs[i]
         age = belief.time - leg.time
-        if 0.0 <= age <= leg.duration:
+        if age < 0.0:  # The tube has not yet begun.
+            return True
+        if age <= leg.duration + TIME_ROUNDING:
             offset = load(belief.position) - load(leg.start) - age * load(leg.velocity)
             allowed = leg.radius + leg.widening * age + belief.position_bound + KEEP_OFF
             return norm(offset) <= allowed
-    return True
+    return False
 
 
 @compiled
@@ -106,9 +129,9 @@ def follow(known: Situation, memory: Memory) -> tuple[Vector, bool]:
     if plan.age <= plan.coast + plan.burn:
         return load(plan.burn_push), is_allowed
     if plan.age == plan.next_look:
-        share, gain, ticks = plan.share, plan.gain, plan.hold_ticks
+        share, gain, ticks = bounds.hold.share, plan.gain, plan.hold_ticks
         if plan.looks < plan.trims:
-            share, gain, ticks = trim_share(bounds.theta), 0.0, plan.trim_ticks[plan.looks]
+            share, gain, ticks = bounds.trim.share, 0.0, plan.trim_ticks[plan.looks]
         if ticks == 0:  # The tube ended before this look.
             return ZERO, is_allowed
         escape, seconds = load(plan.escape), (plan.age - _first_look(memory, plan)) * TICK

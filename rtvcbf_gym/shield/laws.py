@@ -13,12 +13,10 @@ from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.shield.records import Bounds
 from rtvcbf_gym.support.jit import compiled, inlined
 
-LARGEST_SHARE = 0.95  # Lemma 4 needs beta < 1.
 HOLD_TRIES = 8
 
 
 class Law(NamedTuple):
-    share: float  # beta
     gain: float  # k
     ticks: int  # m
 
@@ -52,27 +50,15 @@ def period_of(bounds: Bounds, ticks: int) -> float:
 
 
 @inlined
-def look_factors(theta: float, share: float) -> tuple[float, float]:
-    """Lemma 4: q and r. With |s| <= S and noise n, a look's push leaves sqrt(q S² + r n²)."""
-    q = 1.0 - share * (1.0 - theta * theta)
-    return q, q * share / (1.0 - share)
-
-
-@inlined
-def trim_share(theta: float) -> float:
-    return min(LARGEST_SHARE, 1.0 - 0.2 * theta)
-
-
-@inlined
 def hold_bounds(bounds: Bounds, law: Law, entry: Entry) -> Hold:
     """Lemma 6. It is sound for any law, and a law that cannot hold needs infinitely many ticks."""
-    errors, (share, gain, ticks) = bounds.errors, law
-    period, (q, r) = period_of(bounds, ticks), look_factors(bounds.theta, share)
-    kappa, decay = gain * period, math.sqrt(q)
+    errors, (gain, ticks), look = bounds.errors, law, bounds.hold
+    period, share, decay = period_of(bounds, ticks), look.share, look.decay
+    kappa = gain * period
     gap = 1.0 - 2.0 * kappa - decay
     if not (gap > 0.0 and gain > 0.0):
         return Hold(math.inf, math.inf, math.inf, math.inf, math.inf, decay, math.inf)
-    per_noise = math.sqrt(r / (gap * (gap + 2.0 * decay)))  # A
+    per_noise = math.sqrt(look.r / (gap * (gap + 2.0 * decay)))  # A
     per_drift = (1.0 + 2.0 * kappa) / gap  # C
     lag, per_gain = period / (1.0 - decay), 1.0 / gain  # L
 
@@ -109,7 +95,7 @@ def hold_bounds(bounds: Bounds, law: Law, entry: Entry) -> Hold:
         2.0 * (last + added + last_drift),
         excess,
         decay,
-        share * (last + max(added, excess) + most_noise) / bounds.spare_push,
+        share * (last + excess + most_noise) / bounds.spare_push,
     )
 
 
@@ -117,8 +103,8 @@ def hold_bounds(bounds: Bounds, law: Law, entry: Entry) -> Hold:
 def choose_hold(bounds: Bounds, entry: Entry) -> tuple[Law, Hold]:
     """A law with a narrow tube, and its bounds. No proof rests on the choice.
 
-    Where the position's noise sets the radius, a small share and gain are best; where the
-    velocity's does, large ones. The gain is cut where the entry's offset is the wider anyway.
+    The gain is a `part` of the most that Lemma 6 allows: small where the position's noise sets the
+    radius, and large where the velocity's does. It is cut where the entry's offset is the wider.
     """
     errors, theta = bounds.errors, bounds.theta
     position = errors.position + errors.position_per_metre * entry.first_reach
@@ -127,18 +113,18 @@ def choose_hold(bounds: Bounds, entry: Entry) -> tuple[Law, Hold]:
     drift += bounds.drift_per_speed * entry.speed
     moving = (velocity + drift) * period_of(bounds, 1)
     weight = moving / (moving + 0.075 * (1.0 - theta * theta) * position)
-    share = min(LARGEST_SHARE, 1.0 - theta * (0.75 - 0.45 * weight))
-    q, r = look_factors(theta, share)
-    loss, part = 1.0 - math.sqrt(q), 0.3 + 0.35 * weight
-    per_noise = math.sqrt(r / (1.0 - q))
+    share, loss, part = bounds.hold.share, 1.0 - bounds.hold.decay, 0.2 + 0.45 * weight
+    per_noise = bounds.hold.per_noise
 
-    ticks = math.ceil(share * (entry.slip + 3.0 * velocity) / bounds.spare_push + 1e-9)
+    ticks = int(share * (1.1 * entry.slip + 3.0 * velocity) / bounds.spare_push) + 1
     for attempt in range(HOLD_TRIES):
         period = period_of(bounds, ticks)
         gain = 0.5 * part * loss / period
         level = per_noise * (velocity + gain * position) + 2.0 * period * drift / loss
-        least = 8.0 * (per_noise * errors.velocity_per_metre + period * bounds.drift_per_metre / loss)
-        law = Law(share, min(gain, max(level / entry.offset, least)), ticks)
+        least = 8.0 * (
+            per_noise * errors.velocity_per_metre + period * bounds.drift_per_metre / loss
+        )
+        law = Law(min(gain, max(level / entry.offset, least)), ticks)
         hold = hold_bounds(bounds, law, entry)
         if not ticks < hold.ticks_needed < math.inf:
             break

@@ -1,6 +1,6 @@
 """The cone program of one tick: each constraint's rows at the estimate, and their solution.
 
-    minimise |u - u0|   subject to   theta |u| <= offset + normal . u  (each row),   |u| <= u_max
+minimise |u - u0|   subject to   theta |u| <= offset + normal . u  (each row),   |u| <= u_max
 """
 
 import math

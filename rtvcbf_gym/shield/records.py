@@ -29,6 +29,16 @@ class Shield:
     errors: Errors  # assumed
 
 
+class Look:
+    """Lemma 4: with |s| <= S and the noise n, a push of this share leaves sqrt(q S² + r n²)."""
+
+    share: float  # beta
+    q: float
+    r: float
+    decay: float  # sqrt(q)
+    per_noise: float  # the S that such pushes settle at, over n
+
+
 class Bounds:
     """What holds throughout an episode. A push is the change of velocity asked for in one tick."""
 
@@ -38,6 +48,8 @@ class Bounds:
     pulse: float  # mu: the least push that an axis fires
     rounding: float  # g: the most that rounding to whole pulses changes a push
     spare_push: float  # B - g; zero if the pulses are too coarse to plan with
+    trim: Look
+    hold: Look
     # Lemma 1.
     rate: float  # omega, of the linear model of the drift
     disturbance: float
@@ -58,8 +70,7 @@ class Plan:
     escape: Stored
     trims: int  # looks that only take out the error of the velocity
     trim_ticks: Annotated[Sequence[int], int, (MOST_TRIMS,)]
-    share: float  # beta, k and m of the looks that follow, which hold the ray
-    gain: float
+    gain: float  # k and m of the looks that follow, which hold the ray
     hold_ticks: int
     leg_count: int
     legs: Annotated[Sequence[Leg], Leg, (MOST_LEGS,)]
@@ -92,6 +103,7 @@ class Memory:
     escape: Stored
     turn: int
     tries_left: float
+    blocked: float  # the share of the last few seconds in which it overruled the pilot
     plans: Annotated[Sequence[Plan], Plan, (2,)]
 
 

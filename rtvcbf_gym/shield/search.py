@@ -37,9 +37,11 @@ def _propose(
         if chance < 0.5 and -p.x < v.x * LONGEST_COAST * TICK:
             return LONGEST_COAST, escape
         return int(LONGEST_COAST * chance * chance), escape
-    if kind == 2:  # Head for the port.
-        heading = -unit(from_port(world, p + coast * TICK * v, ahead.end.time))
-        return coast, hover + pace * (1.0 - chance * chance) * heading
+    if kind == 2:  # Head for the port: to dock, or to stop short of it when time is up.
+        there = from_port(world, p + coast * TICK * v, ahead.end.time)
+        if turn % 16 == 2:
+            return coast, hover - pace * (1.0 - 0.5 * chance * chance) * unit(there)
+        return coast, hover + (0.4 - 1.3 * chance) / (memory.end - ahead.end.time) * there
     if kind == 6:  # Any other way, from anywhere.
         onward = max(0.0, 2.0 * uniform(0, 2, turn) - 1.0)
         return int(LONGEST_COAST * chance**3), hover + onward * v + 0.3 * pace * chance * jump
@@ -68,7 +70,7 @@ def search(
                 break
             memory.tries_left -= 1.0
             coast, escape = _propose(known, memory, ahead, best, least_coast)
-        trial.coast = min(max(coast, least_coast), LONGEST_COAST)
+        trial.coast = max(coast, least_coast)
         store(trial.escape, escape)
         margin = test(known, memory, ahead, push, best.metres)
         if margin.metres > best.metres:

@@ -53,7 +53,9 @@ def shield_records(worlds: Any, settings: ShieldSettings, plant_thetas: Any) -> 
 
 
 @expanded
-def state_of(world: World, settings: Shield, arrays: ShieldArrays, i: int, tracks: int) -> ShieldState:
+def state_of(
+    world: World, settings: Shield, arrays: ShieldArrays, i: int, tracks: int
+) -> ShieldState:
     """The shield of copy `i`, with its first `tracks` tracks."""
     known = Situation(world, settings.errors, arrays.beliefs[i], arrays.tracks[i][:tracks])
     return ShieldState(

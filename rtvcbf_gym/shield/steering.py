@@ -7,14 +7,15 @@ from rtvcbf_gym.physics.geometry import half_width
 from rtvcbf_gym.shield.records import ShieldState
 from rtvcbf_gym.shield.settings import GUARDED_MODE, NO_AUTHORITY
 from rtvcbf_gym.support.jit import inlined
-from rtvcbf_gym.support.vectors import Vector, dot, load
+from rtvcbf_gym.support.vectors import Vector, dot, into_ball, load
 
 # The standoff at rest (m). Where the cone is narrow it is this share of the half-width instead.
 REST_STANDOFF, REST_SHARE = 0.02, 0.02
+# While the guard keeps overruling the pilot, the standoff for noise grows by up to this many times
+# itself. The rows then ease the craft out to where a hold has room.
+BLOCKED_STANDOFF = 3.0
 # The craft should be able to stop within this share of the detection range.
 SIGHT_SHARE = 0.5
-import os
-NOISE_STANDOFF = float(os.environ.get("NS", 1.0))
 
 
 @inlined
@@ -32,7 +33,8 @@ def standoff(shield: ShieldState) -> float:
     theta, pace = shield.settings.theta, min(belief.speed, world.docking_speed)
     width = half_width(world, max(0.0, -load(belief.position).x))
     moving = 0.5 * pace * pace / _braking(shield) + pace * TICK * theta / (1.0 - theta)
-    noise = NOISE_STANDOFF * belief.position_bound / math.sqrt(1.0 - theta * theta)
+    noise = belief.position_bound / math.sqrt(1.0 - theta * theta)
+    noise *= 1.0 + BLOCKED_STANDOFF * shield.memory.blocked
     return min(REST_STANDOFF, REST_SHARE * width) + moving + noise + errors.debris_position
 
 
@@ -52,4 +54,18 @@ def within_sight(shield: ShieldState, u: Vector) -> Vector:
     most = max(most, 0.2 * world.docking_speed + 2.0 * belief.velocity_bound)
     heading = 1.0 / belief.speed * load(belief.velocity)
     allowed = (most - belief.speed) / ((errors.delay + 2) * world.push_per_newton)
-    return u - max(0.0, dot(u, heading) - max(allowed, -world.max_thrust)) * heading
+    excess = dot(u, heading) - max(allowed, -world.max_thrust)
+    return into_ball(u - excess * heading, world.max_thrust) if excess > 0.0 else u
+
+
+@inlined
+def way_out(shield: ShieldState, velocity: Vector) -> Vector:
+    """With no plan: the force from this velocity toward the best escape that the search has.
+
+    It asks for the share that a hold would. All of it, with noise, would make the thrust chatter,
+    and the error of that thrust can push the craft anywhere.
+    """
+    world, errors, _, _ = shield.known
+    escape = into_ball(load(shield.memory.escape), world.docking_speed)
+    share = shield.memory.bounds.hold.share / (errors.delay + 1)
+    return into_ball(share / world.push_per_newton * (escape - velocity), world.max_thrust)

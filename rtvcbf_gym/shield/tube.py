@@ -11,15 +11,15 @@ from rtvcbf_gym.constraints.records import KEEP_OFF, Leg
 from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.records import World
 from rtvcbf_gym.shield.bounds import modelled_drift, unknown_over
-from rtvcbf_gym.shield.laws import Entry, choose_hold, look_factors, period_of, trim_share
-from rtvcbf_gym.shield.records import COAST_PIECE, MOST_TRIMS, Bounds, Memory, Plan
+from rtvcbf_gym.shield.laws import Entry, choose_hold, period_of
+from rtvcbf_gym.shield.records import COAST_PIECE, LONGEST_COAST, MOST_TRIMS, Bounds, Memory, Plan
 from rtvcbf_gym.support.jit import compiled, inlined
 from rtvcbf_gym.support.vectors import ZERO, Vector, load, norm, norm_bound, store
 
 # A trim goes on while a look gains this share of what it would with no noise,
-TRIM_PROGRESS = 0.5
+TRIM_PROGRESS = 0.3
 # and while what is left to fly would add this share to the radius.
-TRIM_REMAINDER = 0.05
+TRIM_REMAINDER = 0.07
 
 
 class Prediction(NamedTuple):
@@ -99,18 +99,18 @@ def _add_leg(world: World, memory: Memory, plan: Plan) -> bool:
 def _trim(world: World, bounds: Bounds, plan: Plan, before: Prediction) -> Prediction:
     """Lemma 5: looks with no gain, for as long as they pay. Writes their leg."""
     time, anchor, escape, offset, slip = before
-    errors, share, speed = bounds.errors, trim_share(bounds.theta), norm(escape)
-    q, r = look_factors(bounds.theta, share)
-    loss, per_push = 1.0 - math.sqrt(q), share / bounds.spare_push
+    errors, share, speed = bounds.errors, bounds.trim.share, norm(escape)
+    q, r, loss = bounds.trim.q, bounds.trim.r, 1.0 - bounds.trim.decay
+    per_push, rounding = share / bounds.spare_push, bounds.rounding / share
     reach, seconds, most = norm(anchor), 0.0, slip
     while plan.trims < MOST_TRIMS:
         noise = errors.velocity + errors.velocity_per_metre * (reach + offset)
-        ticks = math.ceil(per_push * (slip + noise))
+        ticks = int(per_push * (slip + noise)) + 1
         period = period_of(bounds, ticks)
         steady = bounds.disturbance + bounds.drift_per_metre * (reach + speed * period)
         steady += bounds.drift_per_speed * speed
         drift = period * unknown_over(bounds, period, steady, offset, slip)
-        noise += ticks * bounds.rounding / share
+        noise += ticks * rounding
         after = math.sqrt(q * slip * slip + r * noise * noise) + drift
         gains = after < (1.0 - TRIM_PROGRESS * loss) * slip
         if not (gains and period * slip > TRIM_REMAINDER * loss * offset):
@@ -147,7 +147,7 @@ def _hold(world: World, memory: Memory, plan: Plan, start: Prediction) -> bool:
     seconds, reach = _hold_time(world, memory, start), norm(anchor)
     entry = Entry(offset, slip, norm(escape), reach, max(reach, norm(anchor + seconds * escape)))
     law, hold = choose_hold(memory.bounds, entry)
-    plan.share, plan.gain, plan.hold_ticks = law
+    plan.gain, plan.hold_ticks = law
     looks = seconds / period_of(memory.bounds, law.ticks)
     first_slip = hold.first_slip + hold.excess / hold.decay
     last_slip = hold.last_slip + hold.excess / (hold.decay + (1.0 - hold.decay) * looks)
@@ -170,6 +170,7 @@ def lay(world: World, memory: Memory, plan: Plan, start: Prediction, push: Vecto
     """
     bounds, escape = memory.bounds, load(plan.escape)
     plan.leg_count, plan.burn, plan.trims, plan.hold_ticks = 0, 0, 0, 0
+    plan.coast = min(max(plan.coast, 0), LONGEST_COAST)
     now = fly_open_loop(world, bounds, start, push, 1, plan.legs[0])
     if _add_leg(world, memory, plan):
         return math.inf

@@ -8,7 +8,7 @@ from rtvcbf_gym.observations.scales import Output
 from rtvcbf_gym.observations.table import observe
 from rtvcbf_gym.physics.barriers import read, remember
 from rtvcbf_gym.physics.belief import survey
-from rtvcbf_gym.physics.constants import TICK, TICKS_PER_SECOND
+from rtvcbf_gym.physics.constants import TICKS_PER_SECOND
 from rtvcbf_gym.physics.dynamics import drift, fly_tick, frame_of
 from rtvcbf_gym.physics.events import path_of
 from rtvcbf_gym.physics.noise import DISTURBANCE, HOSTILE, start_noise, to_safety, wander

@@ -7,16 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rtvcbf_gym.constraints.records import RUNNING
 from rtvcbf_gym.physics.noise import INSIDE
 from rtvcbf_gym.sim import kernels
+from rtvcbf_gym.sim.kernels import CLOSE, GUARD, LOOK, MOVE, OPEN, PROJECT
 from rtvcbf_gym.sim.layout import Batch
-from rtvcbf_gym.constraints.records import RUNNING
-from rtvcbf_gym.sim.kernels import CLOSE
-from rtvcbf_gym.sim.kernels import GUARD
-from rtvcbf_gym.sim.kernels import LOOK
-from rtvcbf_gym.sim.kernels import MOVE
-from rtvcbf_gym.sim.kernels import OPEN
-from rtvcbf_gym.sim.kernels import PROJECT
 from rtvcbf_gym.socp.projection import solve
 from rtvcbf_gym.socp.status import CORRECTED
 from rtvcbf_gym.support.checks import Floats, InputError, check_array

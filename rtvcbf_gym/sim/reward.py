@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
+from rtvcbf_gym.constraints.records import DOCKED, RUNNING, TIMEOUT
 from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.records import World
-from rtvcbf_gym.constraints.records import DOCKED, RUNNING, TIMEOUT
 from rtvcbf_gym.sim.records import Log, Task
 from rtvcbf_gym.support.checks import InputError, check_name, check_non_negative
 from rtvcbf_gym.support.jit import inlined

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from rtvcbf_gym.observations.scales import scales
+from rtvcbf_gym.observations.table import DEFAULT_OBSERVATION, OBSERVATIONS
 from rtvcbf_gym.physics.constants import TICKS_PER_SECOND, whole_ticks
 from rtvcbf_gym.physics.noise import GIVEN, SHAPES
 from rtvcbf_gym.physics.perturbations import NONE, PERTURBATIONS
@@ -13,17 +15,15 @@ from rtvcbf_gym.physics.records import CONE, FIRST_DEBRIS
 from rtvcbf_gym.scenario.fields import ends
 from rtvcbf_gym.scenario.model import Scenario, ScenarioSource, scenario_of
 from rtvcbf_gym.shield.advice import warn_of_bounds, warn_of_fast_port
-from rtvcbf_gym.shield.state import shield_records
 from rtvcbf_gym.shield.settings import ShieldSettings
+from rtvcbf_gym.shield.state import shield_records
 from rtvcbf_gym.sim import kernels
 from rtvcbf_gym.sim.episode import START, cluster_place
 from rtvcbf_gym.sim.hooks import Hooks, NavigationError, Perturbation, state_error, step_with_hooks
+from rtvcbf_gym.sim.kernels import WHOLE_STEP
 from rtvcbf_gym.sim.layout import Batch, new_batch, value_ranges
-from rtvcbf_gym.observations.scales import scales
-from rtvcbf_gym.observations.table import DEFAULT_OBSERVATION, OBSERVATIONS
 from rtvcbf_gym.sim.records import Log, Task, places
 from rtvcbf_gym.sim.reward import reward_weights as merged_weights
-from rtvcbf_gym.sim.kernels import WHOLE_STEP
 from rtvcbf_gym.support.checks import (
     Floats,
     InputError,
@@ -95,7 +95,9 @@ class Simulation:
             perturbation=kind,
             **{f"{name}_weight": value for name, value in self.reward_weights.items()},
             navigation_error=shape,
-            observation=list(OBSERVATIONS).index(check_name(observation, OBSERVATIONS, "observation")),
+            observation=list(OBSERVATIONS).index(
+                check_name(observation, OBSERVATIONS, "observation")
+            ),
             scales=tuple(scales(self.scenario)),
         )
         size = OBSERVATIONS[observation].size(self.scenario.dimensions)

@@ -8,13 +8,10 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
 from rtvcbf_gym.agents.cockpit import LIMIT, Cockpit
+from rtvcbf_gym.constraints.records import DOCKED, HARD_CONTACT, RUNNING, TIMEOUT
 from rtvcbf_gym.envs import common
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.shield.settings import CERTIFIED
-from rtvcbf_gym.constraints.records import DOCKED
-from rtvcbf_gym.constraints.records import HARD_CONTACT
-from rtvcbf_gym.constraints.records import RUNNING
-from rtvcbf_gym.constraints.records import TIMEOUT
 from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS
 from rtvcbf_gym.socp.status import GUARDED
 from rtvcbf_gym.training.settings import TrainSettings

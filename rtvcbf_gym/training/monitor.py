@@ -9,8 +9,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from rtvcbf_gym.agents.network import NetworkAgent
 from rtvcbf_gym.agents.pilot import seated
-from rtvcbf_gym.constraints.records import DOCKED
-from rtvcbf_gym.constraints.records import RUNNING
+from rtvcbf_gym.constraints.records import DOCKED, RUNNING
 from rtvcbf_gym.training.environment import TrainingEnv, fleet_for
 from rtvcbf_gym.training.export import network_of
 from rtvcbf_gym.training.settings import FIRST_SEED, TrainSettings

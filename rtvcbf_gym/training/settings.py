@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rtvcbf_gym.agents.cockpit import Instruments
+from rtvcbf_gym.observations.nearest import DEBRIS_SLOTS
 from rtvcbf_gym.physics.noise import SHAPES
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario, plain_settings
-from rtvcbf_gym.observations.nearest import DEBRIS_SLOTS
 from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS
 from rtvcbf_gym.support.checks import (
     InputError,

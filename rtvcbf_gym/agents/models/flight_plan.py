@@ -18,8 +18,8 @@ from rtvcbf_gym.agents.models.sources import NO_STATISTICS, Source, own_run, zoo
 from rtvcbf_gym.agents.models.zoo import FILES
 from rtvcbf_gym.envs import common
 from rtvcbf_gym.envs.velocity import VelocityLoop, chosen_loop
-from rtvcbf_gym.observations.scales import OBSERVATION_LIMIT
 from rtvcbf_gym.observations.nearest import layout
+from rtvcbf_gym.observations.scales import OBSERVATION_LIMIT
 from rtvcbf_gym.support.checks import InputError
 
 IGNORE = "if that does not matter, add @wrappers=ignore"

@@ -12,8 +12,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from rtvcbf_gym.agents.models.saved import ROUNDING, Saved, are_raw, frames, inert, read_saved
-from rtvcbf_gym.observations.nearest import X
-from rtvcbf_gym.observations.nearest import layout
+from rtvcbf_gym.observations.nearest import X, layout
 from rtvcbf_gym.support.checks import Floats, InputError
 
 _SAYS_STATISTICS = re.compile(r"vec[\W_]*norm[a-z]*|normali[sz][a-z]*|statistics|stats")

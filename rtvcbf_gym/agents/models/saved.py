@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from rtvcbf_gym.observations.nearest import X
-from rtvcbf_gym.observations.nearest import layout
+from rtvcbf_gym.observations.nearest import X, layout
 from rtvcbf_gym.support.checks import Floats, InputError
 
 ROUNDING = 2.0**-23  # twice the most that float32 rounds by

@@ -6,10 +6,10 @@ Plane vectors are complex, x + iy.
 import math
 from typing import NamedTuple, Self
 
-from rtvcbf_gym.physics.constants import MU
-from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.observations import nearest as field
 from rtvcbf_gym.observations.scales import Scales, scales
+from rtvcbf_gym.physics.constants import MU
+from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS, FUEL_UNIT
 
 

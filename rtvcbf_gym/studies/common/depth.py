@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from rtvcbf_gym.constraints.records import RUNNING, TIMEOUT
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.sim.layout import SHARED
-from rtvcbf_gym.constraints.records import RUNNING
-from rtvcbf_gym.constraints.records import TIMEOUT
 from rtvcbf_gym.studies.common.rollout import Columns, Tally, violated
 
 DEEP = 1e-3  # m. A violation that goes no deeper is a graze.

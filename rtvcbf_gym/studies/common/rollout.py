@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from rtvcbf_gym.agents.base import Agent, FunctionAgent
+from rtvcbf_gym.constraints.records import OUTCOMES, RUNNING
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.physics.records import FIRST_DEBRIS
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.shield.settings import CERTIFIED, MODEL_MISMATCH, NEW_DEBRIS
-from rtvcbf_gym.constraints.records import OUTCOMES
-from rtvcbf_gym.constraints.records import RUNNING
 from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS, FUEL_UNIT
 from rtvcbf_gym.socp import status
 from rtvcbf_gym.support.checks import check_array

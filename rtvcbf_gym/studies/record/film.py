@@ -6,10 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from rtvcbf_gym.constraints.records import OUTCOMES, RUNNING
 from rtvcbf_gym.envs.common import RENDER_FPS
 from rtvcbf_gym.envs.fleet import Fleet
-from rtvcbf_gym.constraints.records import OUTCOMES
-from rtvcbf_gym.constraints.records import RUNNING
 from rtvcbf_gym.support.checks import InputError, check_name, check_positive, require
 from rtvcbf_gym.support.files import atomic_path
 

@@ -74,7 +74,12 @@ def flights(scenario: Scenario, shield: str, gain: Any = None) -> dict[float, Fl
         crafts.append(batch.crafts.copy())
         if not clusters:
             clusters.extend(
-                (_planar(each["origin"]), _planar(each["velocity"]), each["first_radius"], each["growth"])
+                (
+                    _planar(each["origin"]),
+                    _planar(each["velocity"]),
+                    each["first_radius"],
+                    each["growth"],
+                )
                 for each in batch.barriers[0, FIRST_DEBRIS:]
             )
 

@@ -11,8 +11,8 @@ from rtvcbf_gym.agents.planning.settings import SpatialSettings
 from rtvcbf_gym.agents.planning.spatial.course import COURSE, room_ahead, waypoints
 from rtvcbf_gym.agents.planning.spatial.navigator import Navigator
 from rtvcbf_gym.agents.planning.spatial.tracker import Tracker, lengths
-from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.observations.nearest import layout
+from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.support.checks import Floats
 
 # Lengths are in W, and times in T, as in the settings.
