@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from rtvcbf_gym.sim.observation import layout
-from rtvcbf_gym.support.checks import Floats, InputError, as_floats, check_array
+from rtvcbf_gym.support.checks import Floats, InputError, as_floats, check_array, check_finite
 
 KINDS = {2: "planar", 3: "3-D"}
 
@@ -46,6 +46,51 @@ class BatchAgent:
         return (actions if batch.ndim == 2 else actions[0]), None
 
 
+class StatefulAgent:
+    """Gives `predict` to a class whose state is an array with a record for each observation."""
+
+    dimensions: int
+    memory: np.dtype[Any]  # of a record. It includes `common_fields`.
+
+    def common_fields(self) -> list[Any]:
+        return [("seen", float, layout(self.dimensions).size), ("action", float, self.dimensions)]
+
+    def step(self, memory: Any, seen: Floats, fresh: Any, rows: Any) -> None:
+        """Bring these records up to date, with their `action`. The `fresh` ones are all zeros.
+
+        The mask `rows` tells which of the batch they are.
+        """
+        raise NotImplementedError
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Any, Any]:
+        batch = as_batch(observation, self.dimensions)
+        seen = np.atleast_2d(check_finite(batch, "the observation"))
+        if state is None:
+            state, fresh = np.zeros(len(seen), self.memory), np.ones(len(seen), bool)
+        else:
+            known = isinstance(state, np.ndarray) and state.dtype == self.memory
+            fresh = episode_starts(known and state.shape == (len(seen),), episode_start, len(seen))
+        flying = fresh | (seen != state["seen"]).any(axis=1)  # The other episodes have ended.
+        # The clock tells of a new episode, even if the caller does not.
+        clock = layout(self.dimensions).time_left
+        fresh = fresh | (seen[:, clock] >= state["seen"][:, clock])
+        state = state.copy()
+        if flying.any():
+            memory = state[flying]
+            memory[fresh[flying]] = np.zeros((), self.memory)
+            memory["seen"] = seen[flying]
+            self.step(memory, seen[flying], fresh[flying], flying)
+            state[flying] = memory
+        actions = state["action"].astype(np.float32)
+        return (actions if batch.ndim == 2 else actions[0]), state
+
+
 class FunctionAgent:
     """A plain callable `observation -> action`. It is given one observation at a time."""
 
@@ -73,6 +118,16 @@ def as_batch(observation: Any, dimensions: int = 2) -> Floats:
             f"the observation must have shape ({size},) or (n, {size}), got shape {batch.shape}"
         )
     return batch
+
+
+def episode_starts(state_fits: bool, episode_start: Any, count: int) -> Any:
+    """Which observations the caller says are the first of an episode."""
+    if not state_fits:
+        raise InputError(f"state must be None, or what predict returned for {count} observations")
+    starts = np.ravel(False if episode_start is None else episode_start)
+    if len(starts) not in (1, count):
+        raise InputError(f"episode_start must have 1 or {count} values, got {len(starts)}")
+    return np.broadcast_to(starts.astype(bool), count)
 
 
 def check_dimensions(name: str, own: int, needed: int) -> None:

@@ -14,7 +14,7 @@ Stored 3-D pilots depend on all of it: a change takes a new policy format.
 import functools
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +45,11 @@ class Sight(NamedTuple):
     drift: Floats
     growth: Floats
 
+    def state(self) -> tuple[Floats, Floats]:
+        """The craft's position and velocity."""
+        position = np.column_stack([-self.distance, self.offset])
+        return position, np.column_stack([self.along, self.across])
+
 
 @dataclass(frozen=True)
 class Steering:
@@ -67,6 +72,12 @@ class Choice(NamedTuple):
 
 def port_velocity(scenario: Scenario) -> Floats:
     return np.array([0.0, scenario.port.vy, scenario.port.vz][: scenario.dimensions])
+
+
+def port_position(scenario: Scenario, time: Any) -> Floats:
+    """At each time, in the target's frame."""
+    start = np.array([0.0, scenario.port.y, scenario.port.z][: scenario.dimensions])
+    return start + np.multiply.outer(time, port_velocity(scenario))
 
 
 def read(scenario: Scenario, seen: Floats) -> Sight:

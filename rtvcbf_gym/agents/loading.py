@@ -16,6 +16,7 @@ from rtvcbf_gym.agents.adapters import fitted, loop_of, needs_loop
 from rtvcbf_gym.agents.base import Agent, BatchAgent, FunctionAgent, check_dimensions
 from rtvcbf_gym.agents.briefing import attribute, dimensions_of
 from rtvcbf_gym.agents.classical import LQR, RandomAgent, best_constant, fast_lqr
+from rtvcbf_gym.agents.glideslope import Glideslope
 from rtvcbf_gym.agents.models import sources
 from rtvcbf_gym.agents.models.flight_plan import FlightPlan, loop_line
 from rtvcbf_gym.agents.models.sources import Source, trained_period, trained_settings
@@ -51,6 +52,9 @@ def _shipped(name: str) -> Factory:
 
 BUILT_IN: dict[str, Factory] = {
     "constant": lambda env, seed: best_constant(dimensions_of(env)),
+    "glideslope": lambda env, seed: Glideslope(
+        attribute(env, "scenario"), attribute(env, "policy_period")
+    ),
     "lqr": lambda env, seed: LQR(attribute(env, "scenario")),
     "lqr-fast": lambda env, seed: fast_lqr(attribute(env, "scenario")),
     "mpc": lambda env, seed: _lazy("planning.mpc").make_mpc(env),

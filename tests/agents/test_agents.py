@@ -79,7 +79,7 @@ def test_a_users_function_object_class_and_factory_all_load(env, tmp_path, monke
         ("mine:number", "no predict method"),
         ("mine:absent", "no attribute 'absent'"),
         ("absent:x", "No module named 'absent'"),
-        ("lqrr", "unknown agent 'lqrr'; give one of constant, lqr, "),
+        ("lqrr", "unknown agent 'lqrr'; give one of constant, glideslope, lqr, "),
         (tmp_path, "has no policy.npz"),
     ]:
         with pytest.raises(ValueError, match=message):

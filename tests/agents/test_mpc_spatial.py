@@ -140,7 +140,7 @@ def test_mpc_reads_neither_the_start_nor_the_clusters_of_its_3d_scenario():
     assert fly(fleet, agent_policy(fleet, agent)).columns()["return"] == field([3])["return"]
 
 
-def test_the_tracker_is_nearer_the_truth_than_noisy_reports():
+def test_the_estimator_is_nearer_the_truth_than_noisy_reports():
     fleet = started_fleet(range(4), scenario=FIELD, theta=0.5, navigation_error="white")
     agent, batch, state, errors = make_agent("mpc", fleet), fleet.simulation.batch, None, []
     for _ in range(80):

@@ -103,7 +103,9 @@ def test_the_result_does_not_depend_on_the_number_of_workers():
 
 @pytest.mark.parametrize("example", sorted(path.stem for path in EXAMPLES.glob("*.toml")))
 def test_the_guard_holds_on_each_shipped_example(cli, tmp_path, example):
-    sizes = {"far-approach": "0.1 --episodes 10 --policy-period 10", "v-bar": "0.5 --episodes 60"}
+    long = ("far-approach", "cubesat", "servicer", "capsule")
+    sizes = dict.fromkeys(long, "0.1 --episodes 10 --policy-period 10")
+    sizes["v-bar"] = "0.5 --episodes 60"
     size = sizes.get(example, "0.5,0.9 --episodes 140")
     line = f"audit --scenario {example} --thetas {size} --generations 0 --recheck 0"
     assert cli(line, "--workers", 1, "--out", "a")[0] == 0

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rtvcbf_gym.agents.base import Agent, as_batch
+from rtvcbf_gym.agents.base import Agent, StatefulAgent, as_batch, episode_starts
 from rtvcbf_gym.agents.briefing import assumed_thetas, attribute, dimensions_of
 from rtvcbf_gym.agents.planning.follower import Follower, Memory
 from rtvcbf_gym.agents.planning.settings import (
@@ -17,8 +17,7 @@ from rtvcbf_gym.agents.planning.settings import (
 )
 from rtvcbf_gym.agents.planning.spatial.follower import SpatialFollower
 from rtvcbf_gym.agents.planning.view import Mission, read
-from rtvcbf_gym.sim.observation import layout
-from rtvcbf_gym.support.checks import InputError, check_finite
+from rtvcbf_gym.support.checks import Floats, check_finite
 
 
 class MPC:
@@ -62,39 +61,18 @@ class MPC:
         return pilot.step(view, last if last is not None and view.time > last.view.time else None)
 
 
-class SpatialMPC:
-    """Its state is an array with a record for each observation. With none it plans at each step."""
+class SpatialMPC(StatefulAgent):
+    """With no state it plans anew at each step."""
+
+    dimensions = 3
 
     def __init__(self, env: Any, settings: SpatialSettings = SPATIAL) -> None:
-        self._env = env
-        self._pilot = SpatialFollower(
-            attribute(env, "scenario"), settings, attribute(env, "policy_period")
-        )
+        scenario, period = attribute(env, "scenario"), attribute(env, "policy_period")
+        self._env, self._follower = env, SpatialFollower(scenario, settings, period)
+        self.memory = np.dtype([*self.common_fields(), *self._follower.fields])
 
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = False,
-    ) -> tuple[Any, Any]:
-        batch, pilot = as_batch(observation, 3), self._pilot
-        seen = np.atleast_2d(check_finite(batch, "the observation"))
-        if state is None:
-            state, fresh = np.zeros(len(seen), pilot.memory), np.ones(len(seen), bool)
-        else:
-            known = isinstance(state, np.ndarray) and state.dtype == pilot.memory
-            fresh = _starts(known and state.shape == (len(seen),), episode_start, len(seen))
-        flying = fresh | (seen != state["seen"]).any(axis=1)  # The other episodes have ended.
-        # The clock tells of a new episode, even if the caller does not.
-        clock = layout(3).time_left
-        fresh = fresh | (seen[:, clock] >= state["seen"][:, clock])
-        state = state.copy()
-        if flying.any():
-            thetas = assumed_thetas(self._env, len(seen))
-            state[flying] = pilot.step(state[flying], seen[flying], thetas[flying], fresh[flying])
-        actions = (state["pushes"][:, 0] / pilot.full_push).astype(np.float32)
-        return (actions if batch.ndim == 2 else actions[0]), state
+    def step(self, memory: Any, seen: Floats, fresh: Any, rows: Any) -> None:
+        self._follower.step(memory, seen, assumed_thetas(self._env, len(rows))[rows], fresh)
 
 
 def make_mpc(env: Any) -> Agent:
@@ -105,15 +83,5 @@ def _recall(state: Any, episode_start: Any, count: int) -> list[Memory | None]:
     if state is None:
         return [None] * count
     known = isinstance(state, tuple | list) and all(isinstance(item, Memory) for item in state)
-    fresh = _starts(known and len(state) == count, episode_start, count).tolist()
+    fresh = episode_starts(known and len(state) == count, episode_start, count).tolist()
     return [None if new else memory for new, memory in zip(fresh, state, strict=True)]
-
-
-def _starts(state_fits: bool, episode_start: Any, count: int) -> Any:
-    """Which observations the caller says are the first of an episode."""
-    if not state_fits:
-        raise InputError(f"state must be None, or what predict returned for {count} observations")
-    starts = np.ravel(False if episode_start is None else episode_start)
-    if len(starts) not in (1, count):
-        raise InputError(f"episode_start must have 1 or {count} values, got {len(starts)}")
-    return np.broadcast_to(starts.astype(bool), count)

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtvcbf_gym.agents.estimator import lengths
 from rtvcbf_gym.agents.lanes import NEAR, Sight
 from rtvcbf_gym.agents.planning.posing import from_axis
 from rtvcbf_gym.agents.planning.problem import Plan, Problem
-from rtvcbf_gym.agents.planning.spatial.tracker import lengths
 from rtvcbf_gym.support.checks import Floats
 
 ROWS = 40

@@ -7,10 +7,10 @@ import numpy as np
 
 from rtvcbf_gym.agents import lanes
 from rtvcbf_gym.agents.base import into_unit_ball
+from rtvcbf_gym.agents.estimator import Estimator, lengths
 from rtvcbf_gym.agents.planning.settings import SpatialSettings
 from rtvcbf_gym.agents.planning.spatial.course import COURSE, room_ahead, waypoints
 from rtvcbf_gym.agents.planning.spatial.navigator import Navigator
-from rtvcbf_gym.agents.planning.spatial.tracker import Tracker, lengths
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.sim.observation import layout
 from rtvcbf_gym.support.checks import Floats
@@ -38,34 +38,28 @@ class SpatialFollower:
         self.arrival = settings.arrival * scenario.docking_speed
         self.gentle = 0.5 * (self.arrival + scenario.docking_speed)  # the most at contact
         self.full_push = scenario.max_thrust / scenario.mass * period
-        self.tracker = Tracker(scenario, period, settings.smoothing * self.crossing)
-        self.navigator = Navigator(scenario, settings, self.tracker)
-        self.memory = np.dtype(
-            [
-                ("seen", float, layout(3).size),
-                *self.tracker.fields,
-                ("course", COURSE),
-                ("has_course", bool),
-                ("room", float),  # that the course had when it was planned
-                ("planned", float),  # the time of the last plan
-                ("pause", float),  # from then until the next, at least
-                ("milestone", float),  # its distance when it last made progress,
-                ("progressed", float),  # and the time
-                ("hold_ups", int),  # for which it has planned in this episode
-                ("speed_limit", float),  # what a shield has left it
-            ]
-        )
+        self.estimator = Estimator(scenario, period, settings.smoothing * self.crossing)
+        self.navigator = Navigator(scenario, settings, self.estimator)
+        self.fields = [
+            *self.estimator.fields,
+            ("course", COURSE),
+            ("has_course", bool),
+            ("room", float),  # that the course had when it was planned
+            ("planned", float),  # the time of the last plan
+            ("pause", float),  # from then until the next, at least
+            ("milestone", float),  # its distance when it last made progress,
+            ("progressed", float),  # and the time
+            ("hold_ups", int),  # for which it has planned in this episode
+            ("speed_limit", float),  # what a shield has left it
+        ]
 
-    def step(self, memory: Any, seen: Floats, thetas: Floats, fresh: Any) -> Any:
-        """Bring these records up to date. The first of their `pushes` is the command."""
+    def step(self, memory: Any, seen: Floats, thetas: Floats, fresh: Any) -> None:
+        """Bring these records up to date, with their `action`."""
         settings, sight = self.settings, lanes.read(self.scenario, seen)
         time = (1.0 - seen[:, layout(3).time_left]) * self.scenario.horizon
-        axis, slide = self.navigator.axis(time), self.navigator.slide
-        memory[fresh] = np.zeros((), self.memory)
-        memory["seen"] = seen
-        position = axis + np.column_stack([-sight.distance, sight.offset])
-        velocity = slide + np.column_stack([sight.along, sight.across])
-        braked = self.tracker.update(memory, position, velocity, thetas, fresh) > 0.0
+        axis, slide = lanes.port_position(self.scenario, time), self.navigator.slide
+        offset, velocity = sight.state()
+        braked = self.estimator.update(memory, axis + offset, slide + velocity, thetas, fresh) > 0.0
 
         # To fight a shield that brakes only burns fuel, so it regains that speed slowly.
         regained = settings.recovery * self.speed * self.period / self.crossing
@@ -75,20 +69,19 @@ class SpatialFollower:
 
         place = memory["position"] - axis
         self._replan(memory, sight, time, place)
-        coasting = self.tracker.coasting(memory) - slide
+        coasting = self.estimator.coasting(memory) - slide
         share = self._share(thetas)
         lag = self.period / (share * (1.0 - thetas)) + self.scenario.thrusters.delay  # at worst
         error = self._follow(memory, place, coasting, lag)
         waiting = ~memory["has_course"]
         if waiting.any():
             still = self._give_way(sight, seen) - coasting
-            band = self.tracker.velocity_bound(lengths(memory["position"]))
+            band = self.estimator.velocity_bound(lengths(memory["position"]))
             error[waiting] = _beyond(still, band)[waiting]
 
-        memory["pushes"][:, 1:] = memory["pushes"][:, :-1]
-        push = error * share[:, None]
-        memory["pushes"][:, 0] = self._limited(push, -place[:, 0], coasting[:, 0], thetas, lag)
-        return memory
+        push = self._limited(error * share[:, None], -place[:, 0], coasting[:, 0], thetas, lag)
+        self.estimator.record(memory, push)
+        memory["action"] = push / self.full_push
 
     def _share(self, thetas: Floats) -> Floats:
         """Of the velocity's error, which one step corrects. No thrust error makes it overshoot."""
@@ -111,7 +104,7 @@ class SpatialFollower:
 
     def _replan(self, memory: Any, sight: lanes.Sight, time: Floats, place: Floats) -> None:
         courses, distance, berth = memory["course"], -place[:, 0], self.settings.berth * self.width
-        noise = self.tracker.position_bound(lengths(memory["position"]))
+        noise = self.estimator.position_bound(lengths(memory["position"]))
         stray = lengths(waypoints(courses, distance[:, None]).offset[:, 0] - place[:, 1:])
         liked = berth + self.settings.wariness * noise
         slack = LOST_ROOM * self.width + 2.0 * self.scenario.navigation.debris_position
@@ -164,7 +157,7 @@ class SpatialFollower:
         patience = np.maximum(patience, 3.0 * (self.period + self.scenario.thrusters.delay))
         across = there.velocity[:, 1, 1:] * (along / planned)[:, None] - coasting[:, 1:]
         across += (there.offset[:, 0] - place[:, 1:]) / patience[:, None]
-        band = settings.deadband * self.tracker.velocity_bound(lengths(memory["position"]))
+        band = settings.deadband * self.estimator.velocity_bound(lengths(memory["position"]))
         return np.column_stack([along - coasting[:, 0], _beyond(across, band)])
 
     def _give_way(self, sight: lanes.Sight, seen: Floats) -> Floats:

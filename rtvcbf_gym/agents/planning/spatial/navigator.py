@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from rtvcbf_gym.agents.lanes import Sight, port_velocity
+from rtvcbf_gym.agents.estimator import Estimator, lengths
+from rtvcbf_gym.agents.lanes import Sight, port_position, port_velocity
 from rtvcbf_gym.agents.planning import planner
 from rtvcbf_gym.agents.planning.posing import Limits, Scene, effort_for, haste, in_cone, problem_of
 from rtvcbf_gym.agents.planning.problem import Clusters, Plan, Problem
 from rtvcbf_gym.agents.planning.settings import SpatialSettings
 from rtvcbf_gym.agents.planning.spatial.course import tabulate
 from rtvcbf_gym.agents.planning.spatial.scout import scout
-from rtvcbf_gym.agents.planning.spatial.tracker import Tracker, lengths
 from rtvcbf_gym.agents.planning.view import Mission
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.support.checks import Floats
@@ -26,14 +26,9 @@ LAST_STEPS = 4  # are flown straight, with no program
 
 
 class Navigator:
-    def __init__(self, scenario: Scenario, settings: SpatialSettings, tracker: Tracker) -> None:
-        self.mission, self.settings, self.tracker = Mission.of(scenario), settings, tracker
-        self._port = np.array([0.0, scenario.port.y, scenario.port.z])
-        self.slide = port_velocity(scenario)
-
-    def axis(self, time: Any) -> Floats:
-        """Where the port is at each time."""
-        return self._port + np.multiply.outer(time, self.slide)
+    def __init__(self, scenario: Scenario, settings: SpatialSettings, estimator: Estimator) -> None:
+        self.mission, self.settings, self.estimator = Mission.of(scenario), settings, estimator
+        self.scenario, self.slide = scenario, port_velocity(scenario)
 
     def course(
         self, time: float, craft: Any, sight: Sight, foresight: float
@@ -42,11 +37,12 @@ class Navigator:
 
         The scout takes each cluster to fill the space that it will cross in `foresight` seconds.
         """
-        mission, axis, clusters = self.mission, self.axis(time), self._clusters(time, sight)
-        margins = self.settings.wariness * self.tracker.position_bound(lengths(clusters.centres))
-        margins += self.tracker.navigation.debris_position + KEEP_OFF * mission.scales.width
+        mission, axis = self.mission, port_position(self.scenario, time)
+        clusters = self._clusters(axis, sight)
+        margins = self.settings.wariness * self.estimator.position_bound(lengths(clusters.centres))
+        margins += self.estimator.navigation.debris_position + KEEP_OFF * mission.scales.width
         clusters = clusters._replace(radii=clusters.radii + margins)
-        position, velocity, drift = craft["position"], craft["velocity"], self.tracker.drift
+        position, velocity, drift = craft["position"], craft["velocity"], self.estimator.drift
         scene = Scene(time, position, velocity, drift, axis[1:], self.slide[1:], clusters)
         problem = problem_of(mission, self.settings, scene, self._limits(scene))
         # A shield lets a craft pass behind a moving cluster more readily than in front of it.
@@ -58,10 +54,10 @@ class Navigator:
         plan = self._settled(problem, guide, margins)
         return None if plan is None else tabulate(problem, plan)
 
-    def _clusters(self, time: float, sight: Sight) -> Clusters:
+    def _clusters(self, axis: Floats, sight: Sight) -> Clusters:
         """In an order of their own, so that the observation's does not matter."""
         # A track's error is its own: the craft's is in both terms, and cancels.
-        reported = self.axis(time) + np.append(-sight.distance, sight.offset)
+        reported = axis + np.append(-sight.distance, sight.offset)
         clusters = Clusters(
             reported + np.column_stack([sight.ahead, sight.beside]),
             self.slide + np.column_stack([sight.closing, sight.drift]),
@@ -86,7 +82,7 @@ class Navigator:
     def _settled(self, problem: Problem, plan: Plan, margins: Floats) -> Plan | None:
         """One program as a rule, and more while a plan cuts into the clusters' fixed margins."""
         mission, rooms = self.mission, planner.closest_passes(problem, plan).clearances
-        close = -problem.position[0] < LAST_STEPS * self.tracker.period * mission.docking_speed
+        close = -problem.position[0] < LAST_STEPS * self.estimator.period * mission.docking_speed
         heeded = np.zeros(len(rooms), bool)
         for _ in range(0 if close else PROGRAMS):
             heeded |= rooms < problem.comfort.berth + HEEDED * mission.scales.width

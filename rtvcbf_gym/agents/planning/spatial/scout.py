@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtvcbf_gym.agents.estimator import lengths
 from rtvcbf_gym.agents.lanes import fan
 from rtvcbf_gym.agents.planning.planner import cruise_speed, straight_line
 from rtvcbf_gym.agents.planning.problem import Plan, Problem
-from rtvcbf_gym.agents.planning.spatial.tracker import lengths
 from rtvcbf_gym.support.checks import Floats
 
 RINGS = 4  # of places round the axis for each corner: 61 places

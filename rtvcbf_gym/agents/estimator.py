@@ -18,15 +18,14 @@ from rtvcbf_gym.support.checks import Floats
 FLOOR = 0.004
 
 
-class Tracker:
+class Estimator:
     """A *push* is the change of velocity that a step commands. States are in the target's frame."""
 
     def __init__(self, scenario: Scenario, period: float, smoothing: float) -> None:
         mission, thrusters = Mission.of(scenario), scenario.thrusters
-        self.navigation, self.period = scenario.navigation, period
-        self.drift = hill_drift(
-            0.5 * (mission.slowest_rate + mission.fastest_rate), 3, scenario.approach
-        )
+        self.navigation, self.period, n = scenario.navigation, period, scenario.dimensions
+        rate = 0.5 * (mission.slowest_rate + mission.fastest_rate)
+        self.drift = hill_drift(rate, n, scenario.approach)
         self._floor = FLOOR * scenario.docking_speed + thrusters.minimum_impulse / scenario.mass
         self._share = -math.expm1(-period / smoothing)
         # How much of each of the last pushes has acted, and how much of that in the last step.
@@ -34,10 +33,10 @@ class Tracker:
         self._acted = np.clip(ages - thrusters.delay / period, 0.0, 1.0)
         self._acting = np.diff(self._acted, prepend=0.0)
         self.fields = [
-            ("position", float, 3),
-            ("velocity", float, 3),
+            ("position", float, n),
+            ("velocity", float, n),
             ("variance", float),  # of the velocity, over that of one report
-            ("pushes", float, (len(ages), 3)),  # the latest first
+            ("pushes", float, (len(ages), n)),  # the latest first
         ]
 
     def position_bound(self, reach: Any) -> Any:
@@ -52,7 +51,7 @@ class Tracker:
         """Take in a report. Returns the loss of speed along x that no error explains, or zero."""
         reach, push = lengths(position), _mix(self._acting, memory["pushes"])
         bound, doubt = self.velocity_bound(reach), thetas * lengths(push)
-        surprise = velocity - memory["velocity"] - push - self._drifted(memory)
+        surprise = velocity - memory["velocity"] - push - self.drifted(memory)
         variance = memory["variance"] + (doubt / bound) ** 2 + self._share**2
         gain = np.where(fresh, 1.0, np.maximum(variance / (1.0 + variance), _pull(surprise, bound)))
         steadied = velocity - (1.0 - gain)[:, None] * surprise
@@ -68,9 +67,15 @@ class Tracker:
     def coasting(self, memory: Any) -> Floats:
         """The velocity after a step with no new push, once the delayed ones have acted."""
         queued = _mix(1.0 - self._acted, memory["pushes"])
-        return memory["velocity"] + queued + self._drifted(memory)
+        return memory["velocity"] + queued + self.drifted(memory)
 
-    def _drifted(self, memory: Any) -> Floats:
+    def record(self, memory: Any, push: Floats) -> None:
+        """Note the push that is commanded now."""
+        memory["pushes"][:, 1:] = memory["pushes"][:, :-1]
+        memory["pushes"][:, 0] = push
+
+    def drifted(self, memory: Any) -> Floats:
+        """What the orbit's drift adds to the velocity in a step."""
         state = np.hstack([memory["position"], memory["velocity"]])
         # A matrix product's rounding would depend on the size of the batch.
         return self.period * (state[:, None] * self.drift).sum(axis=-1)
