@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rtvcbf_gym.envs import common
-from rtvcbf_gym.envs.assignment import fixed_error, refuse_strays
+from rtvcbf_gym.envs.assignment import fixed_error
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.envs.info import copy_infos, reset_part
 from rtvcbf_gym.envs.settings import BatchAttributes
@@ -118,7 +118,6 @@ class _DockVecEnv(BatchAttributes, VecEnv):
         self._pending: Any = None
 
     def reset(self) -> Any:
-        refuse_strays(self)
         states = [common.start_state(options) for options in self._options]
         self._restart(list(range(self.num_envs)), self._seeds, states)
         self._reset_seeds()
@@ -129,7 +128,6 @@ class _DockVecEnv(BatchAttributes, VecEnv):
         self._pending = actions
 
     def step_wait(self) -> Any:
-        refuse_strays(self)
         with self._fleet.all_or_nothing(self._episodes.returns, self._episodes.lengths):
             return self._step()
 

@@ -1,27 +1,21 @@
-"""An assignment to a setting takes effect or raises. It never passes unnoticed.
-
-Python puts `env.theta = x`, and Stable-Baselines3's `set_attr`, on the outermost wrapper, and tells
-the environment nothing. An environment holds no reference to its wrappers either. But each of them
-is on the call stack while it resets or steps the environment, so that is where they are found.
-"""
+"""What an assignment to a setting does: `theta` takes effect, and any other raises."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-import numpy as np
+import gymnasium as gym
 
 T = TypeVar("T")
 
-SETTINGS = frozenset({
-    "scenario", "theta", "perturbation", "policy_period", "terminate_on_violation",
+FIXED_SETTINGS = frozenset({
+    "scenario", "perturbation", "policy_period", "terminate_on_violation",
     "reward_weights", "navigation_error",
     "shield", "shield_theta", "alpha", "solver", "correction_penalty",
 })  # fmt: skip
 
 # No wrapper of these has an attribute of its own under a setting's name. A user's class may.
 _LIBRARIES = ("gymnasium.", "stable_baselines3.", "rtvcbf_gym.")
-_CALLS = frozenset({"reset", "step", "step_wait"})
 
 
 def _is_from_library(thing: Any) -> bool:
@@ -57,39 +51,27 @@ class Fixed(Generic[T]):
         vars(env)[self._name] = value
 
 
-def stray_settings(env: Any) -> Iterator[tuple[Any, str]]:
-    """Each wrapper or batch that is now calling `env`, with each setting that was put on it."""
-    frame, seen = inspect.currentframe(), {id(env)}
+class SettingsWrapper(gym.Wrapper[Any, Any, Any, Any]):
+    """Treats an assignment as the environment does. A user's subclass may use the names."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if _is_from_library(self):
+            if name in FIXED_SETTINGS:
+                raise fixed_error(name)
+            if name == "theta":
+                self.get_wrapper_attr("set_theta")(value)
+        super().__setattr__(name, value)
+
+
+def wrappers_with_theta(env: Any) -> list[dict[str, Any]]:
+    """The attributes of each library's wrapper that is now resetting `env` and was given a theta.
+
+    `wrapper.theta = x`, which is also what Stable-Baselines3's `set_attr` does, tells the
+    environment nothing, and it holds no reference to its wrappers. Only the call stack has them.
+    """
+    frame, found = inspect.currentframe(), []
     while frame := frame and frame.f_back:
-        caller = frame.f_locals.get("self") if frame.f_code.co_name in _CALLS else None
-        if caller is None or id(caller) in seen or not _is_from_library(caller):
-            continue
-        seen.add(id(caller))
-        names = SETTINGS.intersection(getattr(caller, "__dict__", ()))
-        if names and _holds(caller, env):
-            yield from ((caller, name) for name in sorted(names))
-
-
-def _holds(caller: Any, env: Any) -> bool:
-    base = getattr(caller, "unwrapped", None)
-    return base is env or any(copy.unwrapped is env for copy in getattr(base, "envs", ()))
-
-
-def refuse_stray(env: Any, holder: Any, name: str) -> None:
-    """Raise, unless the value is what `env` has anyway. It is taken off, so `env` can go on."""
-    value, actual = vars(holder)[name], getattr(env, name)
-    if name == "scenario" and isinstance(value, str):
-        actual = actual.name
-    if np.shape(value) in ((), np.shape(actual)) and np.all(value == actual):
-        return
-    delattr(holder, name)
-    remedy = "call set_theta" if name == "theta" else "give it when the environment is made"
-    raise AttributeError(
-        f"{name} = {value!r:.60} was set on a {type(holder).__name__}, where it does not reach the "
-        f"environment: {remedy}"
-    )
-
-
-def refuse_strays(env: Any) -> None:
-    for holder, name in stray_settings(env):
-        refuse_stray(env, holder, name)
+        caller = frame.f_locals.get("self") if frame.f_code.co_name in ("reset", "step") else None
+        if isinstance(caller, gym.Wrapper) and _is_from_library(caller) and caller.unwrapped is env:
+            found.append(vars(caller))
+    return [attributes for attributes in found if "theta" in attributes]

@@ -11,7 +11,7 @@ from gymnasium.envs.registration import EnvSpec
 from numpy.typing import ArrayLike
 
 from rtvcbf_gym.envs import common
-from rtvcbf_gym.envs.assignment import refuse_stray, stray_settings
+from rtvcbf_gym.envs.assignment import wrappers_with_theta
 from rtvcbf_gym.envs.info import is_numeric, reset_part, single_info
 from rtvcbf_gym.envs.settings import DockAttributes
 from rtvcbf_gym.envs.spec import DockSpec
@@ -183,13 +183,8 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
             raise
 
     def _heed_wrappers(self) -> None:
-        """Take over a theta that was assigned to a wrapper, and refuse any other setting there."""
-        wrappers = []
-        for holder, name in stray_settings(self):
-            if name == "theta" and isinstance(holder, gym.Wrapper):
-                wrappers.append(vars(holder))
-            else:
-                refuse_stray(self, holder, name)
+        """Take over a theta that was assigned to a wrapper."""
+        wrappers = wrappers_with_theta(self)
         for attributes in wrappers:
             if not np.array_equal(attributes["theta"], self._theta_on_wrappers):
                 self.set_theta(attributes["theta"])

@@ -11,7 +11,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from rtvcbf_gym.envs import common
-from rtvcbf_gym.envs.assignment import Fixed, fixed_error, refuse_strays
+from rtvcbf_gym.envs.assignment import Fixed, fixed_error
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.envs.info import RESET_KEYS, batch_info, reset_part
 from rtvcbf_gym.envs.settings import BatchAttributes
@@ -90,7 +90,6 @@ class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
         options: dict[str, Any] | None = None,
     ) -> tuple[Any, dict[str, Any]]:
         """Copy i gets `seed + i`. Options: `reset_mask`, and `state` for all copies or for each."""
-        refuse_strays(self)
         count, options = self.num_envs, dict(options or {})
         mask = np.asarray(options.pop("reset_mask", np.ones(count, bool)))
         if mask.shape != (count,) or mask.dtype != bool:
@@ -115,7 +114,6 @@ class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
         mode, stale = self.autoreset_mode, self._ended.nonzero()[0]
         if mode is AutoresetMode.DISABLED and len(stale):
             raise ResetNeeded(f"copies {stale.tolist()} have ended: reset them")
-        refuse_strays(self)
         terminated, truncated = self._fleet.step(actions)
         self._steps += 1
         truncated |= self._steps >= self._step_limit

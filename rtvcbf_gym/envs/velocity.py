@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from rtvcbf_gym.envs.assignment import Fixed
+from rtvcbf_gym.envs.assignment import Fixed, SettingsWrapper
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.sim.observation import layout, scales
 from rtvcbf_gym.support.checks import Floats, InputError, check_array, check_name, check_positive
@@ -75,7 +75,9 @@ class VelocityBox(spaces.Box):
         self.loop = loop
 
 
-class VelocityAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
+class VelocityAction(
+    SettingsWrapper, gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs
+):
     """The action is a velocity in the scenario's frame, which a linear loop follows.
 
     A constant action then coasts, where a constant thrust would keep on accelerating. The

@@ -6,7 +6,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from rtvcbf_gym.envs.assignment import Fixed
+from rtvcbf_gym.envs.assignment import Fixed, SettingsWrapper
 from rtvcbf_gym.envs.common import id_of
 from rtvcbf_gym.envs.dock import CubeSatDockEnv
 from rtvcbf_gym.envs.info import SHIELD_KEYS, shield_part
@@ -15,9 +15,7 @@ from rtvcbf_gym.shield.settings import MODES, ShieldSettings
 from rtvcbf_gym.support.checks import InputError, check_name
 
 
-class RTVCBFShield(
-    ShieldAttributes, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs
-):
+class RTVCBFShield(ShieldAttributes, SettingsWrapper, gym.utils.RecordConstructorArgs):
     """Project every command through the robust time-varying control barrier function program.
 
     The shield acts inside the simulation, at each 0.1 s tick, on the command that reaches the

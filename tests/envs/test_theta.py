@@ -4,7 +4,6 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from stable_baselines3.common.env_util import make_vec_env as sb3_make_vec_env
-from stable_baselines3.common.vec_env import VecNormalize
 
 from rtvcbf_gym import RTVCBFShield, Scenario, VelocityAction
 from rtvcbf_gym.agents.briefing import assumed_thetas
@@ -133,6 +132,15 @@ def test_theta_assigned_to_the_outermost_wrapper_takes_effect(kind):
     np.testing.assert_equal(flight(env), flight(SINGLES[kind](0.7)))
 
 
+def test_our_wrappers_pass_theta_on_as_it_is_assigned():
+    for env in (SINGLES["wrapper"](0.2), VelocityAction(SINGLES["id"](0.2))):
+        with pytest.raises(ValueError, match="theta"):
+            env.theta = 1.5
+        env.theta = 0.7
+        env.unwrapped.reset()
+        assert env.unwrapped.theta == 0.7
+
+
 def test_a_users_own_attributes_are_left_alone():
     class Noise(gym.Wrapper):
         theta = alpha = None
@@ -167,12 +175,14 @@ def test_a_users_own_attributes_are_left_alone():
         ("correction_penalty", 1.0),
     ],
 )
-def test_no_other_setting_can_be_assigned_unnoticed(name, value):
+def test_our_environments_and_wrappers_refuse_any_other_setting(name, value):
     single, batch, vec_env = gym.make(SHIELDED), native(), ours()
     for assign in (
         lambda: setattr(single.unwrapped, name, value),
         lambda: single.set_wrapper_attr(name, value),
         lambda: RTVCBFShield(gym.make(BARE)).set_wrapper_attr(name, value),
+        lambda: setattr(RTVCBFShield(gym.make(BARE)), name, value),
+        lambda: setattr(VelocityAction(gym.make(BARE)), name, value),
         lambda: setattr(batch, name, value),
         lambda: batch.set_attr(name, value),
         lambda: setattr(vec_env, name, value),
@@ -180,30 +190,6 @@ def test_no_other_setting_can_be_assigned_unnoticed(name, value):
     ):
         with pytest.raises(AttributeError, match=f"cannot set '{name}'"):
             assign()
-    envs = dummy()
-    envs.set_attr(name, value)
-    with pytest.raises(AttributeError, match=f"{name} = .* was set on a Monitor"):
-        envs.reset()
-
-
-@pytest.mark.parametrize(
-    "make",
-    [
-        sync,
-        dummy,
-        lambda: gym.wrappers.vector.RecordEpisodeStatistics(native()),
-        lambda: VecNormalize(ours()),
-        lambda: VecNormalize(dummy()),
-    ],
-)
-def test_theta_assigned_to_something_round_a_batch_is_refused_once(make):
-    envs = make()
-    envs.theta = 0.75
-    envs.reset()
-    envs.theta = 0.1
-    with pytest.raises(AttributeError, match="call set_theta"):
-        envs.reset()
-    envs.reset()
 
 
 def test_other_assignments_that_would_do_nothing_raise():
