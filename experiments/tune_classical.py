@@ -17,7 +17,7 @@ from experiments.scoring import ROOT, tuning_score
 from experiments.strategy import rounded, search
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.agents.classical import ConstantAgent, FastLQR, Profile
-from rtvcbf_gym.agents.lane_follower import LaneFollower, LaneProfile
+from rtvcbf_gym.agents.corridor_follower import CorridorFollower, CorridorProfile
 from rtvcbf_gym.support.checks import check_name
 from rtvcbf_gym.support.files import write_json
 
@@ -33,7 +33,7 @@ PROFILE_BOUNDS = {
 }
 POPULATION, GENERATIONS, EPISODES = 24, 20, 240
 # Where the search on `field` starts, and the first spread of each setting's logarithm.
-LANE_START = {
+CORRIDOR_START = {
     "lead": (0.03, 0.5),
     "merge": (0.6, 0.5),
     "spread": (0.75, 0.1),
@@ -93,16 +93,16 @@ SEARCHES = {
 }
 
 
-def lane_score(profile: dict[str, float], batch: int) -> float:
-    agent = LaneFollower(Scenario.load("field"), LaneProfile(**profile))
+def corridor_score(profile: dict[str, float], batch: int) -> float:
+    agent = CorridorFollower(Scenario.load("field"), CorridorProfile(**profile))
     return 0.5 * sum(
         tuning_score(agent, shield, FIELD_EPISODES, scenario="field", batch=batch)
         for shield in ("guarded", "none")
     )
 
 
-def tune_lanes() -> dict[str, Any]:
-    return search(LANE_START, lane_score, "profile")
+def tune_corridors() -> dict[str, Any]:
+    return search(CORRIDOR_START, corridor_score, "profile")
 
 
 def tune_push() -> dict[str, Any]:
@@ -120,7 +120,7 @@ def tune_push() -> dict[str, Any]:
     return {"action": (sizes[best], 0.0, 0.0), "score": scores[best], "tries": tries}
 
 
-FIELD_SEARCHES = {"constant": tune_push, "lqr-fast": tune_lanes}
+FIELD_SEARCHES = {"constant": tune_push, "lqr-fast": tune_corridors}
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium import spaces
 
 from rtvcbf_gym.agents.base import Agent, as_batch
-from rtvcbf_gym.agents.briefing import attribute, velocity_loop
+from rtvcbf_gym.agents.introspection import attribute, velocity_loop
 from rtvcbf_gym.envs.velocity import VelocityBox, VelocityLoop
 from rtvcbf_gym.sim.observation import layout
 from rtvcbf_gym.support.checks import InputError

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtvcbf_gym.agents.base import BatchAgent, into_unit_ball
-from rtvcbf_gym.agents.lane_follower import LaneFollower
+from rtvcbf_gym.agents.corridor_follower import CorridorFollower
 from rtvcbf_gym.physics.constants import MU
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.sim import observation as field
@@ -121,7 +121,7 @@ class FastLQR(BatchAgent):
 
 
 def fast_lqr(scenario: Scenario) -> BatchAgent:
-    return FastLQR(scenario) if scenario.dimensions == 2 else LaneFollower(scenario)
+    return FastLQR(scenario) if scenario.dimensions == 2 else CorridorFollower(scenario)
 
 
 class ConstantAgent(BatchAgent):

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rtvcbf_gym.agents import lanes
+from rtvcbf_gym.agents import corridors
 from rtvcbf_gym.agents.base import StatefulAgent, into_unit_ball
 from rtvcbf_gym.agents.estimator import Estimator
 from rtvcbf_gym.scenario.model import Scenario
@@ -48,13 +48,13 @@ class Glideslope(StatefulAgent):
     def step(self, memory: Any, seen: Floats, fresh: Any, rows: Any) -> None:
         scenario, estimator = self.scenario, self.estimator
         time = (1.0 - seen[:, layout(self.dimensions).time_left]) * scenario.horizon
-        port, slide = lanes.port_position(scenario, time), lanes.port_velocity(scenario)
-        position, velocity = lanes.read(scenario, seen).state()
+        port, slide = corridors.port_position(scenario, time), corridors.port_velocity(scenario)
+        position, velocity = corridors.read(scenario, seen).state()
         doubt = np.full(len(seen), THRUST_DOUBT)
         estimator.update(memory, port + position, slide + velocity, doubt, fresh)
 
         place, docking = memory["position"] - port, scenario.docking_speed
-        distance = np.maximum(-place[:, 0], lanes.NEAR)
+        distance = np.maximum(-place[:, 0], corridors.NEAR)
         closing = np.minimum(CRUISE * docking, CONTACT * docking + self.slope * distance)
         rate = np.clip(RESPONSES * closing / distance, SLOWEST, FASTEST)
         share = np.minimum(-np.expm1(-rate * self.period), self.largest_share)[:, None]

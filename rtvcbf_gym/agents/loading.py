@@ -14,14 +14,14 @@ from typing import Any
 from rtvcbf_gym.agents import digests
 from rtvcbf_gym.agents.adapters import fitted, loop_of, needs_loop
 from rtvcbf_gym.agents.base import Agent, BatchAgent, FunctionAgent, check_dimensions
-from rtvcbf_gym.agents.briefing import attribute, dimensions_of
 from rtvcbf_gym.agents.classical import LQR, RandomAgent, best_constant, fast_lqr
 from rtvcbf_gym.agents.glideslope import Glideslope
+from rtvcbf_gym.agents.introspection import attribute, dimensions_of
 from rtvcbf_gym.agents.models import sources
 from rtvcbf_gym.agents.models.flight_plan import FlightPlan, loop_line
 from rtvcbf_gym.agents.models.sources import Source, trained_period, trained_settings
 from rtvcbf_gym.agents.network import load_network
-from rtvcbf_gym.agents.pilot import seated
+from rtvcbf_gym.agents.pilot import agent_for
 from rtvcbf_gym.agents.sb3_zip import load_zip
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.sim.observation import layout
@@ -127,7 +127,7 @@ def _network(path: Path, env: Any, name: str) -> Agent:
     agent = load_network(path)
     check_dimensions(name, agent.dimensions, dimensions_of(env))
     _warn_of_period(name, agent.policy_period, env)
-    return seated(agent, env)
+    return agent_for(agent, env)
 
 
 def _warn_of_period(name: str, trained: float | None, env: Any) -> None:

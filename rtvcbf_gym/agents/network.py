@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rtvcbf_gym.agents.base import KINDS, BatchAgent
-from rtvcbf_gym.agents.cockpit import Instruments
+from rtvcbf_gym.agents.features import FeatureSpec
 from rtvcbf_gym.sim.observation import layout
 from rtvcbf_gym.support.checks import Floats, InputError
 from rtvcbf_gym.support.files import atomic_path, check_format, format_header
@@ -29,7 +29,7 @@ ACTIVATIONS: dict[str, Any] = {
 class NetworkAgent(BatchAgent):
     """A multilayer perceptron. It always gives the policy's most likely action.
 
-    Without `instruments` it maps observations to thrust. With them, it is a `Pilot`'s network.
+    Without `feature_spec` it maps observations to thrust. With them, it is a `Pilot`'s network.
     """
 
     weights: list[Any]  # each (outputs, inputs)
@@ -38,7 +38,7 @@ class NetworkAgent(BatchAgent):
     output: str  # of the last
     action_scale: float
     policy_period: float  # that it was trained with
-    instruments: Instruments | None = None
+    feature_spec: FeatureSpec | None = None
     dimensions: int = 2  # in a file, the size of the last layer
 
     def act(self, observations: Floats) -> Floats:
@@ -57,7 +57,7 @@ class NetworkAgent(BatchAgent):
             "output": self.output,
             "action_scale": self.action_scale,
             "policy_period": self.policy_period,
-            "instruments": self.instruments and self.instruments.as_json(),
+            "instruments": self.feature_spec and self.feature_spec.as_json(),
         }
         arrays: dict[str, Any] = {"header": np.array(json.dumps(header))}
         for i, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
@@ -78,7 +78,7 @@ def load_network(path: Path) -> NetworkAgent:
                 header["output"],
                 float(header["action_scale"]),
                 float(header["policy_period"]),
-                Instruments(**header["instruments"]) if header.get("instruments") else None,
+                FeatureSpec(**header["instruments"]) if header.get("instruments") else None,
                 3 if len(arrays[f"bias{header['layers'] - 1}"]) == 3 else 2,
             )
     except InputError:
@@ -99,8 +99,8 @@ def load_network(path: Path) -> NetworkAgent:
 
 
 def _check(agent: NetworkAgent, path: Path) -> None:
-    n = agent.instruments.dimensions if agent.instruments else agent.dimensions
-    size = inputs = agent.instruments.size if agent.instruments else layout(n).size
+    n = agent.feature_spec.dimensions if agent.feature_spec else agent.dimensions
+    size = inputs = agent.feature_spec.size if agent.feature_spec else layout(n).size
     for weight, bias in zip(agent.weights, agent.biases, strict=True):
         size = len(bias) if bias.ndim == 1 and weight.shape == (len(bias), size) else -1
     if size != n:

@@ -3,8 +3,8 @@
 from typing import Any
 
 from rtvcbf_gym.agents.base import BatchAgent
-from rtvcbf_gym.agents.briefing import assumed_thetas, attribute
-from rtvcbf_gym.agents.cockpit import Cockpit
+from rtvcbf_gym.agents.features import PilotInterface
+from rtvcbf_gym.agents.introspection import assumed_thetas, attribute
 from rtvcbf_gym.agents.network import NetworkAgent
 from rtvcbf_gym.support.checks import Floats
 
@@ -12,20 +12,20 @@ from rtvcbf_gym.support.checks import Floats
 class Pilot(BatchAgent):
     """It has no memory. At each step it reads the theta that `env` assumes on board."""
 
-    def __init__(self, network: NetworkAgent, cockpit: Cockpit, env: Any) -> None:
-        self.network, self.cockpit, self.env = network, cockpit, env
+    def __init__(self, network: NetworkAgent, interface: PilotInterface, env: Any) -> None:
+        self.network, self.interface, self.env = network, interface, env
         self.policy_period, self.dimensions = network.policy_period, network.dimensions
         assumed_thetas(env, 1)  # An environment that cannot tell is refused now.
 
     def act(self, observations: Floats) -> Floats:
-        cockpit, thetas = self.cockpit, assumed_thetas(self.env, len(observations))
-        outputs = self.network.act(cockpit.features(observations, thetas))
-        return cockpit.thrust(observations, cockpit.velocity(observations, outputs))
+        interface, thetas = self.interface, assumed_thetas(self.env, len(observations))
+        outputs = self.network.act(interface.features(observations, thetas))
+        return interface.thrust(observations, interface.velocity(observations, outputs))
 
 
-def seated(network: NetworkAgent, env: Any) -> BatchAgent:
+def agent_for(network: NetworkAgent, env: Any) -> BatchAgent:
     """The agent that flies `env` with this network."""
-    if network.instruments is None:
+    if network.feature_spec is None:
         return network
     scenario, period = attribute(env, "scenario"), attribute(env, "policy_period")
-    return Pilot(network, Cockpit(network.instruments, scenario, period), env)
+    return Pilot(network, PilotInterface(network.feature_spec, scenario, period), env)

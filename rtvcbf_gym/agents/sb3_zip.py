@@ -26,8 +26,8 @@ ALGORITHMS = {
 
 def load_zip(plan: FlightPlan, env: Any) -> Agent:
     agent = model = _model(plan.saved)
-    if hasattr(model.policy, "brief"):  # A pilot from `rtvcbf train`.
-        model.policy.brief(env)
+    if hasattr(model.policy, "bind"):  # A pilot from `rtvcbf train`.
+        model.policy.bind(env)
     normaliser = None
     if plan.statistics is not None:
         try:

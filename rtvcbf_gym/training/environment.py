@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
-from rtvcbf_gym.agents.cockpit import LIMIT, Cockpit
+from rtvcbf_gym.agents.features import LIMIT, PilotInterface
 from rtvcbf_gym.envs import common
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.shield.settings import CERTIFIED
@@ -151,24 +151,26 @@ class ThrustEnv(TrainingEnv):
 
 
 class PilotEnv(TrainingEnv):
-    """The learner sits in a cockpit, and the velocity that it names is held for several steps."""
+    """The learner sees a pilot's features, and the velocity it names is held for several steps."""
 
-    def __init__(self, fleet: Fleet, cockpit: Cockpit, hyper: dict[str, Any]) -> None:
-        seen = spaces.Box(-LIMIT, LIMIT, (cockpit.instruments.size,), np.float32)
+    def __init__(self, fleet: Fleet, interface: PilotInterface, hyper: dict[str, Any]) -> None:
+        seen = spaces.Box(-LIMIT, LIMIT, (interface.feature_spec.size,), np.float32)
         super().__init__(fleet, seen, LIMIT)
-        self.cockpit, self.hyper = cockpit, hyper
-        self.held_steps = max(1, round(hyper["hold"] * cockpit.crossing_time / fleet.policy_period))
+        self.interface, self.hyper = interface, hyper
+        self.held_steps = max(
+            1, round(hyper["hold"] * interface.crossing_time / fleet.policy_period)
+        )
 
     def observe(self) -> Any:
         seen = self.batch.observations.astype(float)
-        return self.cockpit.features(seen, self.fleet.shield_theta).astype(np.float32, order="C")
+        return self.interface.features(seen, self.fleet.shield_theta).astype(np.float32, order="C")
 
     def act(self, actions: Any) -> Any:
         hyper, seen = self.hyper, self.batch.observations
-        wanted = self.cockpit.velocity(seen.astype(float), actions)
+        wanted = self.interface.velocity(seen.astype(float), actions)
         rewards = np.zeros(self.num_envs)
         for _ in range(self.held_steps):
-            reward, corrected = self.fly(self.cockpit.thrust(seen, wanted))
+            reward, corrected = self.fly(self.interface.thrust(seen, wanted))
             rewards += reward - hyper["corrected_step_penalty"] * corrected
 
         # The guard trims a fast arrival with a tiny correction, so that charge teaches no margin.

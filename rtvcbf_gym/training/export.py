@@ -11,8 +11,8 @@ import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.policies import ActorCriticPolicy
 
-from rtvcbf_gym.agents.briefing import assumed_thetas, attribute
-from rtvcbf_gym.agents.cockpit import Cockpit, Instruments, change
+from rtvcbf_gym.agents.features import FeatureSpec, PilotInterface, change
+from rtvcbf_gym.agents.introspection import assumed_thetas, attribute
 from rtvcbf_gym.agents.network import NetworkAgent
 from rtvcbf_gym.envs import common
 from rtvcbf_gym.scenario.model import Scenario
@@ -37,7 +37,7 @@ def network_of(model: Any, settings: TrainSettings) -> NetworkAgent:
     network = partial(NetworkAgent, weights, biases, dimensions=settings.scenario.dimensions)
     period = settings.policy_period
     if settings.action == "velocity":
-        return network("tanh", "linear", 1.0, period, settings.instruments)
+        return network("tanh", "linear", 1.0, period, settings.feature_spec)
     scale = settings.hyperparameters["action_scale"]
     if isinstance(model, SAC):
         return network("relu", "tanh", scale, period)
@@ -58,7 +58,7 @@ def plain_model(model: Any, settings: TrainSettings) -> Any:
     plain = copy.copy(model)
     plain.action_space = common.action_space(None, settings.scenario.dimensions)
     if settings.action == "velocity":
-        _seat(plain, model.policy, settings)
+        _install_pilot(plain, model.policy, settings)
         return plain
     scale = settings.hyperparameters["action_scale"]
     plain.policy = PPO.load(io.BytesIO(model_bytes(model)), device="cpu").policy
@@ -70,10 +70,10 @@ def plain_model(model: Any, settings: TrainSettings) -> Any:
     return plain
 
 
-def _seat(model: Any, learned: Any, settings: TrainSettings) -> None:
+def _install_pilot(model: Any, learned: Any, settings: TrainSettings) -> None:
     """Give the model a `PilotPolicy` with the learned weights."""
     flight = {
-        "instruments": settings.instruments.as_json(),
+        "instruments": settings.feature_spec.as_json(),
         "scenario": settings.scenario.model_dump(mode="json"),
         "policy_period": settings.policy_period,
         "theta": settings.usual_theta,
@@ -96,7 +96,7 @@ def _seat(model: Any, learned: Any, settings: TrainSettings) -> None:
 
 
 class PilotPolicy(ActorCriticPolicy):
-    """A pilot with its cockpit inside. It flies as `flight` says, until it is briefed.
+    """A pilot with its features and loop inside. It flies as `flight` says, until `bind`.
 
     Stored models name this class, so it must stay importable from here.
     """
@@ -105,23 +105,23 @@ class PilotPolicy(ActorCriticPolicy):
         self.flight = flight
         super().__init__(*arguments, **keywords)
 
-    def brief(self, env: Any) -> None:
+    def bind(self, env: Any) -> None:
         """Fly this environment's scenario from now on, with the theta that it assumes."""
-        seat: Any = self.mlp_extractor
+        layers: Any = self.mlp_extractor
         scenario, period = attribute(env, "scenario"), attribute(env, "policy_period")
-        seat.cockpit = Cockpit(seat.cockpit.instruments, scenario, period)
-        seat.thetas = partial(assumed_thetas, env)
+        layers.interface = PilotInterface(layers.interface.feature_spec, scenario, period)
+        layers.thetas = partial(assumed_thetas, env)
 
     def _build_mlp_extractor(self) -> None:
-        self.features_dim = Instruments(**self.flight["instruments"]).size
+        self.features_dim = FeatureSpec(**self.flight["instruments"]).size
         super()._build_mlp_extractor()
-        self.mlp_extractor = _Seat(self.mlp_extractor, self.flight)  # type: ignore[assignment]
+        self.mlp_extractor = _PilotLayers(self.mlp_extractor, self.flight)  # type: ignore[assignment]
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | {"flight": self.flight}
 
 
-class _Seat(torch.nn.Module):
+class _PilotLayers(torch.nn.Module):
     """Stands in for the hidden layers. The actor's last is the thrust action itself."""
 
     def __init__(self, hidden: Any, flight: dict[str, Any]) -> None:
@@ -130,18 +130,18 @@ class _Seat(torch.nn.Module):
         scenario, period = Scenario(**flight["scenario"]), flight["policy_period"]
         self.latent_dim_pi = scenario.dimensions
         self.outputs = torch.nn.Linear(hidden.latent_dim_pi, scenario.dimensions)
-        self.cockpit = Cockpit(Instruments(**flight["instruments"]), scenario, period)
+        self.interface = PilotInterface(FeatureSpec(**flight["instruments"]), scenario, period)
         self.thetas = partial(np.full, fill_value=flight["theta"])  # for a number of observations
 
     def _features(self, seen: torch.Tensor) -> torch.Tensor:
         thetas = self.thetas(len(seen))
-        return seen.new_tensor(self.cockpit.features(seen.cpu().double().numpy(), thetas))
+        return seen.new_tensor(self.interface.features(seen.cpu().double().numpy(), thetas))
 
     def forward_actor(self, seen: torch.Tensor) -> torch.Tensor:
-        cockpit = self.cockpit
-        axes = seen.new_tensor(cockpit.axes(seen.cpu().double().numpy()))
+        interface = self.interface
+        axes = seen.new_tensor(interface.axes(seen.cpu().double().numpy()))
         outputs = self.outputs(self.hidden.forward_actor(self._features(seen)))
-        thrust = cockpit.loop.strength(cockpit.scenario, cockpit.policy_period) * change(
+        thrust = interface.loop.strength(interface.scenario, interface.policy_period) * change(
             axes, outputs
         )
         return thrust / thrust.norm(dim=1, keepdim=True).clamp(min=1.0)

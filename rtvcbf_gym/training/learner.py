@@ -10,7 +10,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
-from rtvcbf_gym.agents.cockpit import Cockpit
+from rtvcbf_gym.agents.features import PilotInterface
 from rtvcbf_gym.sim.observation import layout
 from rtvcbf_gym.training.environment import PilotEnv, ThrustEnv, TrainingEnv, fleet_for
 from rtvcbf_gym.training.export import actor_layers
@@ -26,8 +26,8 @@ def make_env(settings: TrainSettings) -> VecNormalize:
     fleet = fleet_for(settings, hyper["n_envs"], settings.shield)
     env: TrainingEnv
     if settings.action == "velocity":
-        cockpit = Cockpit(settings.instruments, settings.scenario, settings.policy_period)
-        env = PilotEnv(fleet, cockpit, hyper)
+        interface = PilotInterface(settings.feature_spec, settings.scenario, settings.policy_period)
+        env = PilotEnv(fleet, interface, hyper)
     elif on_policy:  # `plain_model` folds the scale in.
         env = ThrustEnv(fleet, 1 / hyper["action_scale"], hyper["action_scale"])
     else:  # SAC stretches its output over the box by itself.

@@ -8,7 +8,7 @@ from typing import Any
 from stable_baselines3.common.callbacks import BaseCallback
 
 from rtvcbf_gym.agents.network import NetworkAgent
-from rtvcbf_gym.agents.pilot import seated
+from rtvcbf_gym.agents.pilot import agent_for
 from rtvcbf_gym.sim.records import DOCKED, RUNNING
 from rtvcbf_gym.training.environment import TrainingEnv, fleet_for
 from rtvcbf_gym.training.export import network_of
@@ -33,7 +33,7 @@ def solo_flight(network: NetworkAgent, settings: TrainSettings) -> dict[str, flo
     """How a policy does with the shield off. The learner never sees these episodes."""
     fleet = fleet_for(settings, SOLO_EPISODES, "none")
     fleet.restart(list(range(SOLO_EPISODES)), range(FIRST_SEED - SOLO_EPISODES, FIRST_SEED))
-    agent, batch = seated(network, fleet), fleet.simulation.batch
+    agent, batch = agent_for(network, fleet), fleet.simulation.batch
     while (batch.logs["outcome"] == RUNNING).any():
         fleet.step(agent.predict(batch.observations)[0])
     rates = (batch.logs["outcome"] == DOCKED).mean(), batch.logs["cost"].mean()

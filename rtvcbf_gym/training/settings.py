@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from rtvcbf_gym.agents.cockpit import Instruments
+from rtvcbf_gym.agents.features import FeatureSpec
 from rtvcbf_gym.physics.noise import SHAPES
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario, plain_settings
@@ -168,10 +168,10 @@ class TrainSettings:
         return min(self.theta[1], max(self.theta[0], self.scenario.default_theta))
 
     @property
-    def instruments(self) -> Instruments:
+    def feature_spec(self) -> FeatureSpec:
         if self.scenario.dimensions == 3:
-            return Instruments(0, self.theta, 3)
-        return Instruments(min(DEBRIS_SLOTS, len(self.scenario.debris)), self.theta)
+            return FeatureSpec(0, self.theta, 3)
+        return FeatureSpec(min(DEBRIS_SLOTS, len(self.scenario.debris)), self.theta)
 
     def as_json(self) -> dict[str, Any]:
         plain = plain_settings(self)

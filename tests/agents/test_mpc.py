@@ -42,8 +42,8 @@ def empty_space(dimensions, balls=(), **changes):
 
 def flown(seeds, shield="none", agent_scenario=None, **keywords):
     fleet = started_fleet(seeds, shield=shield, **keywords)
-    briefed = started_fleet(seeds, scenario=agent_scenario, **keywords) if agent_scenario else fleet
-    return fly(fleet, agent_policy(fleet, make_agent("mpc", briefed))).columns()
+    shown = started_fleet(seeds, scenario=agent_scenario, **keywords) if agent_scenario else fleet
+    return fly(fleet, agent_policy(fleet, make_agent("mpc", shown))).columns()
 
 
 def cost(columns):

@@ -8,7 +8,7 @@ import pytest
 from rtvcbf_gym import Scenario, make_agent
 from rtvcbf_gym.agents.planning.problem import Comfort
 from rtvcbf_gym.agents.planning.settings import SPATIAL
-from rtvcbf_gym.agents.planning.spatial.scout import scout
+from rtvcbf_gym.agents.planning.spatial.search import best_way
 from rtvcbf_gym.sim.observation import layout
 from rtvcbf_gym.studies.common.rollout import agent_policy, fly, started_fleet, violated
 from rtvcbf_gym.support.vectors import columns as vectors
@@ -29,12 +29,12 @@ def slots(seen):
 
 
 @pytest.mark.parametrize("angle", [0.3, 2.0, 4.5])
-def test_the_scout_finds_the_one_gap_in_a_wall_of_spheres(angle):
+def test_the_search_finds_the_one_gap_in_a_wall_of_spheres(angle):
     # The cone's radius is 1.05 m there. One sphere is on its axis, and five of six round that.
     round_it = angle + np.arange(1, 6) * math.tau / 6
     places = [(0.0, 0.0), *zip(0.75 * np.cos(round_it), 0.75 * np.sin(round_it), strict=True)]
     balls = [([-5.0, y, z], [0, 0, 0], 0.42, 0) for y, z in places]
-    way = scout(empty_space(3, balls, comfort=Comfort(0.2, 0.03)), caution=1.0).positions
+    way = best_way(empty_space(3, balls, comfort=Comfort(0.2, 0.03)), caution=1.0).positions
     crossing = [np.interp(-5.0, way[:, 0], axis) for axis in way.T[1:]]
     assert math.dist(crossing, [0.75 * math.cos(angle), 0.75 * math.sin(angle)]) < 0.25
 

@@ -6,7 +6,7 @@ import pytest
 from stable_baselines3.common.env_util import make_vec_env as sb3_make_vec_env
 
 from rtvcbf_gym import RTVCBFShield, Scenario, VelocityAction
-from rtvcbf_gym.agents.briefing import assumed_thetas
+from rtvcbf_gym.agents.introspection import assumed_thetas
 from rtvcbf_gym.sb3 import make_vec_env
 from tests.helpers import column, episode
 

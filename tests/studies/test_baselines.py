@@ -3,7 +3,7 @@
 import pytest
 
 from experiments import baseline_tables, baselines
-from rtvcbf_gym.studies.benchmark import kept, published
+from rtvcbf_gym.studies.benchmark import cache, published
 from tests.helpers import table
 
 FEW = 6  # stands for the protocol's episodes
@@ -56,7 +56,7 @@ def test_baselines_are_written_piece_by_piece_and_nothing_is_flown_twice(
         assert float(ratios[rival]["ratio"]) == pytest.approx(cost("ppo") / theirs, rel=1e-3)
     assert f"| `ppo` / `optimum` | 0 | {cost('ppo') / optimum:.3f} ± " in out
 
-    monkeypatch.setattr(kept, "fly_blocks", lambda *_: pytest.fail("it was flown again"))
+    monkeypatch.setattr(cache, "fly_blocks", lambda *_: pytest.fail("it was flown again"))
     assert run("lqr-fast ppo --tasks random").out == out
     assert files(tmp_path) == whole
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from rtvcbf_gym import Scenario, make_agent
-from rtvcbf_gym.studies.benchmark import kept, protocol, published, result
+from rtvcbf_gym.studies.benchmark import cache, protocol, published, result
 from rtvcbf_gym.studies.benchmark.agreement import agreement
 from rtvcbf_gym.studies.benchmark.protocol import TASKS
 from rtvcbf_gym.studies.benchmark.result import read_result
@@ -176,19 +176,19 @@ def test_a_result_from_another_guard_is_marked(cli):
 
 @pytest.mark.parametrize("change", ["nothing", "agent", "guard"])
 def test_an_interrupted_run_goes_on_unless_something_changed(cli, mine, monkeypatch, change):
-    line, save = f"benchmark entrants:creep {ONE}", kept.save_block
+    line, save = f"benchmark entrants:creep {ONE}", cache.save_block
 
     def save_and_stop(*arguments):
         save(*arguments)
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(kept, "save_block", save_and_stop)
+        patch.setattr(cache, "save_block", save_and_stop)
         assert cli(line)[0] == 130 and not Path("a.json").exists()
     if change == "agent":
         Path("entrants.py").write_text(AGENTS + "GAIN = 2")
     if change == "guard":
-        monkeypatch.setattr(kept, "simulator_digest", lambda: "another")
+        monkeypatch.setattr(cache, "simulator_digest", lambda: "another")
     assert ("4 episodes were kept" in cli(line)[1]) == (change == "nothing")
     assert cli(line, "--out", "unbroken.json")[0] == 0
     assert stored() == stored("unbroken.json")

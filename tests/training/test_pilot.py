@@ -74,9 +74,9 @@ def test_a_held_velocity_is_paid_what_the_environment_pays_less_the_pilots_charg
     batch.seed(4), batch.reset()
     seen, outputs, corrected = env.reset(seed=4)[0][None], np.array([[1.0, 1.0]]), 0
     for _ in range(8):
-        wanted, total = batch.cockpit.velocity(seen.astype(float), outputs), 0.0
+        wanted, total = batch.interface.velocity(seen.astype(float), outputs), 0.0
         for _ in range(6):
-            observation, reward, _, _, info = env.step(batch.cockpit.thrust(seen, wanted)[0])
+            observation, reward, _, _, info = env.step(batch.interface.thrust(seen, wanted)[0])
             seen, corrected = observation[None], corrected + info["shield_intervened"]
             total += reward - 0.25 * info["shield_intervened"]
         assert batch.step(outputs)[1][0] == pytest.approx(total, rel=1e-6)

@@ -58,9 +58,9 @@ def test_a_run_holds_one_policy_in_three_forms_and_can_be_scored(cli, tmp_path, 
     training_env = learner.make_env(settings)
     model, _ = load_checkpoint(tmp_path / "run/checkpoint.zip", settings.algorithm, training_env)
     if "pilot" in kind:
-        cockpit = training_env.venv.cockpit
-        outputs = model.predict(cockpit.features(seen, np.full(500, 0.4)), deterministic=True)[0]
-        trained = cockpit.thrust(seen, cockpit.velocity(seen.astype(float), outputs))
+        interface = training_env.venv.interface
+        outputs = model.predict(interface.features(seen, np.full(500, 0.4)), deterministic=True)[0]
+        trained = interface.thrust(seen, interface.velocity(seen.astype(float), outputs))
     else:
         trained = training_env.venv.factor * model.predict(seen, deterministic=True)[0]
     assert ours.std() > 1e-4

@@ -11,7 +11,7 @@ from gymnasium import spaces
 
 from rtvcbf_gym.agents.adapters import Stack, loop_of, needs_loop
 from rtvcbf_gym.agents.base import check_dimensions
-from rtvcbf_gym.agents.briefing import dimensions_of, layers, space_of
+from rtvcbf_gym.agents.introspection import dimensions_of, layers, space_of
 from rtvcbf_gym.agents.models import normalisation
 from rtvcbf_gym.agents.models.saved import are_raw, frames, read_saved
 from rtvcbf_gym.agents.models.sources import NO_STATISTICS, Source, own_run, zoo_run

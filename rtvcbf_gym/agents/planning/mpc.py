@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rtvcbf_gym.agents.base import Agent, StatefulAgent, as_batch, episode_starts
-from rtvcbf_gym.agents.briefing import assumed_thetas, attribute, dimensions_of
+from rtvcbf_gym.agents.introspection import assumed_thetas, attribute, dimensions_of
 from rtvcbf_gym.agents.planning.follower import Follower, Memory
 from rtvcbf_gym.agents.planning.settings import (
     SCHEDULE,

@@ -44,10 +44,8 @@ class SpatialSettings(NamedTuple):
     berth: float  # these three are as in the plane
     narrowing: float
     firmness: float
-    caution: (
-        float  # what the scout charges for a pass with no berth, as a share of the flight's time
-    )
-    foresight: float  # the scout also avoids where a cluster will go within this time, in T
+    caution: float  # what the search charges for a pass with no berth, in flight times
+    foresight: float  # the search also avoids where a cluster will go within this time, in T
     impatience: float  # and within this many times as long as the craft has been held up
     patience: float  # the time that it takes to return to its course, in T
     response: float  # the rate at which it corrects its velocity, in 1/s

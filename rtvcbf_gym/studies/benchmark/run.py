@@ -5,8 +5,8 @@ from pathlib import Path
 
 from rtvcbf_gym import __version__
 from rtvcbf_gym.studies.benchmark import protocol
+from rtvcbf_gym.studies.benchmark.cache import fly_cached
 from rtvcbf_gym.studies.benchmark.entry import Entrant, enter_all
-from rtvcbf_gym.studies.benchmark.kept import fly_kept
 from rtvcbf_gym.studies.benchmark.protocol import GUARDED, SHIELDS, Selection
 from rtvcbf_gym.studies.benchmark.published import (
     REFERENCE,
@@ -79,7 +79,7 @@ def fly_protocol(
         for shield in SHIELDS
     ]
     fingerprints = {task: entrant.fingerprint for task, entrant in entrants.items()}
-    flights, kept = fly_kept(cells, fingerprints, blocks, workers)
+    flights, kept = fly_cached(cells, fingerprints, blocks, workers)
     pairs = zip(cells, flights, strict=True)
     return [Score.of(cell, fingerprints[cell.task], columns) for cell, columns in pairs], kept
 

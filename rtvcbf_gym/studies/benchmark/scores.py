@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
-from rtvcbf_gym.studies.benchmark.kept import simulator_digest
+from rtvcbf_gym.studies.benchmark.cache import simulator_digest
 from rtvcbf_gym.studies.benchmark.protocol import SHIELDS, TASKS
 from rtvcbf_gym.studies.common.cells import Cell
 from rtvcbf_gym.studies.common.rollout import Columns

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtvcbf_gym.agents.corridors import NEAR, BatchView
 from rtvcbf_gym.agents.estimator import lengths
-from rtvcbf_gym.agents.lanes import NEAR, Sight
 from rtvcbf_gym.agents.planning.posing import from_axis
 from rtvcbf_gym.agents.planning.problem import Plan, Problem
 from rtvcbf_gym.support.checks import Floats
@@ -48,11 +48,11 @@ def waypoints(courses: Any, distances: Floats) -> Waypoint:
     return Waypoint(found[..., :2], found[..., 2:5], found[..., 5])
 
 
-def room_ahead(courses: Any, sight: Sight) -> Floats:
+def room_ahead(courses: Any, view: BatchView) -> Floats:
     """The least clearance with which each course, flown from now, passes a cluster ahead."""
-    abreast = sight.distance[:, None] - sight.ahead
-    there = waypoints(courses, np.column_stack([sight.distance, abreast]))
+    abreast = view.distance[:, None] - view.ahead
+    there = waypoints(courses, np.column_stack([view.distance, abreast]))
     wait = there.time_to_go[:, :1] - there.time_to_go[:, 1:]
-    centres = sight.offset[:, None] + sight.beside + sight.drift * wait[..., None]
-    room = lengths(there.offset[:, 1:] - centres) - sight.radius - sight.growth * wait
-    return np.where(sight.present & (sight.ahead > 0.0) & (abreast > 0.0), room, np.inf).min(axis=1)
+    centres = view.offset[:, None] + view.beside + view.drift * wait[..., None]
+    room = lengths(there.offset[:, 1:] - centres) - view.radius - view.growth * wait
+    return np.where(view.present & (view.ahead > 0.0) & (abreast > 0.0), room, np.inf).min(axis=1)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from rtvcbf_gym.agents import lanes
+from rtvcbf_gym.agents import corridors
 from rtvcbf_gym.agents.base import into_unit_ball
 from rtvcbf_gym.agents.estimator import Estimator, lengths
 from rtvcbf_gym.agents.planning.settings import SpatialSettings
 from rtvcbf_gym.agents.planning.spatial.course import COURSE, room_ahead, waypoints
-from rtvcbf_gym.agents.planning.spatial.navigator import Navigator
+from rtvcbf_gym.agents.planning.spatial.guidance import Guidance
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.sim.observation import layout
 from rtvcbf_gym.support.checks import Floats
@@ -33,13 +33,13 @@ GIVE_WAY = 0.25  # with no course, it backs away from a cluster that is nearer t
 class SpatialFollower:
     def __init__(self, scenario: Scenario, settings: SpatialSettings, period: float) -> None:
         self.scenario, self.settings, self.period = scenario, settings, period
-        self.length, self.width, self.speed = lanes.scales(scenario)
+        self.length, self.width, self.speed = corridors.scales(scenario)
         self.crossing = self.length / self.speed
         self.arrival = settings.arrival * scenario.docking_speed
         self.gentle = 0.5 * (self.arrival + scenario.docking_speed)  # the most at contact
         self.full_push = scenario.max_thrust / scenario.mass * period
         self.estimator = Estimator(scenario, period, settings.smoothing * self.crossing)
-        self.navigator = Navigator(scenario, settings, self.estimator)
+        self.guidance = Guidance(scenario, settings, self.estimator)
         self.fields = [
             *self.estimator.fields,
             ("course", COURSE),
@@ -55,10 +55,10 @@ class SpatialFollower:
 
     def step(self, memory: Any, seen: Floats, thetas: Floats, fresh: Any) -> None:
         """Bring these records up to date, with their `action`."""
-        settings, sight = self.settings, lanes.read(self.scenario, seen)
+        settings, view = self.settings, corridors.read(self.scenario, seen)
         time = (1.0 - seen[:, layout(3).time_left]) * self.scenario.horizon
-        axis, slide = lanes.port_position(self.scenario, time), self.navigator.slide
-        offset, velocity = sight.state()
+        axis, slide = corridors.port_position(self.scenario, time), self.guidance.slide
+        offset, velocity = view.state()
         braked = self.estimator.update(memory, axis + offset, slide + velocity, thetas, fresh) > 0.0
 
         # To fight a shield that brakes only burns fuel, so it regains that speed slowly.
@@ -68,14 +68,14 @@ class SpatialFollower:
         memory["speed_limit"] = np.where(braked, np.minimum(slowed, limit), limit)
 
         place = memory["position"] - axis
-        self._replan(memory, sight, time, place)
+        self._replan(memory, view, time, place)
         coasting = self.estimator.coasting(memory) - slide
         share = self._share(thetas)
         lag = self.period / (share * (1.0 - thetas)) + self.scenario.thrusters.delay  # at worst
         error = self._follow(memory, place, coasting, lag)
         waiting = ~memory["has_course"]
         if waiting.any():
-            still = self._give_way(sight, seen) - coasting
+            still = self._give_way(view, seen) - coasting
             band = self.estimator.velocity_bound(lengths(memory["position"]))
             error[waiting] = _beyond(still, band)[waiting]
 
@@ -94,7 +94,7 @@ class SpatialFollower:
     ) -> Floats:
         """It pushes softly, unless the weakest thrusters would then not slow it in half the way."""
         excess = np.maximum(speed - self.gentle, 0.0)
-        needed = self.period * excess * (speed + self.gentle) / np.maximum(distance, lanes.NEAR)
+        needed = self.period * excess * (speed + self.gentle) / np.maximum(distance, corridors.NEAR)
         needed = np.minimum(needed, excess) / (1.0 - thetas)
         urgent = (distance < LAST_CHANCE * lag * speed) & (excess > 0.0)
         push[urgent, 0] = np.minimum(push[:, 0], -np.minimum(needed, 0.5 * speed))[urgent]
@@ -102,41 +102,43 @@ class SpatialFollower:
         most = np.minimum(self.full_push, np.maximum(soft, needed))[:, None]
         return most * into_unit_ball(push / most)
 
-    def _replan(self, memory: Any, sight: lanes.Sight, time: Floats, place: Floats) -> None:
+    def _replan(self, memory: Any, view: corridors.BatchView, time: Floats, place: Floats) -> None:
         courses, distance, berth = memory["course"], -place[:, 0], self.settings.berth * self.width
         noise = self.estimator.position_bound(lengths(memory["position"]))
         stray = lengths(waypoints(courses, distance[:, None]).offset[:, 0] - place[:, 1:])
         liked = berth + self.settings.wariness * noise
         slack = LOST_ROOM * self.width + 2.0 * self.scenario.navigation.debris_position
         due = ~memory["has_course"] | (stray > STRAY * self.width + noise)
-        due |= room_ahead(courses, sight) < np.minimum(memory["room"], liked + slack) - slack
+        due |= room_ahead(courses, view) < np.minimum(memory["room"], liked + slack) - slack
         flown = distance < (1.0 - REPLAN_SHARE) * courses["length"]
         due |= flown & (courses["length"] > LAST_LEG * self.length)
-        held_up = self._held_up(memory, sight, time, distance)
+        held_up = self._held_up(memory, view, time, distance)
         # Each plan for a hold-up doubles the wait for the next, as a shield may allow no way.
         waited = time - memory["planned"] > HELD_UP * self.crossing * 2.0 ** memory["hold_ups"]
         due = np.where(held_up > 0.0, waited, due)
         due &= (time >= memory["planned"] + memory["pause"]) & (time < self.scenario.horizon)
-        rows = np.flatnonzero(due & (distance > lanes.NEAR))
+        rows = np.flatnonzero(due & (distance > corridors.NEAR))
         foresight = self.settings.foresight * self.crossing + self.settings.impatience * held_up
         for row in rows:
             craft = memory[row]
             stuck = distance[row] > (1.0 - PROGRESS) * craft["course"]["length"]
             craft["pause"] = max(SOONEST * self.crossing, 2.0 * craft["pause"] * stuck)
-            own = lanes.Sight(*(field[row] for field in sight))
-            course = self.navigator.course(time[row], craft, own, foresight[row])
+            own = corridors.BatchView(*(field[row] for field in view))
+            course = self.guidance.course(time[row], craft, own, foresight[row])
             craft["planned"], craft["has_course"] = time[row], course is not None
             craft["course"] = course or (distance[row], 0.0)
         if len(rows):
             memory["hold_ups"][rows] += held_up[rows] > 0.0
-            memory["room"][rows] = room_ahead(courses, sight)[rows]
+            memory["room"][rows] = room_ahead(courses, view)[rows]
 
-    def _held_up(self, memory: Any, sight: lanes.Sight, time: Floats, distance: Floats) -> Floats:
+    def _held_up(
+        self, memory: Any, view: corridors.BatchView, time: Floats, distance: Floats
+    ) -> Floats:
         """Note any progress. Returns how long it has been held up beside a cluster, or zero."""
         nearer = (memory["milestone"] == 0.0) | (distance < (1.0 - PROGRESS) * memory["milestone"])
         memory["milestone"][nearer], memory["progressed"][nearer] = distance[nearer], time[nearer]
-        gaps = np.hypot(sight.ahead, lengths(sight.beside)) - sight.radius
-        beside = (sight.present & (gaps < BESIDE * self.width)).any(axis=1)
+        gaps = np.hypot(view.ahead, lengths(view.beside)) - view.radius
+        beside = (view.present & (gaps < BESIDE * self.width)).any(axis=1)
         waited = np.minimum(time - memory["progressed"], LONGEST_HOLD * self.crossing)
         return np.where(beside & (waited > HELD_UP * self.crossing), waited, 0.0)
 
@@ -160,12 +162,12 @@ class SpatialFollower:
         band = settings.deadband * self.estimator.velocity_bound(lengths(memory["position"]))
         return np.column_stack([along - coasting[:, 0], _beyond(across, band)])
 
-    def _give_way(self, sight: lanes.Sight, seen: Floats) -> Floats:
+    def _give_way(self, view: corridors.BatchView, seen: Floats) -> Floats:
         """The velocity with no course: it keeps its place in the cone, unless something is near."""
         at, room = layout(3), GIVE_WAY * self.width
-        places = np.dstack([sight.ahead, sight.beside])
-        distances = np.maximum(lengths(places), lanes.NEAR)
-        urges = sight.present * np.clip(1.0 - (distances - sight.radius) / room, 0.0, 1.0)
+        places = np.dstack([view.ahead, view.beside])
+        distances = np.maximum(lengths(places), corridors.NEAR)
+        urges = view.present * np.clip(1.0 - (distances - view.radius) / room, 0.0, 1.0)
         # Sorted, so that the sum is the same in any order of the clusters.
         away = -np.sort(places * (urges / distances)[..., None], axis=1).sum(axis=1)
         walled = np.clip(1.0 - seen[:, at.wall_clearance] * self.width / room, 0.0, 1.0)

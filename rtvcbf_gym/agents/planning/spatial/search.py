@@ -1,7 +1,7 @@
 """Chooses the way through the clusters, which the planner's convex programs then settle.
 
 A sphere can be passed on any side, and with eight of them a search by programs is too slow. So the
-scout prices a few thousand ways at once, by their time, their fuel and the room that they lack. A
+search prices a few thousand ways at once, by their time, their fuel and the room that they lack. A
 way is three straight legs, with a corner at each of two distances from the port. Arrays over the
 ways have an axis for the place of each corner.
 """
@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtvcbf_gym.agents.corridors import fan
 from rtvcbf_gym.agents.estimator import lengths
-from rtvcbf_gym.agents.lanes import fan
 from rtvcbf_gym.agents.planning.planner import cruise_speed, straight_line
 from rtvcbf_gym.agents.planning.problem import Plan, Problem
 from rtvcbf_gym.support.checks import Floats
@@ -38,7 +38,7 @@ class Ways(NamedTuple):
     second: Floats
 
 
-def scout(problem: Problem, caution: float) -> Plan:
+def best_way(problem: Problem, caution: float) -> Plan:
     """The cheapest way, as a guide for the planner.
 
     A pass with none of the room that it likes costs the share `caution` of the flight's time.

@@ -1,10 +1,10 @@
-"""The agent `lqr-fast` in three dimensions: a regulator on velocity that picks a clear lane."""
+"""The agent `lqr-fast` in three dimensions: a regulator on velocity that picks a clear corridor."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from rtvcbf_gym.agents import lanes
+from rtvcbf_gym.agents import corridors
 from rtvcbf_gym.agents.base import BatchAgent, into_unit_ball
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.sim.observation import scales
@@ -14,8 +14,8 @@ BRAKING_SHARE = 0.2  # the most of its thrust that it plans to brake with
 
 
 @dataclass(frozen=True)
-class LaneProfile(lanes.Steering):
-    """The settings of `LaneFollower`, in the observation's scales. See agents/lqr-fast."""
+class CorridorProfile(corridors.Steering):
+    """The settings of `CorridorFollower`, in the observation's scales. See agents/lqr-fast."""
 
     cruise: float  # speed far from the port
     arrival: float  # speed at the port
@@ -25,7 +25,7 @@ class LaneProfile(lanes.Steering):
     acceleration: float  # the most that it asks for, in speed scales a second
 
 
-TUNED = LaneProfile(
+TUNED = CorridorProfile(
     lead=0.01,
     merge=0.708,
     spread=0.914,
@@ -43,23 +43,23 @@ TUNED = LaneProfile(
 )
 
 
-class LaneFollower(BatchAgent):
-    """It scores every lane by its clearance from all observed clusters, and joins the best."""
+class CorridorFollower(BatchAgent):
+    """It scores every corridor by its clearance from all observed clusters, and joins the best."""
 
-    def __init__(self, scenario: Scenario, profile: LaneProfile = TUNED) -> None:
+    def __init__(self, scenario: Scenario, profile: CorridorProfile = TUNED) -> None:
         self.scenario, self.profile = scenario, profile
         self.dimensions = scenario.dimensions
 
     def act(self, observations: Floats) -> Floats:
         scenario, profile = self.scenario, self.profile
         length, _, speed = scales(scenario)
-        sight, most = lanes.read(scenario, observations), scenario.max_thrust / scenario.mass
+        view, most = corridors.read(scenario, observations), scenario.max_thrust / scenario.mass
         braking = min(profile.braking, 2.0 * BRAKING_SHARE * most * length / speed**2)
-        ramp = np.sqrt(profile.arrival**2 + braking * sight.distance / length)
-        slope = lanes.choose(scenario, sight, profile, profile.cruise * speed).slope
+        ramp = np.sqrt(profile.arrival**2 + braking * view.distance / length)
+        slope = corridors.choose(scenario, view, profile, profile.cruise * speed).slope
         heading = np.column_stack([np.ones(len(observations)), slope])
         pace = speed * np.minimum(profile.cruise, ramp) / np.linalg.norm(heading, axis=1)
-        error = pace[:, None] * heading - np.column_stack([sight.along, sight.across])
+        error = pace[:, None] * heading - np.column_stack([view.along, view.across])
         gains = np.repeat([profile.along_gain, profile.across_gain], [1, self.dimensions - 1])
         limit = min(1.0, profile.acceleration * speed / most)
         return limit * into_unit_ball(error * gains / (limit * most))

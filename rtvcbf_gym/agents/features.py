@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from rtvcbf_gym.agents import lookout
-from rtvcbf_gym.agents.lanes import port_velocity
+from rtvcbf_gym.agents import debris_features
+from rtvcbf_gym.agents.corridors import port_velocity
 from rtvcbf_gym.envs.velocity import VelocityLoop
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.sim import observation as field
@@ -31,7 +31,7 @@ GAIN = 50.0
 
 
 @dataclass(frozen=True)
-class Instruments:
+class FeatureSpec:
     clusters: int  # how many of those ahead a planar pilot is shown; in space 0, as all are pooled
     thetas: Sequence[float]  # the range that it was trained on; it is shown no theta outside it
     dimensions: int = 2
@@ -44,7 +44,9 @@ class Instruments:
 
     @property
     def size(self) -> int:
-        debris = lookout.FEATURES if self.dimensions == 3 else CLUSTER_FEATURES * self.clusters
+        debris = (
+            debris_features.FEATURES if self.dimensions == 3 else CLUSTER_FEATURES * self.clusters
+        )
         return CRAFT_FEATURES[self.dimensions] + debris
 
     def as_json(self) -> dict[str, Any]:
@@ -52,11 +54,11 @@ class Instruments:
         return {k: v for k, v in vars(self).items() if (k, v) != ("dimensions", 2)}
 
 
-class Cockpit:
+class PilotInterface:
     """In each method, `seen` is a batch of observations."""
 
-    def __init__(self, instruments: Instruments, scenario: Scenario, policy_period: float) -> None:
-        self.instruments, self.scenario, self.policy_period = instruments, scenario, policy_period
+    def __init__(self, feature_spec: FeatureSpec, scenario: Scenario, policy_period: float) -> None:
+        self.feature_spec, self.scenario, self.policy_period = feature_spec, scenario, policy_period
         self.length, self.width, self.speed = field.scales(scenario)
         self.crossing_time = self.length / self.speed  # 100 s in the built-in scenarios
         self.loop = VelocityLoop(gain=GAIN / self.crossing_time)
@@ -70,7 +72,7 @@ class Cockpit:
         along = velocity[0]
         across = velocity[1:] - self._port_speed[:, None] - slope * along
         arrival = distance / np.maximum(along, 0.2)  # in crossing times
-        low, high = self.instruments.thetas
+        low, high = self.feature_spec.thetas
         thetas = np.clip(thetas, low, high)
         columns = [  # Each that is unpacked has a value for y and, in space, for z.
             2.0 * distance - 1.0,
@@ -90,8 +92,8 @@ class Cockpit:
             3.0 * thetas - 1.5,
             2.0 * thetas**6,  # The thrust that is sure, 1 - theta, shrinks fastest near 1.
         ]
-        if self.instruments.dimensions == 3:
-            columns.extend(lookout.features(self.scenario, seen))
+        if self.feature_spec.dimensions == 3:
+            columns.extend(debris_features.features(self.scenario, seen))
         else:
             columns.extend(self._clusters(seen, distance, slope[0], across[0]))
         return np.clip(np.array(columns).T, -LIMIT, LIMIT)
@@ -105,7 +107,7 @@ class Cockpit:
         weights = slots[..., field.PRESENT] * np.clip(2.0 * reach + 1.0, 0.0, 1.0)
         order = np.argsort(np.where(weights > 0.0, reach, np.inf), axis=1, kind="stable")
         rows = np.arange(len(seen))
-        for slot in order.T[: self.instruments.clusters]:
+        for slot in order.T[: self.feature_spec.clusters]:
             cluster = self._cluster(seen, slots[rows, slot].T, distance, slope, across)
             yield from weights[rows, slot] * np.array(cluster)
 

@@ -8,16 +8,16 @@ from scipy.integrate import solve_ivp
 
 from experiments.scoring import TEST_SEED
 from rtvcbf_gym import Scenario, make_agent
-from rtvcbf_gym.agents import lanes
+from rtvcbf_gym.agents import corridors
 from rtvcbf_gym.agents.classical import BEST_SPATIAL_CONSTANT, lqr_gain
-from rtvcbf_gym.agents.cockpit import Cockpit, Instruments
-from rtvcbf_gym.agents.lane_follower import TUNED, LaneFollower
+from rtvcbf_gym.agents.corridor_follower import TUNED, CorridorFollower
+from rtvcbf_gym.agents.features import FeatureSpec, PilotInterface
 from rtvcbf_gym.physics.records import FIRST_DEBRIS
 from rtvcbf_gym.studies.common.rollout import agent_policy, fly, started_fleet, violated
 from tests.helpers import ROOT
 
 FIELD = Scenario.load("field")
-COCKPIT = Cockpit(Instruments(0, (0.5, 0.5), 3), FIELD, 1.0)
+COCKPIT = PilotInterface(FeatureSpec(0, (0.5, 0.5), 3), FIELD, 1.0)
 
 
 def flown(agent, count, scenario="field", shield="guarded", **keywords):
@@ -33,7 +33,7 @@ def docked(columns):
 @pytest.fixture(scope="module")
 def among_debris():
     fleet = started_fleet(range(20), scenario="field", terminate_on_violation=False)
-    agent, seen = LaneFollower(FIELD), fleet.simulation.batch.observations
+    agent, seen = CorridorFollower(FIELD), fleet.simulation.batch.observations
     for _ in range(90):
         fleet.step(agent.predict(seen)[0])
     return seen.astype(float)
@@ -83,12 +83,15 @@ def test_the_3d_gain_is_the_planar_one_with_z_apart():
 def test_a_ways_clearance_is_that_of_flying_its_slope_past_the_true_clusters():
     scenario = FIELD.replace(navigation={}, port={"vy": -0.001, "vz": 0.002})
     batch = started_fleet([3], scenario=scenario).simulation.batch
-    sight, lane = lanes.read(scenario, batch.observations.astype(float)), np.array([0.1, -0.05])
+    view, corridor = (
+        corridors.read(scenario, batch.observations.astype(float)),
+        np.array([0.1, -0.05]),
+    )
     start, pace, merge = batch.crafts["position"][0], 0.05, 3.0
 
     def slope(x, offset):
         own = offset / -x
-        return (lane - own) * (1.0 - x / merge) - own
+        return (corridor - own) * (1.0 - x / merge) - own
 
     way = solve_ivp(slope, (start[0], -1.0), start[1:], dense_output=True, rtol=1e-9).sol
     expected = []
@@ -97,12 +100,15 @@ def test_a_ways_clearance_is_that_of_flying_its_slope_past_the_true_clusters():
         centre = cluster["origin"] + (cluster["velocity"] - [0.0, -0.001, 0.002]) * time
         radius = cluster["first_radius"] + cluster["growth"] * time
         expected.append(np.linalg.norm(way(centre[0]) - centre[1:]) - radius)
-    found = lanes.clearances(sight, lanes.own_lane(sight, 0.1), lane[None], merge, pace)
+    found = corridors.clearances(
+        view, corridors.own_corridor(view, 0.1), corridor[None], merge, pace
+    )
     np.testing.assert_allclose(np.sort(found.ravel()), np.sort(expected), atol=1e-5)
 
 
 @pytest.mark.parametrize(
-    "look", [LaneFollower(FIELD).act, lambda seen: COCKPIT.features(seen, np.full(len(seen), 0.5))]
+    "look",
+    [CorridorFollower(FIELD).act, lambda seen: COCKPIT.features(seen, np.full(len(seen), 0.5))],
 )
 def test_neither_the_order_of_the_clusters_nor_a_far_one_matters(look, among_debris):
     craft, slots = among_debris[:, :11], among_debris[:, 11:].reshape(-1, 8, 10).copy()

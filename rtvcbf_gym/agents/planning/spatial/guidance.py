@@ -1,18 +1,18 @@
-"""Plans a course for one craft: the scout picks the way, and the planner settles it."""
+"""Plans a course for one craft: the search picks the way, and the planner settles it."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from rtvcbf_gym.agents.corridors import BatchView, port_position, port_velocity
 from rtvcbf_gym.agents.estimator import Estimator, lengths
-from rtvcbf_gym.agents.lanes import Sight, port_position, port_velocity
 from rtvcbf_gym.agents.planning import planner
 from rtvcbf_gym.agents.planning.posing import Limits, Scene, effort_for, haste, in_cone, problem_of
 from rtvcbf_gym.agents.planning.problem import Clusters, Plan, Problem
 from rtvcbf_gym.agents.planning.settings import SpatialSettings
 from rtvcbf_gym.agents.planning.spatial.course import tabulate
-from rtvcbf_gym.agents.planning.spatial.scout import scout
+from rtvcbf_gym.agents.planning.spatial.search import best_way
 from rtvcbf_gym.agents.planning.view import Mission
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.support.checks import Floats
@@ -25,20 +25,20 @@ PROGRAMS = 3  # the most for one plan
 LAST_STEPS = 4  # are flown straight, with no program
 
 
-class Navigator:
+class Guidance:
     def __init__(self, scenario: Scenario, settings: SpatialSettings, estimator: Estimator) -> None:
         self.mission, self.settings, self.estimator = Mission.of(scenario), settings, estimator
         self.scenario, self.slide = scenario, port_velocity(scenario)
 
     def course(
-        self, time: float, craft: Any, sight: Sight, foresight: float
+        self, time: float, craft: Any, view: BatchView, foresight: float
     ) -> tuple[float, Floats] | None:
-        """From the craft's record and its own row of a sight; None if there is no way through.
+        """From the craft's record and its own row of a view; None if there is no way through.
 
-        The scout takes each cluster to fill the space that it will cross in `foresight` seconds.
+        The search takes each cluster to fill the space that it will cross in `foresight` seconds.
         """
         mission, axis = self.mission, port_position(self.scenario, time)
-        clusters = self._clusters(axis, sight)
+        clusters = self._clusters(axis, view)
         margins = self.settings.wariness * self.estimator.position_bound(lengths(clusters.centres))
         margins += self.estimator.navigation.debris_position + KEEP_OFF * mission.scales.width
         clusters = clusters._replace(radii=clusters.radii + margins)
@@ -50,22 +50,22 @@ class Navigator:
         swept = clusters._replace(
             centres=clusters.centres + half, radii=clusters.radii + lengths(half)
         )
-        guide = scout(replace(problem, clusters=swept), self.settings.caution)
+        guide = best_way(replace(problem, clusters=swept), self.settings.caution)
         plan = self._settled(problem, guide, margins)
         return None if plan is None else tabulate(problem, plan)
 
-    def _clusters(self, axis: Floats, sight: Sight) -> Clusters:
+    def _clusters(self, axis: Floats, view: BatchView) -> Clusters:
         """In an order of their own, so that the observation's does not matter."""
         # A track's error is its own: the craft's is in both terms, and cancels.
-        reported = axis + np.append(-sight.distance, sight.offset)
+        reported = axis + np.append(-view.distance, view.offset)
         clusters = Clusters(
-            reported + np.column_stack([sight.ahead, sight.beside]),
-            self.slide + np.column_stack([sight.closing, sight.drift]),
-            sight.radius,
-            sight.growth,
+            reported + np.column_stack([view.ahead, view.beside]),
+            self.slide + np.column_stack([view.closing, view.drift]),
+            view.radius,
+            view.growth,
         )
         order = np.lexsort(np.column_stack(clusters).T)
-        return _some(clusters, order[sight.present[order]])
+        return _some(clusters, order[view.present[order]])
 
     def _limits(self, scene: Scene) -> Limits:
         mission, settings, (length, _, speed) = self.mission, self.settings, self.mission.scales

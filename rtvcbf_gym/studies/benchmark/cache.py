@@ -23,7 +23,7 @@ def simulator_digest() -> str:
     return source_digest(("support", "physics", "socp", "shield", "sim"))
 
 
-def fly_kept(
+def fly_cached(
     cells: list[Cell], fingerprints: dict[str, str], folder: Path, workers: Workers
 ) -> tuple[list[Columns], int]:
     """Each cell's episodes, and how many episodes were found in the folder and not flown.
@@ -38,13 +38,13 @@ def fly_kept(
         parts = [fingerprints[block.task], setup, block.seeds, simulator_digest(), __version__]
         return folder / f"{digest(parts)}.npz"
 
-    def keep(key: Key, columns: Columns) -> None:
+    def store(key: Key, columns: Columns) -> None:
         check_unchanged([blocks[key]], digests)
         save_block(path(blocks[key]), columns)
 
     blocks, digests = blocks_of(cells), digests_of(cells)
     done = {key: found for key, block in blocks.items() if (found := load_block(path(block)))}
-    kept = sum(len(columns["outcome"]) for columns in done.values())
+    cached = sum(len(columns["outcome"]) for columns in done.values())
     if len(done) < len(blocks):
-        fly_blocks(cells, done, digests, workers, keep)
-    return [join([done[key] for key in blocks if key[0] == c]) for c in range(len(cells))], kept
+        fly_blocks(cells, done, digests, workers, store)
+    return [join([done[key] for key in blocks if key[0] == c]) for c in range(len(cells))], cached

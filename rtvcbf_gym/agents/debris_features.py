@@ -8,61 +8,61 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rtvcbf_gym.agents import lanes
+from rtvcbf_gym.agents import corridors
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.sim.observation import scales
 from rtvcbf_gym.support.checks import Floats
 
 PACE = 0.6  # in speed scales: the speed at which the clusters are taken to be passed
 # Two ways through the whole field: a thrifty one that passes close, and one with a wide berth.
-ADVISERS = (
-    lanes.Steering(
+STEERINGS = (
+    corridors.Steering(
         lead=0.03, merge=1.0, spread=0.8, berth=0.18,
         caution=60.0, centring=1.0, loyalty=10.0, steadiness=1.0,
     ),
-    lanes.Steering(
+    corridors.Steering(
         lead=0.03, merge=0.4, spread=0.7, berth=0.35,
         caution=60.0, centring=3.0, loyalty=3.0, steadiness=1.0,
     ),
 )  # fmt: skip
-PROBE = 0.25  # of the cone's slope: how far from the craft's own lane the six round it are
+PROBE = 0.25  # of the cone's slope: how far from the craft's own corridor the six round it are
 PROBE_MERGE = 0.3
 NEARNESS = 0.15  # in widths: far from a cluster, the clearance over which its weight falls by e
 HORIZONS = (0.15, 0.6)  # in crossing times: how far ahead a coast is looked at
-FEATURES = 3 * len(ADVISERS) + 7 + 3 * len(HORIZONS) + 3
+FEATURES = 3 * len(STEERINGS) + 7 + 3 * len(HORIZONS) + 3
 
 
 def features(scenario: Scenario, seen: Floats) -> Iterator[Floats]:
     """A column at a time."""
-    sight, (length, width, speed) = lanes.read(scenario, seen), scales(scenario)
-    pace, along = PACE * speed, np.maximum(sight.along, 0.5 * PACE * speed)[:, None]
-    for adviser in ADVISERS:  # The change of velocity that its way needs, and how tight that is.
-        choice = lanes.choose(scenario, sight, adviser, pace)
-        yield from 8.0 / speed * (choice.slope * along - sight.across).T
+    view, (length, width, speed) = corridors.read(scenario, seen), scales(scenario)
+    pace, along = PACE * speed, np.maximum(view.along, 0.5 * PACE * speed)[:, None]
+    for steering in STEERINGS:  # The change of velocity that its way needs, and how tight that is.
+        choice = corridors.choose(scenario, view, steering, pace)
+        yield from 8.0 / speed * (choice.slope * along - view.across).T
         yield 2.0 * np.sqrt(choice.danger)
 
-    # How clear the craft's own lane is, and each of six round it.
-    own, probes = lanes.own_lane(sight, ADVISERS[0].lead * length), lanes.fan(3, 1)
-    straight = sight._replace(  # In a sheared frame, the craft's own lane is the axis.
+    # How clear the craft's own corridor is, and each of six round it.
+    own, probes = corridors.own_corridor(view, STEERINGS[0].lead * length), corridors.fan(3, 1)
+    straight = view._replace(  # In a sheared frame, the craft's own corridor is the axis.
         offset=np.zeros_like(own),
-        beside=sight.beside + own[:, None] * sight.ahead[..., None],
+        beside=view.beside + own[:, None] * view.ahead[..., None],
     )
-    turns = PROBE * lanes.cone_slope(scenario) * probes
-    room = lanes.clearances(straight, 0.0 * own, turns, PROBE_MERGE * length, pace).min(axis=1)
+    turns = PROBE * corridors.cone_slope(scenario) * probes
+    room = corridors.clearances(straight, 0.0 * own, turns, PROBE_MERGE * length, pace).min(axis=1)
     yield from 2.0 * _weight(room / width).T
 
     # If the craft coasts: how near it comes to a cluster, and on which side those are.
-    wait = np.maximum(sight.ahead, 0.0) / along
-    miss = sight.beside + (sight.drift - sight.across[:, None]) * wait[..., None]
-    place = np.dstack([np.minimum(sight.ahead, 0.0), miss])
-    near, towards = _nearness(sight, place, sight.radius + sight.growth * wait, width)
+    wait = np.maximum(view.ahead, 0.0) / along
+    miss = view.beside + (view.drift - view.across[:, None]) * wait[..., None]
+    place = np.dstack([np.minimum(view.ahead, 0.0), miss])
+    near, towards = _nearness(view, place, view.radius + view.growth * wait, width)
     for horizon in HORIZONS:
         weights = near * np.exp(-wait * speed / (horizon * length))
         yield 2.0 * weights.max(axis=1)
         yield from 3.0 * np.einsum("os,osk->ko", weights, towards[..., 1:])
 
     # Where the nearest clusters are now.
-    near, towards = _nearness(sight, np.dstack([sight.ahead, sight.beside]), sight.radius, width)
+    near, towards = _nearness(view, np.dstack([view.ahead, view.beside]), view.radius, width)
     yield from 3.0 * np.einsum("os,osk->ko", near, towards)
 
 
@@ -72,9 +72,9 @@ def _weight(clearance: Floats) -> Floats:
 
 
 def _nearness(
-    sight: lanes.Sight, place: Floats, radius: Floats, width: float
+    view: corridors.BatchView, place: Floats, radius: Floats, width: float
 ) -> tuple[Floats, Floats]:
     """The weight of each cluster at its `place` from the craft, and the direction to it."""
     distance = np.linalg.norm(place, axis=-1)
     towards = place / (distance + NEARNESS * width)[..., None]
-    return sight.present * _weight((distance - radius) / width), towards
+    return view.present * _weight((distance - radius) / width), towards
