@@ -63,12 +63,12 @@ def run_batch(attacks: Sequence[Attack]) -> list[Finding]:
     if attacks[0].policy == SEARCH:
         return [_search(attacks[0])]
     low, high = value_ranges(attacks[0].setup.scenario)
-    bands = [hostile.Band(a.policy, a.size, np.random.default_rng(a.seed)) for a in attacks]
-    shares = np.concatenate([band.rng.random((band.size, len(low))) for band in bands])
+    groups = [hostile.PolicyGroup(a.policy, a.size, np.random.default_rng(a.seed)) for a in attacks]
+    shares = np.concatenate([group.rng.random((group.size, len(low))) for group in groups])
     sizes, values = [attack.size for attack in attacks], low + (high - low) * shares
     thetas = np.repeat([attack.setup.theta for attack in attacks], sizes)
     fleet = replace(attacks[0].setup, theta=thetas).start(values)
-    flight = _Flight(fleet, values, hostile.Hostile(fleet, bands))
+    flight = _Flight(fleet, values, hostile.Hostile(fleet, groups))
     copies = np.split(np.arange(len(values)), np.cumsum(sizes)[:-1])
     return [flight.finding(attack, own) for attack, own in zip(attacks, copies, strict=True)]
 

@@ -24,7 +24,7 @@ def policies(dimensions: int) -> tuple[str, ...]:
     return POLICIES if dimensions == 2 else SPATIAL_POLICIES
 
 
-class Band(NamedTuple):
+class PolicyGroup(NamedTuple):
     """Copies in a row that fly one policy. Each gets its own pace and direction from `rng`."""
 
     policy: str
@@ -63,16 +63,16 @@ def _draw(rng: np.random.Generator, count: int, dimensions: int) -> _Traits:
 
 
 class Hostile:
-    """A policy for a fleet that is made of bands. No band's flight depends on the others."""
+    """A policy for a fleet that is made of groups. No group's flight depends on the others."""
 
-    def __init__(self, fleet: Fleet, bands: Sequence[Band]) -> None:
+    def __init__(self, fleet: Fleet, groups: Sequence[PolicyGroup]) -> None:
         count, dimensions = fleet.actions.shape
-        drawn = (_draw(band.rng, band.size, dimensions) for band in bands)
+        drawn = (_draw(group.rng, group.size, dimensions) for group in groups)
         self.own = own = _Traits(*map(np.concatenate, zip(*drawn, strict=True)))
         self.aim = Aim(fleet, own.choice)
-        names = np.repeat([band.policy for band in bands], [band.size for band in bands])
-        self.copies = {band.policy: names == band.policy for band in bands}
-        self.noisy = [band for band in bands if band.policy == "held-noise"]
+        names = np.repeat([group.policy for group in groups], [group.size for group in groups])
+        self.copies = {group.policy: names == group.policy for group in groups}
+        self.noisy = [group for group in groups if group.policy == "held-noise"]
         self.lean, self.held = own.bias * self.aim.ahead, np.zeros((count, dimensions))
         self.heading, self.axis = (
             np.cos(angle) * self.aim.ahead + np.sin(angle) * own.across
@@ -131,14 +131,14 @@ class Hostile:
 
     def held_noise(self) -> Any:
         fresh, dimensions = np.zeros(self.held.shape), self.held.shape[1]
-        drawn = [band.rng.uniform(-1, 1, (dimensions, band.size)).T for band in self.noisy]
+        drawn = [group.rng.uniform(-1, 1, (dimensions, group.size)).T for group in self.noisy]
         fresh[self.copies["held-noise"]] = np.concatenate(drawn)
         self.held = np.where(self.step % self.own.hold == 0, fresh, self.held)
         return self.held + self.lean
 
 
 def hostile_policy(name: str, fleet: Fleet, rng: np.random.Generator) -> Policy:
-    return Hostile(fleet, [Band(name, fleet.simulation.count, rng)])
+    return Hostile(fleet, [PolicyGroup(name, fleet.simulation.count, rng)])
 
 
 def search_size(dimensions: int) -> int:
