@@ -23,7 +23,7 @@ if _typing.TYPE_CHECKING:
     from rtvcbf_gym.scenario.model import Scenario
     from rtvcbf_gym.socp.projection import project
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "Barrier",
     "OnboardShield",

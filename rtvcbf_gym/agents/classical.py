@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtvcbf_gym.agents.base import BatchAgent, into_unit_ball
-from rtvcbf_gym.agents.lane_follower import LaneFollower
+from rtvcbf_gym.agents.corridor_follower import CorridorFollower
 from rtvcbf_gym.observations import nearest as field
 from rtvcbf_gym.observations.scales import scales
 from rtvcbf_gym.physics.constants import MU
@@ -122,7 +122,7 @@ class FastLQR(BatchAgent):
 
 
 def fast_lqr(scenario: Scenario) -> BatchAgent:
-    return FastLQR(scenario) if scenario.dimensions == 2 else LaneFollower(scenario)
+    return FastLQR(scenario) if scenario.dimensions == 2 else CorridorFollower(scenario)
 
 
 class ConstantAgent(BatchAgent):

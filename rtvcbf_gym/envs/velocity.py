@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from rtvcbf_gym.envs.assignment import Fixed
+from rtvcbf_gym.envs.assignment import Fixed, SettingsWrapper
 from rtvcbf_gym.observations.nearest import layout
 from rtvcbf_gym.observations.scales import scales
 from rtvcbf_gym.scenario.model import Scenario
@@ -76,7 +76,9 @@ class VelocityBox(spaces.Box):
         self.loop = loop
 
 
-class VelocityAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
+class VelocityAction(
+    SettingsWrapper, gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs
+):
     """The action is a velocity in the scenario's frame, which a linear loop follows.
 
     A constant action then coasts, where a constant thrust would keep on accelerating. The

@@ -8,7 +8,7 @@ import numpy as np
 from experiments.missions import generate, generate_imperfect
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.constraints.records import RUNNING
-from rtvcbf_gym.studies.audit.hostile import Band, Hostile, policies
+from rtvcbf_gym.studies.audit.hostile import Hostile, PolicyGroup, policies
 from rtvcbf_gym.studies.common.rollout import started_fleet
 from rtvcbf_gym.support.vectors import columns
 
@@ -55,7 +55,7 @@ def attack(fleet, seed=0):
     """Every hostile policy, each on its share of the copies."""
     names, rng = policies(fleet.scenario.dimensions), np.random.default_rng(seed)
     parts = np.array_split(np.arange(fleet.simulation.count), len(names))
-    bands = [Band(name, len(part), rng) for name, part in zip(names, parts, strict=True)]
+    bands = [PolicyGroup(name, len(part), rng) for name, part in zip(names, parts, strict=True)]
     policy = Hostile(fleet, bands)
     return lambda: policy(fleet.simulation.batch.logs["outcome"] == RUNNING)
 

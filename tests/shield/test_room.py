@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-
 from rtvcbf_gym.shield.room import Passage, surely_leaves, tightest
 
 
