@@ -1,6 +1,6 @@
 """What the shield must keep track of for itself, once no simulation vouches for its inputs."""
 
-from collections.abc import Sequence
+from collections.abc import MutableSequence, Sequence
 from typing import Any, NamedTuple
 
 from rtvcbf_gym.observations.scales import Scaling
@@ -93,6 +93,6 @@ class Monitor(NamedTuple):
     history: History
     directions: Sequence[Direction]
     craft: Sequence[Span]
-    clusters: Sequence[Cluster]
+    clusters: MutableSequence[Cluster]
     spans: Any  # a row for each cluster
     owners: Any  # for each row of this tick's debris, its cluster

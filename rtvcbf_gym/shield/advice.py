@@ -32,7 +32,8 @@ def failed_condition(world: World, shield: Shield, depth: float, anomaly: float)
     bounds, causes = _bounds(world, shield, anomaly), _causes(shield)
     if not has_authority(bounds, depth):
         thrust = _thrust_needed(world, shield, depth, anomaly)
-        cure = f"beating {causes} takes a max_thrust above {thrust:.4g} N, and it is {world.max_thrust:g} N"
+        cure = f"beating {causes} takes a max_thrust above {thrust:.4g} N"
+        cure += f", and it is {world.max_thrust:g} N"
         if thrust == math.inf:
             cure = f"no thrust beats {causes}, so only a smaller theta or smaller bounds help"
         return (

@@ -21,6 +21,7 @@ REACH = 60_000.0
 NEARLY_CIRCULAR = 0.01
 # The least pulse that is sent is this factor above the minimum, so that rounding cannot stop it.
 SURE_PULSE = 1.0 + 1e-6
+COARSE = 0.05  # Pulses are coarse if their rounding is like a thrust error of this much.
 LARGEST_SHARE = 0.95  # Lemma 4 needs beta < 1.
 
 
@@ -33,12 +34,20 @@ def lowest_radius(world: World, mean_anomaly: float) -> float:
 
 
 @inlined
-def set_look(look: Look, theta: float, share: float) -> None:
-    """Lemma 4."""
+def set_look(look: Look, bounds: Bounds, is_noisy: bool) -> None:
+    """Lemma 4. Any share is sound. A small one passes less of the position's noise on."""
+    theta, rounding = bounds.theta, bounds.rounding
+    # The rounding of a long push counts as noise, or as thrust error. Either way is sound.
+    as_error = (1.0 + theta) * rounding / (bounds.spare_push - rounding)
+    is_coarse = bounds.spare_push > 0.0 and COARSE < as_error < 0.5 * (1.0 - theta)
+    theta += as_error if is_coarse else 0.0
+    share = 1.0 - theta * (1.0 - 0.4 * theta if is_noisy else 0.15)
     look.share = min(share, LARGEST_SHARE)
     look.q = 1.0 - look.share * (1.0 - theta * theta)
     look.r, look.decay = look.q * look.share / (1.0 - look.share), math.sqrt(look.q)
     look.per_noise = math.sqrt(look.r / (1.0 - look.q))
+    look.rounding = rounding / look.share if is_coarse else 0.0
+    look.rounding_per_tick = 0.0 if is_coarse else rounding / look.share
 
 
 @compiled
@@ -52,13 +61,8 @@ def set_bounds(world: World, shield: Shield, lowest: float, bounds: Bounds) -> N
     # With coarser pulses, full thrust along a diagonal would fire on no axis.
     is_fine = 2.0 * bounds.rounding < bounds.full_push
     bounds.spare_push = bounds.full_push - bounds.rounding if is_fine else 0.0
-    # Any share is sound. A small one lets less of the position's noise through to the thrusters.
-    theta, errors = shield.theta, shield.errors
-    set_look(bounds.trim, theta, 1.0 - 0.15 * theta)
-    is_noisy = errors.position + errors.position_per_metre > 0.0
-    set_look(
-        bounds.hold, theta, 1.0 - (1.0 - 0.4 * theta) * theta if is_noisy else bounds.trim.share
-    )
+    set_look(bounds.trim, bounds, False)
+    set_look(bounds.hold, bounds, shield.errors.position + shield.errors.position_per_metre > 0.0)
 
     # Lemma 1.
     highest = world.semi_major_axis * (1.0 + world.eccentricity)

@@ -136,9 +136,10 @@ def follow(known: Situation, memory: Memory) -> tuple[Vector, bool]:
             return ZERO, is_allowed
         escape, seconds = load(plan.escape), (plan.age - _first_look(memory, plan)) * TICK
         offset = load(belief.position) - load(plan.anchor) - seconds * escape
-        push = -share / ticks * (load(belief.velocity) - escape + gain * offset)
-        store(plan.push, rounded(bounds, into_ball(push, bounds.spare_push)))
-        plan.looks, plan.pushes_left = plan.looks + 1, ticks
+        push = -share * (load(belief.velocity) - escape + gain * offset)
+        parts = min(int(norm(push) / bounds.spare_push) + 1, ticks)
+        store(plan.push, rounded(bounds, into_ball(1.0 / parts * push, bounds.spare_push)))
+        plan.looks, plan.pushes_left = plan.looks + 1, parts
         plan.next_look += ticks + bounds.errors.delay
     if plan.pushes_left == 0:
         return ZERO, is_allowed

@@ -135,7 +135,7 @@ def guard(shield: ShieldState, u: Vector, status: int) -> Decision:
 def _without_a_plan(
     shield: ShieldState, ahead: Forecast, u: Vector, status: int, certificate: int
 ) -> Decision:
-    """The cone program's command, unless speed or a new cluster is the trouble. Nothing is proved."""
+    """The cone program's command, unless speed or a new cluster is the trouble."""
     known, memory = shield.known, shield.memory
     is_fast = known.belief.speed > known.world.docking_speed + known.belief.velocity_bound
     if certificate == NEW_DEBRIS or (is_fast and certificate != NO_AUTHORITY):

@@ -2,7 +2,7 @@
 
 At a *look*, with nothing on its way to the thrusters, a law reads the estimate and asks for the
 push -beta (u + k z), where z is the offset from the ray and u the error of the velocity. It spreads
-that over m ticks, waits out the delay, and looks again.
+that over m ticks at most, and looks again when those and the delay have passed.
 """
 
 import math
@@ -78,7 +78,8 @@ def hold_bounds(bounds: Bounds, law: Law, entry: Entry) -> Hold:
         return Hold(math.inf, math.inf, math.inf, math.inf, math.inf, decay, math.inf)
 
     gathered = 1.0 / (1.0 - feedback)
-    floor = gathered * (per_noise * (noise + ticks * bounds.rounding / share) + per_drift * drift)
+    rounding = look.rounding + ticks * look.rounding_per_tick
+    floor = gathered * (per_noise * (noise + rounding) + per_drift * drift)
     per_metre = gathered * (per_noise * noise_per_metre + per_drift * drift_per_metre)
     pull = gain * entry.offset
     first = max(pull, floor + per_metre * entry.first_reach)

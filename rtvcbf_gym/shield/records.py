@@ -3,7 +3,7 @@
 Nothing here is the plant's: the shield learns of the world only through a `Situation`.
 """
 
-from collections.abc import Sequence
+from collections.abc import MutableSequence, Sequence
 from typing import Annotated, Any, NamedTuple
 
 from rtvcbf_gym.constraints.records import Leg, Row
@@ -37,6 +37,9 @@ class Look:
     r: float
     decay: float  # sqrt(q)
     per_noise: float  # the S that such pushes settle at, over n
+    # What the rounding to whole pulses adds to n: once, and for each tick of the push.
+    rounding: float
+    rounding_per_tick: float
 
 
 class Bounds:
@@ -69,7 +72,7 @@ class Plan:
     anchor: Stored
     escape: Stored
     trims: int  # looks that only take out the error of the velocity
-    trim_ticks: Annotated[Sequence[int], int, (MOST_TRIMS,)]
+    trim_ticks: Annotated[MutableSequence[int], int, (MOST_TRIMS,)]
     gain: float  # k and m of the looks that follow, which hold the ray
     hold_ticks: int
     leg_count: int

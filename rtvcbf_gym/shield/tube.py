@@ -101,7 +101,7 @@ def _trim(world: World, bounds: Bounds, plan: Plan, before: Prediction) -> Predi
     time, anchor, escape, offset, slip = before
     errors, share, speed = bounds.errors, bounds.trim.share, norm(escape)
     q, r, loss = bounds.trim.q, bounds.trim.r, 1.0 - bounds.trim.decay
-    per_push, rounding = share / bounds.spare_push, bounds.rounding / share
+    per_push = share / bounds.spare_push
     reach, seconds, most = norm(anchor), 0.0, slip
     while plan.trims < MOST_TRIMS:
         noise = errors.velocity + errors.velocity_per_metre * (reach + offset)
@@ -110,7 +110,7 @@ def _trim(world: World, bounds: Bounds, plan: Plan, before: Prediction) -> Predi
         steady = bounds.disturbance + bounds.drift_per_metre * (reach + speed * period)
         steady += bounds.drift_per_speed * speed
         drift = period * unknown_over(bounds, period, steady, offset, slip)
-        noise += ticks * rounding
+        noise += bounds.trim.rounding + ticks * bounds.trim.rounding_per_tick
         after = math.sqrt(q * slip * slip + r * noise * noise) + drift
         gains = after < (1.0 - TRIM_PROGRESS * loss) * slip
         if not (gains and period * slip > TRIM_REMAINDER * loss * offset):

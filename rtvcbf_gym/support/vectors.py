@@ -56,7 +56,7 @@ for _function, _method in (
     (operator.neg, Vector.__neg__),
     (operator.mul, lambda factor, a: Vector(factor * a.x, factor * a.y, factor * a.z)),
 ):
-    _overload(_function, _method)  # type: ignore[arg-type]
+    _overload(_function, _method)
 
 
 @inlined
