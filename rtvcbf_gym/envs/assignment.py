@@ -63,8 +63,8 @@ class SettingsWrapper(gym.Wrapper[Any, Any, Any, Any]):
         super().__setattr__(name, value)
 
 
-def wrappers_with_theta(env: Any) -> list[dict[str, Any]]:
-    """The attributes of each library's wrapper that is now resetting `env` and was given a theta.
+def calling_wrappers(env: Any) -> list[dict[str, Any]]:
+    """The attributes of each library's wrapper that is now resetting `env`.
 
     `wrapper.theta = x`, which is also what Stable-Baselines3's `set_attr` does, tells the
     environment nothing, and it holds no reference to its wrappers. Only the call stack has them.
@@ -74,4 +74,4 @@ def wrappers_with_theta(env: Any) -> list[dict[str, Any]]:
         caller = frame.f_locals.get("self") if frame.f_code.co_name in ("reset", "step") else None
         if isinstance(caller, gym.Wrapper) and _is_from_library(caller) and caller.unwrapped is env:
             found.append(vars(caller))
-    return [attributes for attributes in found if "theta" in attributes]
+    return found

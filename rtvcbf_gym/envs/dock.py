@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from rtvcbf_gym.constraints.records import RUNNING, TIMEOUT
 from rtvcbf_gym.envs import common
-from rtvcbf_gym.envs.assignment import wrappers_with_theta
+from rtvcbf_gym.envs.assignment import FIXED_SETTINGS, calling_wrappers, fixed_error
 from rtvcbf_gym.envs.info import is_numeric, reset_part, single_info
 from rtvcbf_gym.envs.settings import DockAttributes
 from rtvcbf_gym.envs.spec import DockSpec
@@ -182,8 +182,14 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
             raise
 
     def _heed_wrappers(self) -> None:
-        """Take over a theta that was assigned to a wrapper."""
-        wrappers = wrappers_with_theta(self)
+        """Take over a theta that was assigned to a wrapper, and refuse any other setting there."""
+        wrappers = calling_wrappers(self)
+        for attributes in wrappers:
+            for name in sorted(FIXED_SETTINGS & attributes.keys()):
+                value, actual = attributes.pop(name), getattr(self, name)
+                if value not in (actual, getattr(actual, "name", actual)):
+                    raise fixed_error(name)
+        wrappers = [attributes for attributes in wrappers if "theta" in attributes]
         for attributes in wrappers:
             if not np.array_equal(attributes["theta"], self._theta_on_wrappers):
                 self.set_theta(attributes["theta"])

@@ -41,6 +41,10 @@ class Fleet:
         self.actions = np.zeros((count, self.scenario.dimensions))
         self.started = False
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An array that was unpickled may be a read-only view of the pickle's buffer.
+        vars(self).update(state, actions=np.array(state["actions"]))
+
     @property
     def shield_theta(self) -> Any:
         """The theta that is assumed on board each copy, in its running episode."""

@@ -57,6 +57,10 @@ class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
         self._steps = np.zeros(num_envs, np.int64)
         self._ended = np.zeros(num_envs, bool)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An array that was unpickled may be a read-only view of the pickle's buffer.
+        vars(self).update(state, _steps=np.array(state["_steps"]), _ended=np.array(state["_ended"]))
+
     @Fixed
     def autoreset_mode(self) -> AutoresetMode:
         """Gymnasium's own batches have this beside the metadata, and TorchRL reads it."""

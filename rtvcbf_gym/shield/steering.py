@@ -3,7 +3,7 @@
 import math
 
 from rtvcbf_gym.physics.constants import TICK
-from rtvcbf_gym.physics.geometry import half_width
+from rtvcbf_gym.physics.geometry import half_width, read_cone
 from rtvcbf_gym.shield.records import ShieldState
 from rtvcbf_gym.shield.settings import GUARDED_MODE, NO_AUTHORITY
 from rtvcbf_gym.support.jit import inlined
@@ -14,6 +14,8 @@ REST_STANDOFF, REST_SHARE = 0.02, 0.02
 # While the guard keeps overruling the pilot, the standoff for noise grows by up to this many times
 # itself. The rows then ease the craft out to where a hold has room.
 BLOCKED_STANDOFF = 3.0
+# With no plan, a barrier repels the craft within this many standoffs, at so many docking speeds.
+REPELS_WITHIN, REPELS_AT = 2.0, 2.0
 # The craft should be able to stop within this share of the detection range.
 SIGHT_SHARE = 0.5
 
@@ -62,10 +64,20 @@ def within_sight(shield: ShieldState, u: Vector) -> Vector:
 def way_out(shield: ShieldState, velocity: Vector) -> Vector:
     """With no plan: the force from this velocity toward the best escape that the search has.
 
-    It asks for the share that a hold would. All of it, with noise, would make the thrust chatter,
-    and the error of that thrust can push the craft anywhere.
+    That is turned away from each barrier that is too near for a hold to fit. It asks for the share
+    that a hold would: all of it, with noise, would make the thrust chatter, and the error of that
+    thrust can push the craft anywhere.
     """
-    world, errors, _, _ = shield.known
-    escape = into_ball(load(shield.memory.escape), world.docking_speed)
-    share = shield.memory.bounds.hold.share / (errors.delay + 1)
+    (world, errors, belief, tracks), bounds = shield.known, shield.memory.bounds
+    room = REPELS_WITHIN * standoff(shield)
+    cone = read_cone(world, load(belief.position), velocity, belief.time)
+    need = min(1.0, max(0.0, 1.0 - cone.clearance / room))
+    away = need * need * cone.normal
+    for track in tracks:
+        if track.known and track.clearance < room:
+            near = min(1.0, 1.0 - track.clearance / room)
+            away, need = away + near * near * load(track.normal), max(need, near)
+    escape = (1.0 - need) * into_ball(load(shield.memory.escape), world.docking_speed)
+    escape += REPELS_AT * world.docking_speed * into_ball(away, 1.0)
+    share = bounds.hold.share / (errors.delay + 1)
     return into_ball(share / world.push_per_newton * (escape - velocity), world.max_thrust)

@@ -24,6 +24,7 @@ from rtvcbf_gym.sim.kernels import WHOLE_STEP
 from rtvcbf_gym.sim.layout import Batch, new_batch, value_ranges
 from rtvcbf_gym.sim.records import Log, Task, places
 from rtvcbf_gym.sim.reward import reward_weights as merged_weights
+from rtvcbf_gym.support.cache import entry_for
 from rtvcbf_gym.support.checks import (
     Floats,
     InputError,
@@ -109,7 +110,7 @@ class Simulation:
         self._make_views()
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"log_integers": None}
+        return self.__dict__ | {"_step": None, "log_integers": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Arrays that were unpickled may be read-only views of the pickle's buffer.
@@ -129,6 +130,7 @@ class Simulation:
         )
         self.own_actions = np.zeros((self.count, self.scenario.dimensions))  # the quickest to step
         self.first_action = self.own_actions[0]
+        self._step: Any = None  # the kernel's machine code, once it is first needed
         self.log_floats = self.batch.logs.view(np.float64)
         self.log_integers = memoryview(self.batch.logs.view(np.int64))
 
@@ -232,10 +234,12 @@ class Simulation:
         if actions is not self.own_actions:
             self.own_actions[...] = actions
         arguments = WHOLE_STEP, self.own_actions, self._data, shield.records
+        if self._step is None:
+            self._step = entry_for(kernels.step_copies, 0, self.count, *arguments)
         if self.count > 1:
             self._refuse_non_finite(actions)
-            run_split(kernels.step_copies, self.count, kernels.GRAIN, *arguments)
-        elif not kernels.step_copies(0, 1, *arguments):
+            run_split(self._step, self.count, kernels.GRAIN, *arguments)
+        elif not self._step(0, 1, *arguments):
             self._refuse_non_finite(actions)
 
     def _refuse_non_finite(self, actions: Floats) -> None:

@@ -94,3 +94,12 @@ def add_cache(dispatcher: Any, source: str) -> None:
         theirs = {name for name in vars(NullCache) if not name.startswith("_")}
         if theirs - {"enable", "disable", "flush"} == ours:
             dispatcher._cache = _Cache(dispatcher.py_func, source)
+
+
+def entry_for(kernel: Any, *arguments: Any) -> Any:
+    """A kernel's machine code for arguments of exactly these types, which it then does not check.
+
+    Numba's own check would take a sixth of a single environment's step.
+    """
+    compile_for = getattr(kernel, "compile", None)  # A plain Python function has none.
+    return kernel if compile_for is None else compile_for(tuple(map(numba.typeof, arguments)))

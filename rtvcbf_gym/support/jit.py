@@ -87,10 +87,15 @@ def records(kind: type, *shape: int) -> Any:
     A field is a number, a record, or `Annotated[..., item, shape]` for a fixed array of either.
     Compiled code reads and writes `array[i].field`; NumPy also has the column `array["field"]`.
     """
-    return np.zeros(shape, (np.record, _dtype(kind)))
+    return np.zeros(shape, _record_dtype(kind))
 
 
 @functools.cache
+def _record_dtype(kind: type) -> np.dtype[Any]:
+    """One object for each kind: Numba is slow to recognise one that is equal but not the same."""
+    return np.dtype((np.record, _dtype(kind)))
+
+
 def _dtype(kind: Any) -> np.dtype[Any]:
     if typing.get_origin(kind) is typing.Annotated:
         item, shape = kind.__metadata__
