@@ -17,7 +17,8 @@ class Constraint(NamedTuple):
     # the number of rows so far and returns the new number.
     most_rows: Callable[[World, int], int]
     write_rows: Callable[[Situation, Posing, int], int]
-    # The guard's: the lesser of a margin and that of a leg. It is part of the proof.
+    # The guard's: the lesser of a margin and that of a leg. It is part of the proof, and
+    # must never give NaN.
     tighten: Callable[[Situation, Leg, Margin], Margin]
 
 

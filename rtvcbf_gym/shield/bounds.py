@@ -21,7 +21,6 @@ REACH = 60_000.0
 NEARLY_CIRCULAR = 0.01
 # The least pulse that is sent is this factor above the minimum, so that rounding cannot stop it.
 SURE_PULSE = 1.0 + 1e-6
-COARSE = 0.05  # Pulses are coarse if their rounding is like a thrust error of this much.
 LARGEST_SHARE = 0.95  # Lemma 4 needs beta < 1.
 
 
@@ -34,20 +33,13 @@ def lowest_radius(world: World, mean_anomaly: float) -> float:
 
 
 @inlined
-def set_look(look: Look, bounds: Bounds, is_noisy: bool) -> None:
+def set_look(look: Look, theta: float, is_noisy: bool) -> None:
     """Lemma 4. Any share is sound. A small one passes less of the position's noise on."""
-    theta, rounding = bounds.theta, bounds.rounding
-    # The rounding of a long push counts as noise, or as thrust error. Either way is sound.
-    as_error = (1.0 + theta) * rounding / (bounds.spare_push - rounding)
-    is_coarse = bounds.spare_push > 0.0 and COARSE < as_error < 0.5 * (1.0 - theta)
-    theta += as_error if is_coarse else 0.0
-    share = 1.0 - theta * (1.0 - 0.4 * theta if is_noisy else 0.15)
+    share = 1.0 - theta * (min(3.0 * theta, 1.0 - 0.4 * theta) if is_noisy else 0.15)
     look.share = min(share, LARGEST_SHARE)
     look.q = 1.0 - look.share * (1.0 - theta * theta)
     look.r, look.decay = look.q * look.share / (1.0 - look.share), math.sqrt(look.q)
     look.per_noise = math.sqrt(look.r / (1.0 - look.q))
-    look.rounding = rounding / look.share if is_coarse else 0.0
-    look.rounding_per_tick = 0.0 if is_coarse else rounding / look.share
 
 
 @compiled
@@ -58,11 +50,16 @@ def set_bounds(world: World, shield: Shield, lowest: float, bounds: Bounds) -> N
     bounds.full_push = world.max_thrust * world.push_per_newton
     bounds.pulse = SURE_PULSE * shield.errors.minimum_impulse / world.mass
     bounds.rounding = 0.5 * math.sqrt(world.dimensions) * bounds.pulse
-    # With coarser pulses, full thrust along a diagonal would fire on no axis.
-    is_fine = 2.0 * bounds.rounding < bounds.full_push
-    bounds.spare_push = bounds.full_push - bounds.rounding if is_fine else 0.0
-    set_look(bounds.trim, bounds, False)
-    set_look(bounds.hold, bounds, shield.errors.position + shield.errors.position_per_metre > 0.0)
+    spare = math.sqrt(max(0.0, bounds.full_push**2 - 4.0 * bounds.rounding**2))
+    uneven = math.inf  # theta', for a push that is sent in pulses
+    if spare > bounds.rounding:
+        uneven = shield.theta * math.hypot(1.0, 2.0 * bounds.rounding / (spare - bounds.rounding))
+    bounds.spare_push = spare if uneven < 1.0 else 0.0
+    bounds.ripple, bounds.uneven_theta = (1.0 + shield.theta) * bounds.rounding, uneven
+    if uneven < 1.0:
+        is_noisy = shield.errors.position + shield.errors.position_per_metre > 0.0
+        set_look(bounds.trim, uneven, False)
+        set_look(bounds.hold, uneven, is_noisy)
 
     # Lemma 1.
     highest = world.semi_major_axis * (1.0 + world.eccentricity)

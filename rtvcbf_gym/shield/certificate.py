@@ -14,9 +14,11 @@ from rtvcbf_gym.constraints.table import tighten
 from rtvcbf_gym.physics.belief import Situation
 from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.records import Command
-from rtvcbf_gym.shield.bounds import REACH
+from rtvcbf_gym.shield.bounds import REACH, modelled_drift
+from rtvcbf_gym.shield.laws import period_of
+from rtvcbf_gym.shield.pulses import part_of
 from rtvcbf_gym.shield.records import Memory, Plan
-from rtvcbf_gym.shield.tube import Prediction, fly_open_loop, lay, rounded
+from rtvcbf_gym.shield.tube import Prediction, fly_open_loop, lay
 from rtvcbf_gym.support.jit import compiled, inlined
 from rtvcbf_gym.support.vectors import ZERO, Vector, into_ball, load, norm, norm_bound, store
 
@@ -79,7 +81,7 @@ def adopt(memory: Memory) -> None:
     """Store the plan on trial, which has just passed."""
     memory.stored = 1 - memory.stored
     plan = memory.plans[memory.stored]
-    plan.age, plan.looks, plan.pushes_left = 0, 0, 0
+    plan.age, plan.looks, plan.parts, plan.parts_sent = 0, 0, 0, 0
     plan.next_look = _first_look(memory, plan)
 
 
@@ -135,13 +137,15 @@ def follow(known: Situation, memory: Memory) -> tuple[Vector, bool]:
         if ticks == 0:  # The tube ended before this look.
             return ZERO, is_allowed
         escape, seconds = load(plan.escape), (plan.age - _first_look(memory, plan)) * TICK
-        offset = load(belief.position) - load(plan.anchor) - seconds * escape
-        push = -share * (load(belief.velocity) - escape + gain * offset)
-        parts = min(int(norm(push) / bounds.spare_push) + 1, ticks)
-        store(plan.push, rounded(bounds, into_ball(1.0 / parts * push, bounds.spare_push)))
-        plan.looks, plan.pushes_left = plan.looks + 1, parts
+        on_ray = load(plan.anchor) + seconds * escape
+        push = -share * (load(belief.velocity) - escape + gain * (load(belief.position) - on_ray))
+        if plan.looks >= plan.trims:
+            push -= period_of(bounds, ticks) * modelled_drift(known.world, bounds, on_ray, escape)
+        plan.parts, plan.parts_sent = min(int(norm(push) / bounds.spare_push) + 1, ticks), 0
+        store(plan.push, into_ball(push, ticks * bounds.spare_push))
+        plan.looks += 1
         plan.next_look += ticks + bounds.errors.delay
-    if plan.pushes_left == 0:
+    if plan.parts_sent == plan.parts:
         return ZERO, is_allowed
-    plan.pushes_left -= 1
-    return load(plan.push), is_allowed
+    plan.parts_sent += 1
+    return part_of(bounds, load(plan.push), plan.parts, plan.parts_sent - 1), is_allowed

@@ -26,9 +26,9 @@ from rtvcbf_gym.support.vectors import ZERO, Vector, dot, into_ball, load, norm,
 RESERVE = 20
 # The most tries for the pilot's command, for each gentler one, and at the start.
 PILOT_TRIES, GENTLER_TRIES, START_TRIES = 24, 4, 2000
-# Tries are earned in each tick, and can be saved up. A command above a share of the full thrust
-# earns few: no search makes room for it for long, and a wild policy would make the guard slow.
-GENTLE_SHARE, GENTLE_EARNS, HARD_EARNS, SAVED_TRIES = 0.2, 6.0, 0.1, 200.0
+# Tries are earned in each tick, and can be saved up. While there is a plan, a command above a share
+# of the full thrust earns few, so that a wild policy cannot make the guard slow.
+GENTLE_SHARE, GENTLE_EARNS, HARD_EARNS, SAVED_TRIES = 0.2, 6.0, 0.25, 200.0
 # The last of the gentler commands brakes with this share of the full thrust.
 SOFT_BRAKE = 0.15
 
@@ -99,7 +99,8 @@ def guard(shield: ShieldState, u: Vector, status: int) -> Decision:
         memory.certificate = _why_not(known, memory)
         return Decision(u, u, status, memory.certificate)
     world, ahead, plan = known.world, _look_ahead(shield), memory.plans[memory.stored]
-    earned = GENTLE_EARNS if norm(u) < GENTLE_SHARE * world.max_thrust else HARD_EARNS
+    is_wild = norm(u) >= GENTLE_SHARE * world.max_thrust and memory.certificate == CERTIFIED
+    earned = HARD_EARNS if is_wild else GENTLE_EARNS
     memory.tries_left = min(memory.tries_left + earned, SAVED_TRIES)
     is_noisy = known.belief.position_bound + known.belief.velocity_bound > 0.0
     meant, least_coast, tries = within_sight(shield, u), RESERVE * is_noisy, PILOT_TRIES

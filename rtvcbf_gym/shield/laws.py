@@ -1,8 +1,9 @@
 """The feedback laws of a plan, and their bounds. Lemmas are those of docs/proof.md.
 
 At a *look*, with nothing on its way to the thrusters, a law reads the estimate and asks for the
-push -beta (u + k z), where z is the offset from the ray and u the error of the velocity. It spreads
-that over m ticks at most, and looks again when those and the delay have passed.
+push -beta (u + k z), where z is the offset from the ray and u the error of the velocity. A hold
+adds the push that cancels the modelled drift. The law spreads that over m ticks at most, and looks
+again when those and the delay have passed.
 """
 
 import math
@@ -62,42 +63,45 @@ def hold_bounds(bounds: Bounds, law: Law, entry: Entry) -> Hold:
     per_drift = (1.0 + 2.0 * kappa) / gap  # C
     lag, per_gain = period / (1.0 - decay), 1.0 / gain  # L
 
-    # The noise and the drift are affine in the range and the slip, and those in the level W.
-    noise = errors.velocity + gain * errors.position
+    # The law cancels the modelled drift on the ray. What is left is its misfit and thrust error.
+    known_per_metre, known_per_speed = 3.0 * period * bounds.rate**2, 2.0 * period * bounds.rate
+    known = known_per_metre * entry.last_reach + known_per_speed * entry.speed
+    left_per_metre = period * bounds.misfit_per_metre + bounds.uneven_theta * known_per_metre
+    left_per_speed = period * bounds.misfit_per_speed + bounds.uneven_theta * known_per_speed
+    ripple = 0.5 * (1.0 + kappa) * known + (bounds.ripple if ticks > 1 else 0.0)
+
+    # The offset and the slip are affine in the level, and the noise n and the drift j in those.
+    offset = entry.speed * period + lag * entry.slip + ripple * per_gain
+    slip = (1.0 + 2.0 * gain * lag) * entry.slip + 2.0 * ripple + 0.5 * known
+    offset_per_level, slip_per_level = (1.0 + gap) * per_gain, 2.0 * (1.0 + gap)
     noise_per_metre = errors.velocity_per_metre + gain * errors.position_per_metre
-    drift_per_metre = period * bounds.drift_per_metre
-    drift_per_slip = period * bounds.drift_per_speed
-    reach_per_level, slip_per_level = (1.0 + gap) * per_gain, 2.0 * (1.0 + gap)
-    beside = entry.speed * period + lag * entry.slip  # what the range has beyond the ray's
-    drift = period * bounds.disturbance + drift_per_metre * beside
-    drift += drift_per_slip * (entry.speed + (1.0 + 2.0 * gain * lag) * entry.slip)
-    drift_per_level = drift_per_metre * reach_per_level + drift_per_slip * slip_per_level
-    noise += noise_per_metre * beside
-    feedback = per_noise * noise_per_metre * reach_per_level + per_drift * drift_per_level
+    noise = errors.velocity + gain * errors.position + noise_per_metre * offset
+    per_offset, per_slip = period * bounds.drift_per_metre, period * bounds.drift_per_speed
+    drift = period * bounds.disturbance + left_per_speed * entry.speed
+    drift += per_offset * offset + per_slip * slip
+    drift_per_level = per_offset * offset_per_level + per_slip * slip_per_level
+    feedback = per_noise * noise_per_metre * offset_per_level + per_drift * drift_per_level
     if not feedback < 1.0:
         return Hold(math.inf, math.inf, math.inf, math.inf, math.inf, decay, math.inf)
 
     gathered = 1.0 / (1.0 - feedback)
-    rounding = look.rounding + ticks * look.rounding_per_tick
-    floor = gathered * (per_noise * (noise + rounding) + per_drift * drift)
-    per_metre = gathered * (per_noise * noise_per_metre + per_drift * drift_per_metre)
+    floor = per_noise * (noise + bounds.rounding / share) + per_drift * drift
+    floor = gathered * (floor + 2.0 * kappa / gap * ripple)
+    per_metre = gathered * (per_noise * noise_per_metre + per_drift * left_per_metre)
     pull = gain * entry.offset
     first = max(pull, floor + per_metre * entry.first_reach)
     last = max(pull, floor + per_metre * entry.last_reach)
     excess = max(0.0, entry.slip + pull - first)
-    added = gain * lag * excess  # to the level, while the excess dies away
-    first_drift = drift + drift_per_metre * entry.first_reach + drift_per_level * first
-    last_drift = drift + drift_per_metre * entry.last_reach + drift_per_level * last
-    most_noise = noise + noise_per_metre * (entry.last_reach + reach_per_level * last)
+    added = drift + ripple + gain * lag * excess  # what k|z| can have beyond the level
+    first_pull = first + added + left_per_metre * entry.first_reach + drift_per_level * first
+    last_pull = last + added + left_per_metre * entry.last_reach + drift_per_level * last
+    most_noise = noise + noise_per_metre * (entry.last_reach + offset_per_level * last)
+    most_push = known + share * (last + excess + most_noise)
     return Hold(
-        (first + added + first_drift) * per_gain,
-        (last + added + last_drift) * per_gain,
-        2.0 * (first + added + first_drift),
-        2.0 * (last + added + last_drift),
-        excess,
-        decay,
-        share * (last + excess + most_noise) / bounds.spare_push,
-    )
+        first_pull * per_gain, last_pull * per_gain,
+        2.0 * first_pull + 0.5 * known, 2.0 * last_pull + 0.5 * known,
+        excess, decay, most_push / bounds.spare_push,
+    )  # fmt: skip
 
 
 @compiled
@@ -105,33 +109,36 @@ def choose_hold(bounds: Bounds, entry: Entry) -> tuple[Law, Hold]:
     """A law with a narrow tube, and its bounds. No proof rests on the choice.
 
     The gain is a `part` of the most that Lemma 6 allows: small where the position's noise sets the
-    radius, and large where the velocity's does. It is cut where the entry's offset is the wider.
+    radius, and large where the velocity's does. It is cut where the entry's offset is the wider,
+    and where that noise would take more thrust than the drift leaves.
     """
-    errors, theta = bounds.errors, bounds.theta
+    errors, theta, look = bounds.errors, bounds.theta, bounds.hold
     position = errors.position + errors.position_per_metre * entry.first_reach
     velocity = errors.velocity + errors.velocity_per_metre * entry.first_reach + bounds.rounding
-    drift = bounds.disturbance + bounds.drift_per_metre * entry.first_reach
-    drift += bounds.drift_per_speed * entry.speed
+    known = bounds.drift_per_metre * entry.last_reach + bounds.drift_per_speed * entry.speed
+    drift = bounds.disturbance + (theta + 0.05) * known + bounds.drift_per_speed * entry.slip
+    share, loss, thrust = look.share, 1.0 - look.decay, bounds.spare_push * (1 / TICK)
+    spare = max(0.05, 1.0 - (known + share * drift / loss) / thrust)  # as a share of the thrust
     moving = (velocity + drift) * period_of(bounds, 1)
     weight = moving / (moving + 0.075 * (1.0 - theta * theta) * position)
-    share, loss, part = bounds.hold.share, 1.0 - bounds.hold.decay, 0.2 + 0.45 * weight
-    per_noise = bounds.hold.per_noise
+    part = min(0.2 + 0.45 * weight, 0.7 * spare / (4.0 - 3.0 * spare))
+    affordable = 0.6 * spare * thrust / ((look.per_noise + 1.0) * share * position + KEEP_OFF)
 
-    ticks = int(share * (1.1 * entry.slip + 3.0 * velocity) / bounds.spare_push) + 1
+    pushes = share * (1.1 * entry.slip + 3.0 * velocity) / bounds.spare_push
+    ticks = int((pushes + (1.0 - spare) * errors.delay) / spare**2) + 1
     for attempt in range(HOLD_TRIES):
         period = period_of(bounds, ticks)
-        gain = 0.5 * part * loss / period
-        level = per_noise * (velocity + gain * position) + 2.0 * period * drift / loss
-        least = 8.0 * (
-            per_noise * errors.velocity_per_metre + period * bounds.drift_per_metre / loss
-        )
-        law = Law(min(gain, max(level / entry.offset, least)), ticks)
+        gain = min(0.5 * part * loss / period, affordable * period)
+        level = look.per_noise * (velocity + gain * position)
+        level += period * (known + 2.0 * drift / loss)
+        least = look.per_noise * errors.velocity_per_metre + period * bounds.drift_per_metre / loss
+        law = Law(min(gain, max(2.0 * level / entry.offset, 8.0 * least)), ticks)
         hold = hold_bounds(bounds, law, entry)
         if not ticks < hold.ticks_needed < math.inf:
             break
         ticks = math.ceil(hold.ticks_needed * (1.0 + 0.25 * attempt))
         if attempt > 0:  # Thrust is short, and a lower gain takes less of it.
-            part *= 0.7
+            part, affordable = 0.7 * part, 0.8 * affordable
     return law, hold
 
 

@@ -37,9 +37,6 @@ class Look:
     r: float
     decay: float  # sqrt(q)
     per_noise: float  # the S that such pushes settle at, over n
-    # What the rounding to whole pulses adds to n: once, and for each tick of the push.
-    rounding: float
-    rounding_per_tick: float
 
 
 class Bounds:
@@ -50,7 +47,11 @@ class Bounds:
     full_push: float  # B
     pulse: float  # mu: the least push that an axis fires
     rounding: float  # g: the most that rounding to whole pulses changes a push
-    spare_push: float  # B - g; zero if the pulses are too coarse to plan with
+    spare_push: (
+        float  # B': it fits in B once rounded. Zero if the pulses are too coarse to plan with.
+    )
+    ripple: float  # b: how far a push that is sent in pulses can be from an even one
+    uneven_theta: float  # theta': the thrust error of such a push
     trim: Look
     hold: Look
     # Lemma 1.
@@ -82,7 +83,8 @@ class Plan:
     looks: int
     next_look: int  # its age
     push: Stored  # of the last look
-    pushes_left: int
+    parts: int  # the ticks that it is spread over
+    parts_sent: int
 
 
 class Memory:

@@ -12,6 +12,7 @@ from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.records import World
 from rtvcbf_gym.shield.bounds import modelled_drift, unknown_over
 from rtvcbf_gym.shield.laws import Entry, choose_hold, period_of
+from rtvcbf_gym.shield.pulses import rounded
 from rtvcbf_gym.shield.records import COAST_PIECE, LONGEST_COAST, MOST_TRIMS, Bounds, Memory, Plan
 from rtvcbf_gym.support.jit import compiled, inlined
 from rtvcbf_gym.support.vectors import ZERO, Vector, load, norm, norm_bound, store
@@ -30,21 +31,6 @@ class Prediction(NamedTuple):
     velocity: Vector
     position_error: float
     velocity_error: float
-
-
-@inlined
-def _nearest_pulse(value: float, pulse: float) -> float:
-    if abs(value) >= pulse:
-        return value
-    return math.copysign(pulse, value) if abs(value) >= 0.5 * pulse else 0.0
-
-
-@inlined
-def rounded(bounds: Bounds, push: Vector) -> Vector:
-    """The nearest push of whole pulses."""
-    x, y, z = push
-    pulse = bounds.pulse
-    return Vector(_nearest_pulse(x, pulse), _nearest_pulse(y, pulse), _nearest_pulse(z, pulse))
 
 
 @compiled
@@ -101,7 +87,7 @@ def _trim(world: World, bounds: Bounds, plan: Plan, before: Prediction) -> Predi
     time, anchor, escape, offset, slip = before
     errors, share, speed = bounds.errors, bounds.trim.share, norm(escape)
     q, r, loss = bounds.trim.q, bounds.trim.r, 1.0 - bounds.trim.decay
-    per_push = share / bounds.spare_push
+    per_push, rounding = share / bounds.spare_push, bounds.rounding / share
     reach, seconds, most = norm(anchor), 0.0, slip
     while plan.trims < MOST_TRIMS:
         noise = errors.velocity + errors.velocity_per_metre * (reach + offset)
@@ -109,15 +95,16 @@ def _trim(world: World, bounds: Bounds, plan: Plan, before: Prediction) -> Predi
         period = period_of(bounds, ticks)
         steady = bounds.disturbance + bounds.drift_per_metre * (reach + speed * period)
         steady += bounds.drift_per_speed * speed
-        drift = period * unknown_over(bounds, period, steady, offset, slip)
-        noise += bounds.trim.rounding + ticks * bounds.trim.rounding_per_tick
+        fastest = slip + bounds.ripple
+        drift = period * unknown_over(bounds, period, steady, offset, fastest)
+        noise += rounding
         after = math.sqrt(q * slip * slip + r * noise * noise) + drift
         gains = after < (1.0 - TRIM_PROGRESS * loss) * slip
         if not (gains and period * slip > TRIM_REMAINDER * loss * offset):
             break
         plan.trim_ticks[plan.trims] = ticks
         plan.trims += 1
-        offset, most = offset + period * (slip + drift), max(most, slip + drift)
+        offset, most = offset + period * (fastest + drift), max(most, fastest + drift)
         slip, reach, seconds = after, reach + speed * period, seconds + period
     leg = plan.legs[plan.leg_count]
     leg.time, leg.duration, leg.radius, leg.widening = time, seconds, offset, 0.0
@@ -180,9 +167,12 @@ def lay(world: World, memory: Memory, plan: Plan, start: Prediction, push: Vecto
         if _add_leg(world, memory, plan):
             return math.inf
 
-    change = escape - now.velocity
-    plan.burn = int(norm(change) / bounds.spare_push) + 1
-    part = rounded(bounds, 1.0 / plan.burn * change)
+    drift = TICK * modelled_drift(world, bounds, now.position, now.velocity)
+    change, spare = escape - now.velocity, bounds.spare_push - norm(drift)
+    if not spare > 0.0:
+        return -math.inf
+    plan.burn = int(norm(change) / spare) + 1
+    part = rounded(bounds, 1.0 / plan.burn * change - drift)
     store(plan.burn_push, part)
     now = fly_open_loop(world, bounds, now, part, plan.burn, plan.legs[plan.leg_count])
     if not now.position_error < math.inf:
