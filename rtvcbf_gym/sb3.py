@@ -90,6 +90,10 @@ class _Episodes:
             anew = options.get("override_existing", True) or not path.exists()
             self._writer = ResultsWriter(str(path), header, self._keys, anew)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An array that was unpickled may be a read-only view of the pickle's buffer.
+        vars(self).update(state, **{key: np.array(state[key]) for key in ("returns", "lengths")})
+
     def summary(self, i: int, info: dict[str, Any]) -> dict[str, Any]:
         """Of the episode of copy i, whose last `info` this is."""
         return {

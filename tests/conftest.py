@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import settings
 
 from rtvcbf_gym.cli import main
+from tests.helpers import ROOT
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -31,3 +33,11 @@ def cli(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def install(tmp_path):
+    """A copy of the package with no compiled code. It is imported in place of the real one."""
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "rtvcbf_gym", tmp_path / "rtvcbf_gym", ignore=ignore)
+    return tmp_path

@@ -1,10 +1,6 @@
 import ast
 import inspect
 import json
-import os
-import shutil
-
-import pytest
 
 import rtvcbf_gym
 from tests.helpers import ROOT, python
@@ -13,29 +9,45 @@ from tests.helpers import ROOT, python
 LAYERS = [
     {"support"},
     {"physics", "socp"},
-    {"shield", "scenario", "filters"},
-    {"sim"},
-    {"onboard"},
+    {"scenario", "filters"},
+    {"constraints", "observations"},
+    {"shield"},
+    {"sim", "onboard"},
     {"envs", "sb3"},
     {"agents", "training"},
     {"studies"},
     {"cli", "__main__", "__init__"},
 ]
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
-PROJECT = "import rtvcbf_gym; print(rtvcbf_gym.project([0.0], [-1.0], [[1.0]], 0.5).u[0])"
+EXPORTS = {*rtvcbf_gym.__all__, "__version__"}
+STRANGERS = [{"physics", "socp"}, {"sim", "onboard"}]
+
+
+def imports():
+    """Each file of the package, with the dotted name of each thing that it imports."""
+    for path in (ROOT / "rtvcbf_gym").rglob("*.py"):
+        file = path.relative_to(ROOT / "rtvcbf_gym").as_posix()
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                yield from ((file, start + alias.name) for alias in node.names)
 
 
 def test_imports_point_one_way():
-    for path in (ROOT / "rtvcbf_gym").rglob("*.py"):
-        part = path.relative_to(ROOT / "rtvcbf_gym").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            modules = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-            modules += [node.module] if isinstance(node, ast.ImportFrom) else []
-            for top, *rest in (module.split(".") for module in modules):
-                if top == "rtvcbf_gym" and rest:
-                    assert LEVEL[rest[0]] <= LEVEL[part], (path, rest)
-                    assert {part, rest[0]} != {"physics", "socp"}, path
-                assert top != "gymnasium" or LEVEL[part] >= LEVEL["envs"], path
+    for file, name in imports():
+        part, (top, *rest) = file.split("/")[0].removesuffix(".py"), name.split(".")
+        if top == "rtvcbf_gym" and rest and rest[0] not in EXPORTS:
+            assert LEVEL[rest[0]] <= LEVEL[part], (file, name)
+            assert {part, rest[0]} not in STRANGERS, (file, name)
+        assert top != "gymnasium" or LEVEL[part] >= LEVEL["envs"], file
+
+
+def test_only_the_cache_imports_numbas_internals_and_nothing_imports_llvmlite():
+    found = [(file, name.split(".")) for file, name in imports()]
+    assert not [file for file, parts in found if parts[0] == "llvmlite"]
+    public = ["numba"], ["numba", "extending"]
+    inside = {file for file, parts in found if parts[0] == "numba" and parts[:2] not in public}
+    assert inside == {"support/cache.py"}
 
 
 def test_flying_a_shipped_policy_loads_no_heavy_library():
@@ -67,35 +79,3 @@ def test_the_public_names_and_their_parameters_are_the_released_ones():
     assert set(rtvcbf_gym.__all__) == {*released, "Scenario"}
     for name, parameters in released.items():
         assert list(inspect.signature(getattr(rtvcbf_gym, name)).parameters) == parameters.split()
-
-
-@pytest.fixture
-def install(tmp_path):
-    """A copy of the package with no compiled code. It is imported in place of the real one."""
-    ignore = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(ROOT / "rtvcbf_gym", tmp_path / "rtvcbf_gym", ignore=ignore)
-    return tmp_path
-
-
-def test_the_cache_is_used_survives_damage_and_notices_a_change_in_another_file(install):
-    def run():
-        done = python(PROJECT, cwd=install)
-        return float(done.stdout), "compiling" in done.stderr
-
-    assert [run(), run()] == [(2.0, True), (2.0, False)]
-    for path in install.rglob("*.nb[ic]"):
-        path.write_bytes(b"damaged")
-    assert [run(), run()] == [(2.0, True), (2.0, False)]
-    solver = install / "rtvcbf_gym/socp/exact.py"
-    source = solver.read_text("utf-8")
-    solver.write_text(source.replace("Solution(u, status,", "Solution(u + u, status,"), "utf-8")
-    assert run() == (4.0, True)
-
-
-def test_it_runs_where_no_cache_can_be_written(install):
-    # A file where each folder would go stops even the administrator.
-    (install / "rtvcbf_gym/socp/__pycache__").touch()
-    (install / "home").touch()
-    homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(install / "home"))
-    assert float(python(PROJECT, cwd=install, env=os.environ | homes).stdout) == 2.0
-    assert not list(install.rglob("*.nbi"))

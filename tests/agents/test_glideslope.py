@@ -30,6 +30,16 @@ def test_it_docks_each_mission_unshielded_in_an_ordinary_time_and_delta_v(missio
     assert columns["time"].mean() < 1.1 * seconds and columns["delta_v"].mean() < 1.1 * delta_v
 
 
+@pytest.mark.parametrize("errors", ["bias", "drifting", "white", "hostile"])
+@pytest.mark.parametrize("mission", MISSIONS)
+def test_the_guard_costs_it_little_time_and_delta_v_on_each_mission(mission, errors):
+    keywords = {"scenario": mission, "theta": MISSIONS[mission][0], "navigation_error": errors}
+    bare, guarded = (flown(range(4), shield=shield, **keywords) for shield in ("none", "guarded"))
+    assert (guarded["outcome"] == "docked").all() and not guarded["uncertified_steps"].any()
+    assert guarded["time"].mean() <= 1.05 * bare["time"].mean()
+    assert guarded["delta_v"].mean() <= 1.15 * bare["delta_v"].mean()
+
+
 @pytest.mark.parametrize("name", ["random", "large-craft", "eccentric-orbit", "field", "v-bar"])
 @pytest.mark.parametrize(("theta", "period"), [(0.75, 1.0), (0.3, 2.0)])
 def test_it_docks_in_other_scenarios_that_have_no_debris(name, theta, period):

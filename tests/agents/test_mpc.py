@@ -132,8 +132,8 @@ def test_the_published_optimum_flown_in_the_simulator_has_its_cost_and_grazes_at
     np.testing.assert_allclose(cost(columns), published_optima(count), rtol=2e-3)
     assert abs(columns["clearance_debris"].min()) < 1e-3 and columns["clearance_los"].min() > -1e-3
     crafts = fleet.simulation.batch.crafts
-    assert (crafts["position"].real == 0.0).all()
-    np.testing.assert_allclose(abs(crafts["velocity"]), 0.05, rtol=0.01)
+    assert (crafts["position"][:, 0] == 0.0).all()
+    np.testing.assert_allclose(np.linalg.norm(crafts["velocity"], axis=1), 0.05, rtol=0.01)
 
 
 def test_mpc_ships_with_its_tuned_settings():

@@ -11,7 +11,6 @@ from rtvcbf_gym.agents.planning.settings import SPATIAL
 from rtvcbf_gym.agents.planning.spatial.search import best_way
 from rtvcbf_gym.observations.nearest import layout
 from rtvcbf_gym.studies.common.rollout import agent_policy, fly, started_fleet, violated
-from rtvcbf_gym.support.vectors import columns as vectors
 from tests.agents.test_mpc import empty_space, flown
 from tests.helpers import ROOT
 
@@ -145,16 +144,15 @@ def test_the_estimator_is_nearer_the_truth_than_noisy_reports():
     agent, batch, state, errors = make_agent("mpc", fleet), fleet.simulation.batch, None, []
     for _ in range(80):
         actions, state = agent.predict(batch.observations, state)
-        true = vectors(batch.crafts["velocity"])
+        true = batch.crafts["velocity"]
         errors.append([state["velocity"] - true, 0.1 * batch.observations[:, AT.velocity] - true])
         fleet.step(actions)
     tracked, reported = np.linalg.norm(errors[20:], axis=-1).mean(axis=(0, 2))
     assert tracked < 0.6 * reported
 
 
-@pytest.mark.filterwarnings("ignore:at theta = 0.75")
 def test_held_off_by_the_guard_it_does_not_keep_replanning(solves):
-    assert (field(range(4), "guarded", theta=0.75)["outcome"] == "timeout").all()
+    assert (field(range(4), "guarded", theta=0.9)["outcome"] == "timeout").all()
     assert len(solves) <= 4 * 12
 
 

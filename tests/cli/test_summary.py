@@ -52,7 +52,7 @@ def test_any_grid_and_any_name_stay_within_100_columns(capsys, crashes, thetas, 
 
 @pytest.mark.filterwarnings("default")
 def test_starts_that_the_guard_cannot_certify_are_warned_of_and_named_under_the_table(cli):
-    status, out, errors = cli("evaluate lqr --scenario field --theta 0.9 --episodes 2")
-    assert status == 0 and "rtvcbf: warning: at theta = 0.9 no start" in errors
-    assert "2 guarded episodes, at θ = 0.9, began with no certificate" in out
+    status, out, errors = cli("evaluate lqr --scenario field --theta 0.95 --episodes 2")
+    assert status == 0 and "rtvcbf: warning: at theta = 0.95 no start" in errors
+    assert "2 guarded episodes, at θ = 0.95, began with no certificate" in out
     assert "no certificate" not in cli("evaluate lqr --scenario field --episodes 2")[1]

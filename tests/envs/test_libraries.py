@@ -2,6 +2,7 @@
 
 import csv
 import json
+import pickle
 import re
 from pathlib import Path
 
@@ -206,3 +207,22 @@ def test_a_bad_keyword_of_make_vec_env_is_named_and_writes_nothing(keywords, mes
     with pytest.raises(ValueError, match=message):
         make_vec_env(2, monitor_dir=tmp_path, **keywords)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda **k: gym.make_vec(SHIELDED, 3, **k),
+        lambda **k: gym.make_vec(SHIELDED, 3, autoreset_mode="SameStep", action="velocity", **k),
+        lambda **k: make_vec_env(3, **k),
+    ],
+    ids=["native", "velocity", "Stable-Baselines3"],
+)
+def test_a_batch_from_read_only_buffers_flies_on_alike_through_its_resets(make):
+    envs, actions, buffers = make(scenario=SHORT), np.tile(RAM, (3, 1)), []
+    envs.reset(), envs.step(actions), envs.set_attr("theta", 0.3)
+    data = pickle.dumps(envs, 5, buffer_callback=buffers.append)
+    twin = pickle.loads(data, buffers=[bytes(buffer) for buffer in buffers])
+    for _ in range(30):
+        np.testing.assert_equal(twin.step(actions)[:3], envs.step(actions)[:3])
+    assert list(twin.get_attr("theta")) == [0.3] * 3

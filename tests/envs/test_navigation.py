@@ -8,7 +8,6 @@ import pytest
 
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.sb3 import make_vec_env
-from rtvcbf_gym.support.vectors import columns
 
 FIELD = Scenario.load("field")
 SCENARIOS = {2: Scenario.load("random").replace(navigation=FIELD.navigation), 3: FIELD}
@@ -50,7 +49,7 @@ def test_the_observation_is_its_table_of_the_estimates(scenario, shield):
     seen, info = env.reset(seed=1)
     tracks = env.unwrapped._simulation.batch.tracks[0]
     for _ in range(8):
-        clusters = columns(tracks["position"]), columns(tracks["velocity"])
+        clusters = tracks["position"][:, :n], tracks["velocity"][:, :n]
         clusters += tracks["radius"], tracks["growth"]
         expected = documented(scenario, info["time"], info["estimate"], *clusters)
         np.testing.assert_allclose(seen, expected, atol=1e-6)

@@ -192,6 +192,32 @@ def test_our_environments_and_wrappers_refuse_any_other_setting(name, value):
             assign()
 
 
+@pytest.mark.parametrize(("name", "value"), [("scenario", "paper"), ("shield", "tvcbf")])
+def test_a_setting_left_on_a_librarys_wrapper_is_refused_at_the_next_reset(name, value):
+    single, envs = gym.make(SHIELDED), dummy()
+    setattr(single, name, value)
+    envs.set_attr(name, value, 1)
+    for env in (single, envs):
+        with pytest.raises(AttributeError, match=f"cannot set '{name}'"):
+            env.reset()
+        env.reset()
+    assert envs.get_attr(name, 1) == envs.get_attr(name, 0)
+    assert single.get_wrapper_attr(name) == getattr(single.unwrapped, name)
+
+
+def test_a_librarys_wrapper_may_be_given_the_value_that_a_setting_has():
+    env = gym.make(SHIELDED)
+    env.scenario, env.shield, env.policy_period = "random", "guarded", 1
+    assert env.reset(seed=0)[1]["shield_certified"]
+
+
+def test_a_shields_setting_on_the_wrapper_of_a_bare_environment_is_refused_by_name():
+    env = gym.make(BARE)
+    env.alpha = 2.0
+    with pytest.raises(AttributeError, match="cannot set 'alpha'"):
+        env.reset()
+
+
 def test_other_assignments_that_would_do_nothing_raise():
     with pytest.raises(AttributeError, match="given its own"):
         SINGLES["wrapper, apart"](0.2).theta = 0.9

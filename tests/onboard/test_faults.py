@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rtvcbf_gym import OnboardShield
-from rtvcbf_gym.shield.records import VERIFIED
+from rtvcbf_gym.shield.settings import CERTIFIED
 from rtvcbf_gym.support.checks import InputError
 from tests.onboard.flying import FIELD, OPEN, Loop
 
@@ -107,7 +107,7 @@ def test_a_running_sum_is_on_time_but_a_slow_clock_is_not():
 )
 def test_a_fault_of_the_clock_or_the_estimate_leaves_no_plan_to_follow(loop, change, stands):
     loop.tick(**change)
-    assert (loop.shield._arrays.memory["standing"][0] == VERIFIED) == stands
+    assert (loop.shield._arrays.memories["certificate"][0] == CERTIFIED) == stands
 
 
 def test_ticks_that_are_really_skipped_under_full_thrust_raise_no_false_alarm(loop):

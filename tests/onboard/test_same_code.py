@@ -109,7 +109,7 @@ def test_without_the_anomaly_the_bounds_are_those_of_the_perigee():
         shield = OnboardShield(scenario)
         shield.reset(*anomaly)
         shield.step(0.0, [-10, 0, 0, 0], [0, 0], [])
-        return shield._arrays.memory["least_radius"][0]
+        return shield._arrays.memories["least_radius"][0]
 
     at_apogee = ECCENTRIC.replace(orbit=dict(ECCENTRIC.orbit) | {"mean_anomaly_deg": 180.0})
     assert least_radius(ECCENTRIC) == pytest.approx(2e7 * 0.4)

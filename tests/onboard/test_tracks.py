@@ -3,7 +3,6 @@ import pytest
 
 from rtvcbf_gym import OnboardShield
 from rtvcbf_gym.onboard.spans import directions_of
-from rtvcbf_gym.support.vectors import columns
 from tests.onboard.flying import OPEN, Loop
 
 OK = "certified"
@@ -31,7 +30,7 @@ def test_shuffled_and_flickering_rows_stay_certified_and_safe_under_a_ramming_po
         found |= set(loop.run(1, debris=rows, command=[0.3, 0.0, 0.0]))
     assert found == {OK}
     assert loop.info["cost"] == 0.0
-    assert loop.shield._arrays.watch["clusters"][0] == 8
+    assert loop.shield._arrays.history["clusters"][0] == 8
 
 
 @pytest.mark.parametrize(("forget_after", "outcome"), [(np.inf, "running"), (2.0, "debris")])
@@ -74,7 +73,7 @@ def test_of_two_rows_that_fit_one_cluster_neither_is_taken_on_trust():
     twins = [AHEAD - 0.03 * np.eye(8)[0], AHEAD]
     for rows, checked in (([AHEAD], [True]), (twins, [False, False])):
         shield.observation(0.1, AT_REST, rows)  # It stops short of the guard, which checks them.
-        assert shield._arrays.tracks["checked"][: len(rows)].tolist() == checked
+        assert shield._arrays.tracks["checked"][0, : len(rows)].tolist() == checked
 
 
 def test_a_new_cluster_out_of_the_way_costs_no_certificate():
@@ -123,4 +122,4 @@ def test_after_a_far_jump_both_places_are_kept_out_of():
 def test_some_direction_shows_most_of_any_vector(n):
     ways = np.random.default_rng(0).normal(size=(20_000, n))
     ways /= np.linalg.norm(ways, axis=1, keepdims=True)
-    assert abs(ways @ columns(directions_of(n)["vector"]).T).max(axis=1).min() > 0.88
+    assert abs(ways @ directions_of(n)["vector"][:, :n].T).max(axis=1).min() > 0.88

@@ -7,8 +7,7 @@ from rtvcbf_gym.physics.constants import MU
 from rtvcbf_gym.physics.dynamics import Frame, drift
 from rtvcbf_gym.scenario.world import world_of
 from rtvcbf_gym.studies.audit.inertial import fly_inertial
-from rtvcbf_gym.support.jit import view
-from rtvcbf_gym.support.vectors import as_field, columns
+from rtvcbf_gym.support.vectors import Vector
 from tests.physics.worlds import ticking
 
 # From a scenario's axes to the radial, along-track and normal ones.
@@ -19,7 +18,7 @@ PLACES = [(1e-3, 0, 0), (-10, 1, 2), (-340, 20, -30), (-360, 360, 30), (-9000, 5
 @pytest.mark.parametrize("approach", TURNS)
 @pytest.mark.parametrize("n", [2, 3])
 def test_the_drift_is_the_documented_formula_without_its_cancellation(n, approach):
-    world = view(world_of(Scenario(dimensions=n, approach=approach))[0])
+    world = world_of(Scenario(dimensions=n, approach=approach))[0]
     turn, v = TURNS[approach][:, :n], np.array([0.03, -0.02, 0.01])[:n]
     for p in np.array(PLACES)[:, :n]:
         with mpmath.workdps(50):
@@ -29,8 +28,9 @@ def test_the_drift_is_the_documented_formula_without_its_cancellation(n, approac
             ax = 2 * om * vy + om_dot * y + om**2 * x + MU / r_t**2 - MU * (r_t + x) / r**3
             ay = -2 * om * vx - om_dot * x + om**2 * y - MU * y / r**3
             expected = np.array([ax, ay, -MU * z / r**3], float) @ turn
-        ours = drift(world, Frame(1 / 6.86e6, 1.1e-3, 2e-9), as_field(p), as_field(v))
-        assert np.linalg.norm(columns(ours) - expected) < 1e-13 * np.linalg.norm(expected)
+        *state, expected = (Vector(*np.pad(each, (0, 3 - n))) for each in (p, v, expected))
+        ours = drift(world, Frame(1 / 6.86e6, 1.1e-3, 2e-9), *state)
+        assert np.linalg.norm(ours - expected) < 1e-13 * np.linalg.norm(expected)
 
 
 def test_planar_motion_through_a_perigee_matches_two_satellites_in_an_inertial_frame():
@@ -49,7 +49,7 @@ def test_planar_motion_through_a_perigee_matches_two_satellites_in_an_inertial_f
         fleet.step(action)
         states.append(fleet.simulation.batch.vectors[:, :4].copy())
     assert (fleet.simulation.batch.logs["time"] == 600).all()
-    forces = as_field(0.3 * np.repeat(actions, 100, axis=0))
+    forces = 0.3 * np.repeat(actions, 100, axis=0)
     flight = list(fly_inertial(scenario, np.radians([-3.0] * 3), starts, forces, 1))[99::100]
-    gaps = np.abs([np.hstack([columns(p), columns(v)]) for _, p, v in flight] - np.array(states))
+    gaps = np.abs([np.hstack([p, v]) for _, p, v in flight] - np.array(states))
     assert gaps[..., :2].max() < 1e-6 and gaps[..., 2:].max() < 1e-8

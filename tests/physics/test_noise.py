@@ -5,7 +5,6 @@ import functools
 import numpy as np
 import pytest
 
-from rtvcbf_gym.support.vectors import columns
 from tests.physics.worlds import FAR_ORBIT, dot, forces, scenario_in, size, ticking, unit
 
 COUNT, TICKS = 48, 420
@@ -37,8 +36,8 @@ def shares_now(fleet):
         [
             error[:, :n] / (0.01 + 0.02 * reach),
             error[:, n:] / (0.003 + 0.001 * reach),
-            *((columns(batch.tracks["position"]) - centres) / 0.05).swapaxes(0, 1),
-            *((columns(batch.tracks["velocity"]) - VELOCITY[:n]) / 0.002).swapaxes(0, 1),
+            *((batch.tracks["position"][..., :n] - centres) / 0.05).swapaxes(0, 1),
+            *((batch.tracks["velocity"][..., :n] - VELOCITY[:n]) / 0.002).swapaxes(0, 1),
             forces(fleet) / (4 * 1e-5),
         ]
     )

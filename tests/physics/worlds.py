@@ -5,7 +5,6 @@ import numpy as np
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.sim.episode import START
-from rtvcbf_gym.support.vectors import columns
 
 # So far from the Earth, only the Coriolis term bends a coasting path.
 FAR_ORBIT = {"semi_major_axis": 1e9, "eccentricity": 0}
@@ -34,7 +33,7 @@ def ticking(scenario, count, states=None, **keywords):
 
 
 def forces(fleet):
-    return columns(fleet.simulation.batch.crafts["force"])
+    return fleet.simulation.batch.crafts["force"][:, : fleet.scenario.dimensions].copy()
 
 
 def size(vectors):

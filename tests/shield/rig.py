@@ -10,7 +10,6 @@ from rtvcbf_gym import Scenario
 from rtvcbf_gym.constraints.records import RUNNING
 from rtvcbf_gym.studies.audit.hostile import Hostile, PolicyGroup, policies
 from rtvcbf_gym.studies.common.rollout import started_fleet
-from rtvcbf_gym.support.vectors import columns
 
 DT = 0.1
 FIELD = Scenario.load("field")
@@ -74,9 +73,3 @@ def into_ball(vectors, radius):
 
 def directions(rng, *shape):
     return unit(rng.normal(size=shape))
-
-
-def virtual_velocity(fleet):
-    """The true velocity, plus the impulse that has yet to reach the minimum."""
-    crafts = fleet.simulation.batch.crafts
-    return columns(crafts["velocity"]) + columns(crafts["unfired"]) / fleet.scenario.mass

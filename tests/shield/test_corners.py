@@ -115,13 +115,19 @@ def test_a_creep_that_is_fast_beside_the_docking_speed_costs_no_authority_far_ou
 @pytest.mark.parametrize(
     ("fields", "said"),
     [
-        ({"navigation": {"position": 3}}, r"no start 10 m out.*W <= room fails: theta, navigation"),
+        (
+            {"navigation": {"position": 3}},
+            r"no start 10 m out.*room condition fails: theta, navigation",
+        ),
         ({"navigation": {"position": 0.2}}, r"cannot certify docking.*port\.half_width"),
-        ({"thrusters": {"minimum_impulse": 0.5}}, r"B fails.*thrusters\.minimum_impulse"),
-        ({"disturbance": 0.05}, "B fails.*disturbance"),
+        (
+            {"thrusters": {"minimum_impulse": 0.5}},
+            r"thrust condition fails.*thrusters\.minimum_impulse",
+        ),
+        ({"disturbance": 0.05}, "thrust condition fails.*disturbance"),
         (
             {"navigation": {"velocity": 0.002}, "docking_speed": 0.001, "port": STILL},
-            "x_d > 0 fails.*docking_speed",
+            "contact condition fails.*docking_speed",
         ),
     ],
 )

@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 
 from experiments.missions import audit_imperfect_mission, audit_mission
-from rtvcbf_gym import RTVCBFShield, Scenario, make_agent, project
+from rtvcbf_gym import OnboardShield, RTVCBFShield, Scenario, make_agent, project
+from rtvcbf_gym.envs.common import id_of
 from rtvcbf_gym.shield.settings import CERTIFIED
 from rtvcbf_gym.sim import kernels
 from rtvcbf_gym.studies.common.rollout import agent_policy, fly, started_fleet
-from rtvcbf_gym.support.vectors import columns
 from tests.helpers import acting, column, episode
+from tests.shield.rig import attack, case, guarded_fleet
 
 
 def shielded(mode="guarded", assumed=None, **keywords):
@@ -70,8 +71,11 @@ def test_the_verdict_is_that_of_the_papers_program_and_so_is_an_unguarded_comman
         env.reset(seed=seed)
         action = action[: env.action_space.shape[0]]
         for _ in range(900 if mode == "guarded" else 300):
-            kernels.pose_rows(0, False, tuple(batch), env._shield.records)
-            c1, c2 = batch.rows["offset"][0].copy(), columns(batch.rows["normal"][0])
+            kernels.pose_rows(0, tuple(batch), env._shield.records)
+            c1, c2 = (
+                batch.rows["plain_offset"][0].copy(),
+                batch.rows["normal"][0, :, : len(action)].copy(),
+            )
             u0 = 0.3 * np.array(action) / max(1, np.linalg.norm(action))
             paper = project(u0, c1, c2, 0.0 if mode == "tvcbf" else theta, 0.3)
             _, _, ended, _, info = env.step(action)
@@ -105,10 +109,77 @@ def test_a_theta_that_cannot_beat_the_drift_is_reported():
     assert env.step([0, 0])[4]["shield_certificate"] == "no_authority"
 
 
-def test_debris_that_will_fill_the_cone_leaves_no_certificate():
-    doomed = Scenario(debris=[{"x": -5, "y": 0, "radius": 0.3, "growth": 0.2}])
-    infos = episode(shielded(scenario=doomed), lambda _: [0, 0])
-    assert not column(infos, "shield_certified").any()
+@pytest.mark.filterwarnings("ignore:.*no authority")
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("scenario", "theta"),
+    [
+        (Scenario.load("random"), 0.9999),
+        (Scenario.load("field").replace(thrusters={"minimum_impulse": 0.5}), 0.3),
+        (Scenario.load("field").replace(disturbance=0.05, thrusters={"delay": 0.2}), 0.5),
+    ],
+    ids=["theta", "coarse pulses", "disturbance"],
+)
+def test_with_no_authority_the_guard_flies_as_rtvcbf(scenario, theta, seed):
+    name, flown = id_of(scenario.dimensions, True), {}
+    for mode in ("rtvcbf", "guarded"):
+        env = gym.make(name, scenario=scenario, theta=theta, shield=mode)
+        flown[mode] = episode(env, lambda _: [0.3, 0.05, -0.02][: scenario.dimensions], seed)
+    assert set(column(flown["guarded"], "shield_certificate")) == {"no_authority"}
+    for key in ("state", "shield_status"):
+        np.testing.assert_array_equal(column(flown["guarded"], key), column(flown["rtvcbf"], key))
+
+
+@pytest.mark.filterwarnings("ignore:.*no authority")
+def test_with_no_authority_and_fine_pulses_it_sends_rtvcbfs_force_in_whole_pulses():
+    scenario = Scenario.load("field").replace(disturbance=0.05)
+    env = gym.make("CubeSatDock3DShielded-v0", scenario=scenario, policy_period=0.1).unwrapped
+    paper, action = OnboardShield(scenario, env.theta, "rtvcbf"), np.array([0.3, 0.05, -0.02])
+    info, ended, statuses = env.reset(seed=0)[1], False, set()
+    paper.reset(env.mean_anomaly)
+    while not ended:
+        expected = paper.step(info["time"], info["estimate"], 0.3 * action, env.known_debris)
+        _, _, terminated, truncated, info = env.step(action)
+        ended, statuses = terminated or truncated, statuses | {expected.status}
+        assert info["shield_certificate"] == "no_authority"
+        assert info["shield_status"] == expected.status
+        # One pulse may be carried into the tick, and one of the other sign out of it.
+        pulses = 0.1 * (0.3 * info["shield_action"] - expected.u)
+        assert np.abs(pulses).max() < 2 * scenario.thrusters.minimum_impulse
+    assert {"passed", "corrected"} <= statuses
+
+
+@pytest.mark.parametrize("name", ["field", "noisy-plane", "imperfect-2", "imperfect-7"])
+def test_under_the_guard_the_thrusters_never_hold_a_remainder(name):
+    scenario, theta = case(name)
+    assert scenario.thrusters.minimum_impulse > 0
+    fleet = guarded_fleet(scenario, theta, 24, policy_period=0.1)
+    hostile, crafts, thrusted = attack(fleet), fleet.simulation.batch.crafts, False
+    for tick in range(600):
+        fleet.step(hostile() * (0.003 if tick % 200 < 50 else 1))  # Some ask for less than a pulse.
+        assert not crafts["unfired"].any()
+        thrusted |= fleet.simulation.batch.logs["delta_v"].any()
+    assert thrusted
+
+
+def test_a_command_of_less_than_a_pulse_adds_up_and_is_not_counted_as_corrected():
+    env = gym.make("CubeSatDock3DShielded-v0", theta=0.3, policy_period=0.1)
+    env.reset(seed=0)
+    action = np.array([0.005, -0.002, 0.001])
+    infos = [env.step(action)[4] for _ in range(60)]
+    assert set(column(infos, "shield_status")) == {"passed"}
+    assert not column(infos, "shield_intervened").any()
+    pulse = env.unwrapped.scenario.thrusters.minimum_impulse / (0.1 * 0.3)  # as an action
+    owed = np.cumsum(action - column(infos, "shield_action"), axis=0)
+    assert 0.9 * pulse < np.abs(owed).max() < 1.001 * pulse
+
+
+@pytest.mark.parametrize(("growth", "outcome"), [(0.2, "out_of_range"), (2.0, "debris")])
+def test_debris_that_will_fill_the_cone_leaves_a_certificate_only_to_flee_it(growth, outcome):
+    filling = Scenario(debris=[{"x": -5, "y": 0, "radius": 0.3, "growth": growth}])
+    infos = episode(shielded(scenario=filling), lambda _: [0, 0])
+    assert infos[-1]["outcome"] == outcome
+    assert set(column(infos, "shield_certified")) == {outcome == "out_of_range"}
 
 
 def test_a_plant_worse_than_assumed_is_reported_and_certified_again_when_it_coasts():
@@ -176,6 +247,14 @@ def test_a_plan_is_not_followed_after_a_step_that_went_round_the_shield():
     assert env.step([0, 0])[4]["shield_certificate"] == "no_escape"
 
 
+def test_a_step_that_went_round_the_guard_and_may_have_left_a_remainder_lasts_until_a_reset():
+    env = shielded(scenario=Scenario(thrusters={"minimum_impulse": 0.00055}), theta=0.3)
+    env.reset(seed=0)
+    env.unwrapped.step([0.001, 0])
+    assert {env.step([0, 0])[4]["shield_certificate"] for _ in range(5)} == {"model_mismatch"}
+    assert env.reset(seed=0)[1]["shield_certified"] and env.step([0, 0])[4]["shield_certified"]
+
+
 @pytest.mark.parametrize("reach", [0.3, 1.0])
 def test_the_guard_keeps_a_speed_at_which_it_can_stop_for_what_it_detects(reach):
     wall = {"x": -3, "y": 0, "radius": 1}
@@ -185,7 +264,7 @@ def test_the_guard_keeps_a_speed_at_which_it_can_stop_for_what_it_detects(reach)
     assert 0 < column(infos, "clearance_debris").min() < 0.1
 
 
-@pytest.mark.parametrize("seed", [177, 322, 434])
+@pytest.mark.parametrize("seed", [177, 322, 438])
 def test_with_no_plan_after_a_late_detection_the_guard_still_keeps_clear(seed):
     """In these missions the errors take a tube that is about as wide as the sensors see."""
     counts = audit_imperfect_mission(seed).counts

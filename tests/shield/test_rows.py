@@ -5,7 +5,6 @@ from rtvcbf_gym import Scenario
 from rtvcbf_gym.shield.settings import ShieldSettings
 from rtvcbf_gym.sim import kernels
 from rtvcbf_gym.studies.common.rollout import started_fleet
-from rtvcbf_gym.support.vectors import columns
 
 ALPHA, GAMMA = 0.5, np.radians(10)
 
@@ -42,10 +41,10 @@ def test_the_rows_match_numerical_derivatives_along_a_trajectory(n, action, orbi
     path, times, rows = [], [], []
     for _ in range(200):
         fleet.step([action[:n]])
-        path.append(columns(batch.crafts["position"][0]))
+        path.append(batch.crafts["position"][0, :n].copy())
         times.append(batch.crafts["time"][0])
-        kernels.pose_rows(0, False, tuple(batch), shield)
-        rows.append(batch.rows["offset"][0] + columns(batch.rows["normal"][0]) @ action[:n] * 0.3)
+        kernels.pose_rows(0, tuple(batch), shield)
+        rows.append(batch.rows["offset"][0] + batch.rows["normal"][0, :, :n] @ action[:n] * 0.3)
     h, gains = barriers_of_the_model(np.array(path), np.array(times))
     slope = (h[:-4] - 8 * h[1:-3] + 8 * h[3:-1] - h[4:]) / 1.2
     bend = (-h[:-4] + 16 * h[1:-3] - 30 * h[2:-2] + 16 * h[3:-1] - h[4:]) / 0.12

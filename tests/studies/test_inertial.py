@@ -72,7 +72,8 @@ def test_a_command_waits_and_adds_up_until_it_can_fire():
 )
 def test_the_recheck_needs_each_error_of_the_thrusters_to_explain_the_forces(left_out):
     scenario = Scenario.load(ROOT / "tests/studies/short-field.toml").replace(horizon=5.0)
-    setup = AuditSettings(scenario=scenario).setup(0.0, "random")
+    # The guard sends only whole pulses, so under it the minimum impulse would change nothing.
+    setup = AuditSettings(scenario=scenario, shield="rtvcbf").setup(0.0, "random")
     gentle = np.random.default_rng(0).uniform(-0.02, 0.02, (5, 3))
     case = cases.Case(setup, "gentle", value_ranges(scenario)[0], gentle)
     found = cases.recheck([case])

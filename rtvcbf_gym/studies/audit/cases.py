@@ -83,13 +83,20 @@ def recheck(cases: Sequence[Case]) -> dict[str, float]:
         forces[ticks, i], positions[ticks, i] = trace.forces, trace.positions
     anomalies, starts = values[:, mean_anomaly_place(n)], values[:, START : START + 2 * n]
     flight = fly_inertial(scenario, anomalies, starts, forces, SUBSTEPS)
-    times, paths, _ = map(np.array, zip(*flight, strict=True))
+    times, paths, velocities = map(np.array, zip(*flight, strict=True))
 
     least, gap = math.inf, 0.0
     for i, trace in enumerate(traces):
         path = paths[times <= trace.end + 1e-9, i]
         clusters = values[i, cluster_place(n, 0) :].reshape(-1, 2 * n + 2)
         least = min(least, _least_clearance(scenario, clusters, times[: len(path), None], path))
+        if len(path) < len(times):  # A contact comes between two samples.
+            after = len(path)
+            early, velocity = times[after] - trace.end, velocities[after, i]
+            acceleration = (velocity - velocities[max(after - 1, 0), i]) * (SUBSTEPS / TICK)
+            last = paths[after, i] - early * (velocity - 0.5 * early * acceleration)
+            end = np.array([[trace.end]])
+            least = min(least, _least_clearance(scenario, clusters, end, last[None]))
         at_ticks = path[SUBSTEPS - 1 :: SUBSTEPS]
         gap = max(gap, _norm(at_ticks - positions[: len(at_ticks), i]).max(initial=0.0))
     return {

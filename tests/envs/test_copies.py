@@ -1,11 +1,11 @@
-"""Copies are stepped in groups. None may feel its neighbours, or which lane it has."""
+"""No copy of a batch may feel its neighbours, or its place among them."""
 
 import numpy as np
 import pytest
 
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.constraints.records import RUNNING
-from rtvcbf_gym.sim.kernels import step_alone
+from rtvcbf_gym.sim.kernels import step_copies
 from rtvcbf_gym.studies.common.rollout import started_fleet
 
 FIELD = Scenario.load("field")
@@ -19,7 +19,7 @@ def flight(seeds, thetas, actions, **keywords):
     batch = fleet.simulation.batch
     for action in actions:
         fleet.step(action)
-        logs = [batch.logs[name] for name in batch.logs.dtype.names]
+        logs = [batch.logs[name] for name in ("outcome", *batch.logs.dtype.names)]
         steps.append(np.column_stack([*logs, batch.vectors, batch.observations]))
     return np.array(steps)
 
@@ -44,7 +44,7 @@ def test_a_copy_in_a_batch_flies_to_the_last_bit_as_it_does_alone(scenario, shie
     for i in range(count):
         alone = flight([i], thetas[[i]], actions[:, [i]], scenario=scenario, shield=shield)
         np.testing.assert_array_equal(alone[:, 0], together[:, i])
-    # The groups are made up afresh as episodes end.
+    # Some copies fly on beside others that have ended.
     assert not ends or len(set((together[..., 0] == RUNNING).sum(axis=0))) > 3
 
 
@@ -52,6 +52,6 @@ def test_read_only_actions_compile_nothing_new():
     fleet = started_fleet(range(3), perturbation=lambda u, t, state: 0 * u)
     actions = np.zeros((3, 2))
     fleet.step(actions)
-    compiled, actions.flags.writeable = len(step_alone.signatures), False
+    compiled, actions.flags.writeable = len(step_copies.signatures), False
     fleet.step(actions)
-    assert len(step_alone.signatures) == compiled
+    assert len(step_copies.signatures) == compiled
