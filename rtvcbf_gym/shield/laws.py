@@ -116,16 +116,16 @@ def choose_hold(bounds: Bounds, entry: Entry) -> tuple[Law, Hold]:
     position = errors.position + errors.position_per_metre * entry.first_reach
     velocity = errors.velocity + errors.velocity_per_metre * entry.first_reach + bounds.rounding
     known = bounds.drift_per_metre * entry.last_reach + bounds.drift_per_speed * entry.speed
-    drift = bounds.disturbance + (theta + 0.05) * known + bounds.drift_per_speed * entry.slip
+    drift = bounds.disturbance + (theta + 0.2) * known + bounds.drift_per_speed * entry.slip
     share, loss, thrust = look.share, 1.0 - look.decay, bounds.spare_push * (1 / TICK)
-    spare = max(0.05, 1.0 - (known + share * drift / loss) / thrust)  # as a share of the thrust
+    spare = max(0.1, 1.0 - (known + share * drift / loss) / thrust)  # as a share of the thrust
     moving = (velocity + drift) * period_of(bounds, 1)
     weight = moving / (moving + 0.075 * (1.0 - theta * theta) * position)
-    part = min(0.2 + 0.45 * weight, 0.7 * spare / (4.0 - 3.0 * spare))
-    affordable = 0.6 * spare * thrust / ((look.per_noise + 1.0) * share * position + KEEP_OFF)
+    part = min(0.2 + 0.45 * weight, 0.5 * spare / (4.0 - 3.0 * spare))
+    affordable = 0.85 * spare * thrust / ((look.per_noise + 1.0) * share * position + KEEP_OFF)
 
-    pushes = share * (1.1 * entry.slip + 3.0 * velocity) / bounds.spare_push
-    ticks = int((pushes + (1.0 - spare) * errors.delay) / spare**2) + 1
+    pushes = share * (1.1 * entry.slip + 3.5 * velocity) / bounds.spare_push
+    ticks = int((pushes + (1.0 - spare) * errors.delay) / spare) + 1
     for attempt in range(HOLD_TRIES):
         period = period_of(bounds, ticks)
         gain = min(0.5 * part * loss / period, affordable * period)
@@ -136,9 +136,9 @@ def choose_hold(bounds: Bounds, entry: Entry) -> tuple[Law, Hold]:
         hold = hold_bounds(bounds, law, entry)
         if not ticks < hold.ticks_needed < math.inf:
             break
-        ticks = math.ceil(hold.ticks_needed * (1.0 + 0.25 * attempt))
+        ticks = math.ceil(hold.ticks_needed)
         if attempt > 0:  # Thrust is short, and a lower gain takes less of it.
-            part, affordable = 0.7 * part, 0.8 * affordable
+            part, affordable = 0.85 * part, 0.85 * affordable
     return law, hold
 
 
