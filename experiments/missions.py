@@ -1,7 +1,9 @@
 """Generated scenarios, and their audit under the guard.
 
-`python -m experiments.missions [planar] [imperfect]`. A `planar` mission has perfect sensors and
-thrusters. An `imperfect` one is in two or three dimensions, with every key of a scenario varied.
+`python -m experiments.missions [planar] [imperfect] [corners]`. A `planar` mission has perfect
+sensors and thrusters. An `imperfect` one is in two or three dimensions, with every key of a
+scenario varied. In `corners`, some of its keys are then pushed to the ends of their ranges.
+
 Each finished mission is kept in `--out`, so the same command goes on after a stop. The worst case
 of one that fails is saved there too, for `rtvcbf audit --replay`.
 """
@@ -13,11 +15,13 @@ import math
 import sys
 import warnings
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from experiments import corners
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.physics.constants import EARTH_RADIUS
 from rtvcbf_gym.scenario.model import APPROACHES
@@ -40,12 +44,18 @@ from rtvcbf_gym.support.files import write_json
 from rtvcbf_gym.support.folders import Manifest
 from rtvcbf_gym.support.progress import progress_bar
 
-SCENARIOS, EPISODES = 1000, 8  # episodes for each hostile policy
+SCENARIOS = {"planar": 1000, "imperfect": 1000, "corners": 2000}
+EPISODES, CORNER_EPISODES = 8, 2  # for each hostile policy
 SEARCHED = 10  # One scenario in this many gets the optimiser too.
 TRIED_STARTS = 16  # An imperfect mission's start must be certified under this many sensor errors.
 FAULTS = ("violations", "hard_contacts", "lost_certificates")
-FIRST_SEEDS = {"planar": 0, "imperfect": 2_000_000}  # The guard was tuned on lower imperfect ones.
-RESULTS = {"planar": "missions.json", "imperfect": "imperfect_missions.json"}
+# The guard was tuned on lower seeds.
+FIRST_SEEDS = {"planar": 2_000_000, "imperfect": 2_000_000, "corners": 3_000_000}
+RESULTS = {
+    "planar": "missions.json",
+    "imperfect": "imperfect_missions.json",
+    "corners": "corner_missions.json",
+}
 
 
 def generate(seed: int) -> tuple[Scenario, float]:
@@ -117,9 +127,18 @@ def generate_imperfect(seed: int) -> tuple[Scenario, float]:
             )
         except InputError:  # It starts inside debris, or outside the cone.
             continue
-        fleet = started_fleet(range(TRIED_STARTS), scenario=scenario, theta=theta, shield="guarded")
-        if (fleet.simulation.batch.logs["certificate"] == CERTIFIED).all():
+        if _is_certified((scenario, theta)):
             return scenario, theta
+
+
+def _is_certified(mission: tuple[Scenario, float]) -> bool:
+    scenario, theta = mission
+    fleet = started_fleet([0], scenario=scenario, theta=theta, shield="guarded")
+    for seed in range(1, TRIED_STARTS + 1):
+        if fleet.simulation.batch.logs["certificate"][0] != CERTIFIED:
+            return False
+        fleet.restart([0], [seed])
+    return True
 
 
 def _errors(rng: np.random.Generator, scenario: Scenario) -> dict[str, Any]:
@@ -175,19 +194,33 @@ def audit_mission(seed: int) -> Finding:
     return _fly(attacks)
 
 
+def generate_corner(seed: int) -> tuple[Scenario, float]:
+    return corners.cornered(seed, generate_imperfect(seed), _is_certified)
+
+
 def audit_imperfect_mission(seed: int) -> Finding:
+    return _audit_with_errors(generate_imperfect, seed, EPISODES, _searched(seed))
+
+
+def audit_corner_mission(seed: int) -> Finding:
+    return _audit_with_errors(generate_corner, seed, CORNER_EPISODES, False)
+
+
+def _audit_with_errors(
+    make: Callable[[int], tuple[Scenario, float]], seed: int, episodes: int, is_searched: bool
+) -> Finding:
     """Half of each policy's episodes have hostile errors, and half one of the other kinds."""
     with warnings.catch_warnings():  # The advice is for a user who wrote the scenario.
         warnings.filterwarnings("ignore", category=UserWarning)
-        scenario, theta = generate_imperfect(seed)
+        scenario, theta = make(seed)
         first, *others = hostile.NAVIGATION_ERRORS
         setups = [
             Setup(scenario, "guarded", theta, None, _perturbation(seed + i), 1.0, kind)
             for i, kind in enumerate((first, others[seed % len(others)]))
         ]
         policies = hostile.policies(scenario.dimensions)
-        plan = [(setup, policy, EPISODES // 2) for setup in setups for policy in policies]
-        plan += [(setups[0], SEARCH, 2)] * _searched(seed)
+        plan = [(setup, policy, episodes // 2) for setup in setups for policy in policies]
+        plan += [(setups[0], SEARCH, 2)] * is_searched
         return _fly([Attack(*item, (seed, i)) for i, item in enumerate(plan)])
 
 
@@ -206,13 +239,16 @@ def _fly(attacks: list[Attack]) -> Finding:
 
 def run(family: str, count: int, folder: Path, workers: Workers) -> dict[str, Any]:
     """Audit the missions that the folder lacks, and sum up the first `count`."""
-    own = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:16]
+    source = b"".join(Path(path).read_bytes() for path in (__file__, corners.__file__))
+    own = hashlib.sha256(source).hexdigest()[:16]
     first = FIRST_SEEDS[family]
     paths = {seed: folder / f"{seed:04d}.json" for seed in range(first, first + count)}
     with Manifest(folder, "missions", 1) as manifest:
         manifest.open({"family": family, "code": code_digest(), "generator": own}, resume=True)
         seeds = [seed for seed, path in paths.items() if not path.exists()]
-        task = audit_mission if family == "planar" else audit_imperfect_mission
+        task = {"planar": audit_mission, "imperfect": audit_imperfect_mission}.get(
+            family, audit_corner_mission
+        )
         with progress_bar(family, count, count - len(seeds)) as update:
             for done, (i, finding) in enumerate(workers.run(task, seeds), count - len(seeds) + 1):
                 if any(finding.counts[name] for name in FAULTS):
@@ -229,7 +265,10 @@ def _row(finding: Finding) -> dict[str, Any]:
     setup = finding.worst.setup
     sight = "unlimited" if setup.scenario.navigation.detection_range is None else "limited"
     kinds = [f"{setup.scenario.dimensions} dimensions", setup.scenario.approach]
-    kinds += [f"theta {setup.theta:g}", f"detection {sight}"]
+    kinds += [
+        f"theta {setup.theta:g}" if setup.theta in THETAS else "another theta",
+        f"detection {sight}",
+    ]
     return {**finding.counts, "least_clearance": finding.least_clearance, "kinds": kinds}
 
 
@@ -242,19 +281,20 @@ def _total(rows: list[dict[str, Any]]) -> dict[str, Any]:
 def main() -> int:
     """Exits with 1 if the guard broke its promise: harm under it shows as a lost certificate."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("families", nargs="*", metavar="planar|imperfect")
-    parser.add_argument("--scenarios", type=int, default=SCENARIOS, help="fewer records no result")
+    parser.add_argument("families", nargs="*", metavar="|".join(RESULTS))
+    parser.add_argument("--scenarios", type=int, help="a number of your own records no result")
     parser.add_argument("--out", type=Path, default=Path("runs/missions"))
     parser.add_argument("--workers", type=int, default=0)
     options, broken = parser.parse_args(), 0
     if unknown := set(options.families) - RESULTS.keys():
         parser.error(f"choose from {', '.join(RESULTS)}, got {', '.join(unknown)}")
-    if options.scenarios < 1:
+    if options.scenarios is not None and options.scenarios < 1:
         parser.error("--scenarios must be 1 or more")
     for family in options.families or RESULTS:
-        result = run(family, options.scenarios, options.out / family, Workers(options.workers))
+        count = options.scenarios or SCENARIOS[family]
+        result = run(family, count, options.out / family, Workers(options.workers))
         print(family, json.dumps({key: v for key, v in result.items() if key != "by_kind"}))
-        if options.scenarios == SCENARIOS:
+        if count == SCENARIOS[family]:
             write_json(Path(__file__).parent / "results" / RESULTS[family], result)
         broken += sum(result[name] for name in FAULTS) - result["uncovered_failures"]
     return int(broken > 0)

@@ -21,7 +21,8 @@ REACH = 60_000.0
 NEARLY_CIRCULAR = 0.01
 # The least pulse that is sent is this factor above the minimum, so that rounding cannot stop it.
 SURE_PULSE = 1.0 + 1e-6
-LARGEST_SHARE = 0.95  # Lemma 4 needs beta < 1.
+# Lemma 4 needs beta < 1. These are the largest with noise, and with none.
+NOISY_SHARE, EXACT_SHARE = 0.95, 0.99
 
 
 @inlined
@@ -33,10 +34,17 @@ def lowest_radius(world: World, mean_anomaly: float) -> float:
 
 
 @inlined
-def set_look(look: Look, theta: float, is_noisy: bool) -> None:
-    """Lemma 4. Any share is sound. A small one passes less of the position's noise on."""
-    share = 1.0 - theta * (min(3.0 * theta, 1.0 - 0.4 * theta) if is_noisy else 0.15)
-    look.share = min(share, LARGEST_SHARE)
+def _share(theta: float, position_noise: float, velocity_noise: float) -> float:
+    """Any share is sound. A small one passes less noise on, and a large one settles sooner."""
+    if position_noise > 0.0:
+        return min(1.0 - theta * min(3.0 * theta, 1.0 - 0.4 * theta), NOISY_SHARE)
+    return min(1.0 - 0.15 * theta, NOISY_SHARE) if velocity_noise > 0.0 else EXACT_SHARE
+
+
+@inlined
+def set_look(look: Look, theta: float, share: float) -> None:
+    """Lemma 4."""
+    look.share = share
     look.q = 1.0 - look.share * (1.0 - theta * theta)
     look.r, look.decay = look.q * look.share / (1.0 - look.share), math.sqrt(look.q)
     look.per_noise = math.sqrt(look.r / (1.0 - look.q))
@@ -57,9 +65,10 @@ def set_bounds(world: World, shield: Shield, lowest: float, bounds: Bounds) -> N
     bounds.spare_push = spare if uneven < 1.0 else 0.0
     bounds.ripple, bounds.uneven_theta = (1.0 + shield.theta) * bounds.rounding, uneven
     if uneven < 1.0:
-        is_noisy = shield.errors.position + shield.errors.position_per_metre > 0.0
-        set_look(bounds.trim, uneven, False)
-        set_look(bounds.hold, uneven, is_noisy)
+        of_position = shield.errors.position + shield.errors.position_per_metre
+        of_velocity = shield.errors.velocity + shield.errors.velocity_per_metre + bounds.rounding
+        set_look(bounds.trim, uneven, _share(uneven, 0.0, of_velocity))
+        set_look(bounds.hold, uneven, _share(uneven, of_position, of_velocity))
 
     # Lemma 1.
     highest = world.semi_major_axis * (1.0 + world.eccentricity)

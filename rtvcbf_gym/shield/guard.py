@@ -29,8 +29,8 @@ PILOT_TRIES, GENTLER_TRIES, START_TRIES = 24, 4, 2000
 # Tries are earned in each tick, and can be saved up. While there is a plan, a command above a share
 # of the full thrust earns few, so that a wild policy cannot make the guard slow.
 GENTLE_SHARE, GENTLE_EARNS, HARD_EARNS, SAVED_TRIES = 0.2, 6.0, 0.25, 200.0
-# The last of the gentler commands brakes with this share of the full thrust.
-SOFT_BRAKE = 0.15
+# The last two of the gentler commands brake with these shares of the full thrust.
+SOFT_BRAKE, FIRM_BRAKE = 0.05, 0.4
 
 
 class Decision(NamedTuple):
@@ -62,10 +62,10 @@ def _look_ahead(shield: ShieldState) -> Forecast:
 @inlined
 def _why_not(known: Situation, memory: Memory) -> int:
     """The certificate of a tick that has no plan."""
-    if memory.has_remainder:
-        return MODEL_MISMATCH
     if not has_authority(memory.bounds, known.belief.reach):
         return NO_AUTHORITY
+    if memory.has_remainder:
+        return MODEL_MISMATCH
     return NEW_DEBRIS if memory.certificate == NEW_DEBRIS else NO_ESCAPE
 
 
@@ -96,6 +96,7 @@ def guard(shield: ShieldState, u: Vector, status: int) -> Decision:
     """Decide on the cone program's command `u`, whose verdict is `status`."""
     known, memory, guarded = shield.known, shield.memory, max(status, GUARDED)
     if not can_plan(memory):
+        memory.has_remainder = True  # The command goes out as it is, and not in whole pulses.
         memory.certificate = _why_not(known, memory)
         return Decision(u, u, status, memory.certificate)
     world, ahead, plan = known.world, _look_ahead(shield), memory.plans[memory.stored]
@@ -112,14 +113,15 @@ def guard(shield: ShieldState, u: Vector, status: int) -> Decision:
             return Decision(sent, meant, status if meant == u else guarded, CERTIFIED)
         store(memory.carry, ZERO)
         burn, least_coast, tries = load(memory.escape) - ahead.end.velocity, 0, GENTLER_TRIES
+        brake = 1.0 / world.push_per_newton * burn
         if attempt == 0:  # The command, less the part that would lengthen the burn.
             meant -= min(0.0, dot(meant, unit(burn))) * unit(burn)
         elif memory.certificate == CERTIFIED and plan.age <= plan.coast:
             break  # To follow the stored plan takes no fuel.
         elif attempt == 1:
-            meant = ZERO
+            meant = 0.5 * meant + into_ball(0.5 * brake, SOFT_BRAKE * world.max_thrust)
         else:
-            meant = into_ball(1.0 / world.push_per_newton * burn, SOFT_BRAKE * world.max_thrust)
+            meant = into_ball(brake, FIRM_BRAKE * world.max_thrust)
 
     if memory.certificate == CERTIFIED:
         push, is_allowed = follow(known, memory)

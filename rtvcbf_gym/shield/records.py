@@ -40,16 +40,14 @@ class Look:
 
 
 class Bounds:
-    """What holds throughout an episode. A push is the change of velocity asked for in one tick."""
+    """What holds throughout an episode. A push is a change of velocity that is asked for."""
 
     theta: float  # for which they were worked out
     errors: Errors
-    full_push: float  # B
+    full_push: float  # B: of one tick at full thrust
     pulse: float  # mu: the least push that an axis fires
     rounding: float  # g: the most that rounding to whole pulses changes a push
-    spare_push: (
-        float  # B': it fits in B once rounded. Zero if the pulses are too coarse to plan with.
-    )
+    spare_push: float  # B': fits in B once rounded. Zero if pulses are too coarse to plan with.
     ripple: float  # b: how far a push that is sent in pulses can be from an even one
     uneven_theta: float  # theta': the thrust error of such a push
     trim: Look

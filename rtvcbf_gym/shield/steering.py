@@ -34,7 +34,7 @@ def standoff(shield: ShieldState) -> float:
     world, errors, belief, _ = shield.known
     theta, pace = shield.settings.theta, min(belief.speed, world.docking_speed)
     width = half_width(world, max(0.0, -load(belief.position).x))
-    moving = 0.5 * pace * pace / _braking(shield) + pace * TICK * theta / (1.0 - theta)
+    moving = 0.3 * pace * pace / _braking(shield) + pace * TICK * theta
     noise = belief.position_bound / math.sqrt(1.0 - theta * theta)
     noise *= 1.0 + BLOCKED_STANDOFF * shield.memory.blocked
     return min(REST_STANDOFF, REST_SHARE * width) + moving + noise + errors.debris_position
