@@ -13,26 +13,30 @@ from pathlib import Path
 from experiments.scoring import RESULTS
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.scenario.loading import EXAMPLES
-from rtvcbf_gym.shield.settings import MODES
 from rtvcbf_gym.studies.audit import AuditSettings, audit
 from rtvcbf_gym.studies.common.parallel import Workers
 from rtvcbf_gym.support.files import write_csv
 
-FIELD_THETAS = (0.0, 0.3, 0.5, 0.75)
-SEED = 2_000_000  # of `field`, whose guard was tried on lower ones
+SEED = 2_000_000  # The guard was tried on lower ones.
 
 
 def planar() -> list[AuditSettings]:
-    plan = [AuditSettings(shield, episodes=105_000, rechecked=32) for shield in MODES[::-1]]
+    plan = [
+        AuditSettings("guarded", episodes=105_000, rechecked=32, seed=SEED),
+        AuditSettings("rtvcbf", episodes=10_500, generations=0, seed=SEED),
+        AuditSettings("tvcbf", episodes=10_500, generations=0, seed=SEED),
+    ]
     names = ["paper", "paper-text", *sorted(path.stem for path in EXAMPLES.glob("*.toml"))]
     scenarios = [s for s in map(Scenario.load, names) if s.dimensions == 2]
-    return plan + [AuditSettings(scenario=scenario, generations=4) for scenario in scenarios]
+    return plan + [
+        AuditSettings(scenario=s, episodes=2000, generations=1, seed=SEED) for s in scenarios
+    ]
 
 
 def field() -> list[AuditSettings]:
-    common = {"thetas": FIELD_THETAS, "seed": SEED, "scenario": Scenario.load("field")}
+    common = {"seed": SEED, "scenario": Scenario.load("field")}
     return [
-        AuditSettings("guarded", episodes=200_000, rechecked=32, **common),
+        AuditSettings("guarded", episodes=200_000, generations=4, rechecked=32, **common),
         AuditSettings("rtvcbf", episodes=7_200, generations=0, **common),
     ]
 
