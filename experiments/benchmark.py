@@ -25,8 +25,7 @@ import gymnasium as gym
 import numpy as np
 
 from experiments.released import RELEASE, checkout, seconds_for
-from experiments.scoring import RESULTS, ROOT
-from experiments.stepping import WARM_UP, stepper, timer_in
+from experiments.scoring import RESULTS
 from rtvcbf_gym import Scenario, project
 from rtvcbf_gym.socp.general import Problem, clarabel_form, cvxpy_form
 from rtvcbf_gym.support.files import write_csv
@@ -34,6 +33,7 @@ from rtvcbf_gym.support.threads import core_count
 
 SHIELDED, SPATIAL = "CubeSatDockShielded-v0", "CubeSatDock3DShielded-v0"
 THETA, U_MAX, BATCH = 0.75, 0.3, 4096
+WARM_UP = 300  # steps of a batch, until its copies are spread over their episodes
 Row = dict[str, Any]
 Contender = tuple[Callable[[], Any], int]  # a call, and how often to make it in each round
 
@@ -162,6 +162,23 @@ def cbfpy_contenders() -> list[Contender]:
     ]
 
 
+def stepper(env: Any, warm_up: int = 0) -> Callable[[], None]:
+    """Steps with random actions, drawn beforehand. Resets count as part of the step."""
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions = itertools.cycle([env.action_space.sample() for _ in range(997)])
+
+    def single() -> None:
+        result = env.step(next(actions))
+        if result[2] or result[3]:
+            env.reset()
+
+    call = single if isinstance(env, gym.Env) else lambda: env.step(next(actions))
+    for _ in range(warm_up):
+        call()
+    return call
+
+
 def steps() -> Iterator[Row]:
     times = race(30, *((stepper(gym.make(n)), 1000) for n in (SHIELDED, SPATIAL, "Pendulum-v1")))
     yield row("a guarded step of ten ticks", times[0], "Pendulum-v1", times[2])
@@ -180,16 +197,6 @@ def steps() -> Iterator[Row]:
     # Long rounds: the operating system takes a while to spread threads that have been idle.
     every, one = race(4, (threaded, 300), (ours, 300))
     yield row(f"the same on {core_count()} threads", every, "one thread", one)
-
-
-def against_the_release() -> Iterator[Row]:
-    """Planar steps. Each release has a process of its own, and they take turns."""
-    with checkout(RELEASE) as code, timer_in(code) as theirs, timer_in(ROOT) as ours:
-        for name in ("CubeSatDock-v0", SHIELDED):
-            for copies, repeats in ((1, 1000), (1024, 15)):
-                rounds = [[ask(name, copies, repeats) for ask in (ours, theirs)] for _ in range(30)]
-                now, then = np.swapaxes(rounds, 0, 1)
-                yield row(f"a step of {copies:,} of {name}", now, "the first release's", then)
 
 
 def training() -> Iterator[Row]:
@@ -216,31 +223,36 @@ def training() -> Iterator[Row]:
 
 
 def start_up() -> Iterator[Row]:
-    def launch(imports: str, name: str, **environment: str) -> Callable[[], Any]:
+    def launch(imports: str, name: str) -> Callable[[], Any]:
         code = f"import {imports}; e = gymnasium.make('{name}'); e.reset()"
         code += "; e.step(e.action_space.sample())"
         command = [sys.executable, "-c", code]
-        return lambda: subprocess.run(command, check=True, env=os.environ | environment)
+        return lambda: subprocess.run(command, check=True)
 
     ours, theirs = race(
         10, (launch("gymnasium, rtvcbf_gym", SHIELDED), 1), (launch("gymnasium", "Pendulum-v1"), 1)
     )
     yield row("import, make and first step", ours / 1e6, "Pendulum-v1", theirs / 1e6, "s")
-    for name in (SHIELDED, SPATIAL):
-        with tempfile.TemporaryDirectory() as empty:
-            start = time.perf_counter()
-            launch("gymnasium, rtvcbf_gym", name, NUMBA_CACHE_DIR=empty)()
-            cold = time.perf_counter() - start
-        yield row(f"the same with no cache, for {name}", [cold], "a warm cache", ours / 1e6, "s")
+
+    def make(theta: Any) -> Callable[[], Any]:
+        return lambda: gym.make_vec(SPATIAL, 1024, theta=theta).reset(seed=0)
+
+    each, one = race(5, (make(np.linspace(0.0, 0.9, 1024)), 1), (make(0.5), 1))
+    measure = "make and reset 1,024 copies of field, with a theta each"
+    yield row(measure, each / 1e6, "with one theta", one / 1e6, "s")
 
 
-def first_command() -> Iterator[Row]:
-    """The README's `rtvcbf compare` on every core, with nothing compiled, at HEAD."""
+def compilation() -> Iterator[Row]:
+    """At HEAD and at the last release, each from a fresh checkout."""
+    code = "import gymnasium as gym, rtvcbf_gym\n"
+    code += f"for env in gym.make('{SPATIAL}'), gym.make_vec('{SPATIAL}', 16):\n"
+    code += "    env.reset(); env.step(env.action_space.sample())"
     times = []
     for commit in ("HEAD", RELEASE):
-        with checkout(commit) as code:
-            times.append([seconds_for(code, "compare")])
-    yield row("the README's first command", times[0], "the first release's", times[1], "s")
+        with checkout(commit) as folder:
+            times.append([seconds_for(folder, code)])
+    measure = "a 3-D environment and a batch, from an empty cache"
+    yield row(measure, times[0], f"commit {RELEASE}", times[1], "s")
 
 
 def peak_kilobytes(count: int, scenario: Any) -> float:
@@ -285,11 +297,10 @@ PARTS = {
     "project": projection,
     "inputs": more_inputs,
     "step": steps,
-    "release": against_the_release,
     "start": start_up,
     "scaling": scaling,
     "train": training,
-    "compare": first_command,
+    "compile": compilation,
 }
 
 

@@ -55,7 +55,7 @@ def main() -> None:
     flights = [record(seed) for seed in range(TEST_SEED, TEST_SEED + FLIGHTS)]
     shield, program = OnboardShield("field", THETA), cvxpy_form(3, len(flights[0][2][0]), True)
     parameters = program.param_dict
-    parameters["theta"].value = flights[0][2][0]["theta"]
+    parameters["theta"].value = np.full(len(flights[0][2][0]), THETA)
     parameters["u_max"].value = shield.scenario.max_thrust
 
     def with_cvxpy(u0: Any, offsets: Any, normals: Any) -> None:

@@ -1,4 +1,4 @@
-"""The first release's code, as the peer in timings. It needs the repository's history."""
+"""The last release's code, as a peer. It needs the repository's history."""
 
 import contextlib
 import io
@@ -13,7 +13,7 @@ from pathlib import Path
 
 from experiments.scoring import ROOT
 
-RELEASE = "0b9842d"
+RELEASE = "1a21804"
 
 
 @contextlib.contextmanager
@@ -26,14 +26,13 @@ def checkout(commit: str) -> Iterator[Path]:
         yield Path(folder)
 
 
-def seconds_for(folder: Path, line: str) -> float:
-    """How long `rtvcbf <line>` takes in this folder, with the package there and no thread limit."""
-    usual = {name: value for name, value in os.environ.items() if not name.endswith("_THREADS")}
+def seconds_for(folder: Path, code: str) -> float:
+    """How long Python takes over this code, with the package in this folder."""
     start = time.perf_counter()
     subprocess.run(
-        [sys.executable, "-m", "rtvcbf_gym", *line.split()],
+        [sys.executable, "-c", code],
         cwd=folder,
-        env=usual | {"PYTHONPATH": str(folder)},
+        env=os.environ | {"PYTHONPATH": str(folder)},
         check=True,
         capture_output=True,
     )

@@ -1,4 +1,4 @@
-"""Do the planar ids fly the first release's episodes? It needs the repository's history.
+"""With no guard, do the ids fly the last release's episodes? It needs the repository's history.
 
 `python -m experiments.same_episodes [folder with that release]` flies every case with both, and
 prints the largest differences. Where episodes part, it also flies the release against itself with
@@ -23,14 +23,16 @@ import numpy as np
 
 from rtvcbf_gym import make_agent
 
-SCENARIOS = ("random", "paper", "paper-text", "debris-field", "eccentric-orbit", "large-craft")
+PLANAR = ("random", "paper", "paper-text", "debris-field", "eccentric-orbit", "large-craft")
+KINDS = {"planar": PLANAR, "3-D": ("field", "v-bar")}
+SCENARIOS = (*PLANAR, *KINDS["3-D"])
 PERTURBATIONS = (
     "none", "worst-debris", "worst-nearest", "gain", "misalignment", "deadzone", "saturation",
     "random", "mixed", "anti-brake", "sideways",
 )  # fmt: skip
 SHIELDS = ("none", "tvcbf", "rtvcbf")
 CASES = list(itertools.product(SCENARIOS, PERTURBATIONS, SHIELDS))
-POLICIES, THETAS = ("lqr", "lqr-fast", "full thrust", "random"), (0.3, 0.75, 0.9)
+POLICIES, THETAS = ("lqr", "ppo", "full thrust", "random"), (0.3, 0.75, 0.9)
 COPIES = list(itertools.product(POLICIES, THETAS))
 FIGURES = ("state", "clearance_debris", "clearance_los", "delta_v", "time")
 NAMES = ("outcome", "shield_status")
@@ -41,8 +43,9 @@ def fly(case: int, nudge: int = 0) -> list[dict[str, Any]]:
     """A whole episode for each of `COPIES`, as arrays over its steps."""
     scenario, perturbation, shield = CASES[case]
     thetas = [theta + nudge * math.ulp(theta) for _, theta in COPIES]
+    name, n = ("CubeSatDock", 2) if scenario in PLANAR else ("CubeSatDock3D", 3)
     envs = gym.make_vec(
-        "CubeSatDockShielded-v0", len(COPIES), scenario=scenario, perturbation=perturbation,
+        f"{name}Shielded-v0", len(COPIES), scenario=scenario, perturbation=perturbation,
         shield=shield, theta=thetas, terminate_on_violation=case % 2 == 0,
     )  # fmt: skip
     agents = [make_agent(name, envs) for name in POLICIES[:2]]
@@ -54,13 +57,13 @@ def fly(case: int, nudge: int = 0) -> list[dict[str, Any]]:
             agent.predict(seen, deterministic=True)[0][i * count : (i + 1) * count]
             for i, agent in enumerate(agents)
         ]
-        actions += [np.tile([1.0, 0.1], (count, 1)), rng.uniform(-0.3, 0.33, (count, 2))]
+        actions += [np.tile([1.0, 0.1, 0.05][:n], (count, 1)), rng.uniform(-0.3, 0.33, (count, n))]
         seen, reward, terminated, truncated, info = envs.step(np.concatenate(actions))
         kept = {key: info[key] for key in (*FIGURES, *NAMES) if key in info}
         steps.append(kept | {"observation": seen, "reward": reward})
         lengths[(terminated | truncated) & (lengths == 0)] = len(steps)
     columns = {key: np.array([step[key] for step in steps]) for key in steps[0]}
-    return [{key: columns[key][:n, i] for key in columns} for i, n in enumerate(lengths)]
+    return [{key: columns[key][:end, i] for key in columns} for i, end in enumerate(lengths)]
 
 
 def released_flights(folder: Path, jobs: list[tuple[int, int]]) -> Iterator[list[dict[str, Any]]]:
@@ -92,12 +95,11 @@ def compare(release: Path) -> None:
             rows[case, copy] = differences(ours, theirs[copy])
             if rows[case, copy]["state"] > LIMIT:
                 parted.setdefault(case, {})[copy] = theirs[copy]
-    for shield in SHIELDS:
-        chosen = [found for (case, _), found in rows.items() if CASES[case][2] == shield]
+    for shield, (kind, names) in itertools.product(SHIELDS, KINDS.items()):
+        cases = [i for i, case in enumerate(CASES) if case[2] == shield and case[0] in names]
+        chosen = [found for (case, _), found in rows.items() if case in cases]
         close = [found for found in chosen if found["state"] <= LIMIT]
-        print(
-            f"{shield}: {len(close)} of {len(chosen)} episodes within {LIMIT:g}. In those, at most"
-        )
+        print(f"{kind} {shield}: {len(close)} of {len(chosen)} within {LIMIT:g}. In those, at most")
         print("  " + ", ".join(f"{key} {max(f[key] for f in close):.2g}" for key in close[0]))
 
     jobs, itself = list(itertools.product(parted, NUDGES)), {}

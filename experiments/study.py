@@ -28,7 +28,6 @@ from rtvcbf_gym.training.settings import SPATIAL_PILOT_STEPS, SPATIAL_PILOT_THET
 SEEDS = (0, 1, 2)
 SHIPPED = {"guarded": "ppo", "rtvcbf": "ppo-rtvcbf", "none": "ppo-unshielded"}
 CURVE_POINTS = 30
-# At 0.55 the guard often holds the craft off the port, and at 0.75 it lets none dock.
 FIELD_THETAS = (0.0, 0.3, 0.5, 0.55, 0.75)
 
 Row = dict[str, Any]
