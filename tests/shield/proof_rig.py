@@ -21,9 +21,16 @@ NOISY = {
     "velocity_per_metre": 1e-4,
 }
 ECCENTRIC = {"semi_major_axis": 2.4e7, "eccentricity": 0.7, "mean_anomaly_deg": 5.0}
-# With the default craft, the guard counts the rounding of the first as noise, and that of the
-# second as thrust error.
-FINE, COARSE = 0.001, 0.004
+# Minimum impulses. A tick of the default craft's full thrust is 30, 7.5 and 2.5 of them.
+FINE, COARSE, COARSEST = 0.001, 0.004, 0.012
+# The craft of `far-approach`. At 100 m the drift takes half of its thrust.
+WEAK = {
+    "mass": 24.0,
+    "max_thrust": 0.02,
+    "disturbance": 1e-5,
+    "navigation": {"position": 0.001, "position_per_metre": 0.01, "velocity": 1e-4},
+    "thrusters": {"delay": 0.2, "minimum_impulse": 0.00055},
+}
 
 
 def plain(value):
@@ -69,6 +76,15 @@ def unit(vectors):
 
 def directions(rng, count, dimensions=3):
     return unit(rng.normal(size=(count, 3)) * (np.arange(3) < dimensions))
+
+
+def spread(push, parts, i, pulse):
+    """Part `i` of each axis of a push, as the page words it."""
+    if pulse == 0.0:
+        return push / parts
+    count = np.floor(abs(push) / pulse + 0.5)
+    fired = np.floor((i + 1) * count / parts + 0.5) - np.floor(i * count / parts + 0.5)
+    return np.where(abs(push) >= parts * pulse, push / parts, np.sign(push) * fired * pulse)
 
 
 def frame(world, times):

@@ -1,6 +1,7 @@
 """Whole plans of docs/proof.md: each passes the guard's test, and is flown against adversaries."""
 
 import copy
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -8,18 +9,22 @@ import pytest
 
 from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.shield import certificate
-from rtvcbf_gym.shield.tube import rounded
+from rtvcbf_gym.shield.bounds import modelled_drift
+from rtvcbf_gym.shield.pulses import rounded
 from tests.shield.proof_rig import (
     COARSE,
+    COARSEST,
     ECCENTRIC,
     FINE,
     NOISY,
+    WEAK,
     believe,
     directions,
     fly,
     guard_of,
     shares,
     size,
+    spread,
     unit,
     vector,
 )
@@ -47,6 +52,18 @@ CASES = {
     "thrust error": Case(0.75, {}, coast=310),
     "fine pulses": Case(0.3, rough(FINE, 0.3)),
     "coarse pulses in space": Case(0.2, rough(COARSE, 0.2, dimensions=3), escape=(0.0, 0.0, 0.03)),
+    "the coarsest pulses in space": Case(
+        0.3, {"dimensions": 3, "thrusters": {"minimum_impulse": COARSEST}},
+        velocity=(0.03, -0.03, 0.03), escape=(0.0, 0.01, -0.01),
+    ),
+    "weak thrust": Case(
+        0.1, WEAK | {"dimensions": 3, "horizon": 150.0},
+        (-80.0, 3.0, -4.0), (0.012, 0.001, 0.0), 20, (0.01, 0.0, 0.0),
+    ),
+    "weak thrust and exact sensors": Case(
+        0.1, WEAK | {"dimensions": 3, "navigation": {}, "disturbance": 0.0},
+        (-80.0, 3.0, -40.0), (0.02, 0.001, 0.0), 0, (0.02, 0.0, 0.0),
+    ),
     "a long delay": Case(0.2, rough(0.0, 2.0, approach="v-bar"), coast=0),
     "far and eccentric": Case(
         0.5, {"orbit": ECCENTRIC, "dimensions": 3, "navigation": {"position_per_metre": 0.001}},
@@ -94,7 +111,7 @@ class Adversaries:
         self.ways = directions(np.random.default_rng(9), CRAFT, self.world.dimensions)
         self.ways[:2] = [[1, 0, 0], [-1, 0, 0]]
         self.line = [np.tile(push, (CRAFT, 1)) for push in [np.zeros(3)] * delay + pushes]
-        self.allowed = []
+        self.allowed, self.estimates = [], {}
 
     def errors(self, p, ways):
         errors = self.world.errors
@@ -118,6 +135,7 @@ class Adversaries:
         ways[7] *= (-1) ** (tick // 25)
         if tick > 0:
             (far, fast), pushes = self.errors(p, ways), []
+            self.estimates[tick] = p - far, v - fast
             for i, memory in enumerate(self.memories):
                 memory.plans[memory.stored].age = tick
                 believe(self.known, time, p[i] - far[i], v[i] - fast[i])
@@ -142,18 +160,47 @@ def flown(case, **worse):
     return them, flight, np.array(used)
 
 
+def pushes_of_the_page(them):
+    """What the page says is sent in each tick after the plan's command, given the estimates."""
+    plan, bounds, delay = them.plan, them.bounds, them.world.errors.delay
+    sent = [np.zeros(3)] * plan.coast + [plan.burn_push] * plan.burn + [np.zeros(3)] * delay
+    first = 1 + len(sent)
+    for look in itertools.count():
+        is_hold, tick = look >= plan.trims, 1 + len(sent)
+        ticks = plan.hold_ticks if is_hold else plan.trim_ticks[look]
+        if tick not in them.estimates or ticks == 0:
+            return [np.broadcast_to(push, (CRAFT, 3)) for push in sent[: len(them.estimates)]]
+        (p, v), e = them.estimates[tick], plan.escape
+        c = plan.anchor + (tick - first) * TICK * e
+        push = -bounds.trim.share * (v - e)
+        if is_hold:
+            drift = np.array(modelled_drift(them.world, bounds, vector(c), vector(e)))
+            push = -bounds.hold.share * (v - e + plan.gain * (p - c))
+            push -= (ticks + delay) * TICK * drift
+        parts = np.floor(size(push) / bounds.spare_push) + 1
+        sent += [spread(push, parts, i, bounds.pulse) * (i < parts) for i in range(ticks + delay)]
+
+
 @pytest.mark.parametrize("name", CASES)
-def test_a_stored_plan_keeps_the_craft_in_its_legs_until_the_episode_is_over(name):
+def test_a_stored_plan_keeps_the_craft_in_its_legs_until_the_episode_is_over(name, monkeypatch):
+    def unclipped(push, most):
+        assert size(np.array(push)) <= most
+        return push
+
+    monkeypatch.setattr(certificate, "into_ball", unclipped)
     case = CASES[name]
     them, (times, p, v), used = flown(case)
     world, legs = them.world, them.plan.legs[: them.plan.leg_count]
     assert used.max() <= 1.0
-    assert used.max(axis=0).min() > 0.9
+    assert used.max(axis=0).min() > 0.8
     assert all(them.allowed)
 
     sent = np.array(them.line)
     assert size(sent).max() <= world.max_thrust * TICK / world.mass * (1.0 + 1e-12)
     assert np.all((sent == 0.0) | (abs(sent) * world.mass >= world.errors.minimum_impulse))
+    # A tube has room to spare, so a craft that flew another law might stay in it too.
+    page = pushes_of_the_page(them)
+    np.testing.assert_allclose(sent[world.errors.delay + 1 :][: len(page)], page, atol=1e-13)
 
     ends = [world.errors.delay * TICK] + [leg.time + leg.duration for leg in legs]
     assert [leg.time for leg in legs] == pytest.approx(ends[:-1])
@@ -166,6 +213,19 @@ def test_a_stored_plan_keeps_the_craft_in_its_legs_until_the_episode_is_over(nam
         touch = (p[:, :, 0] >= 0.0).argmax(axis=0), np.arange(CRAFT)
         assert size(v[touch]).max() <= world.docking_speed
         assert abs(p[touch][:, 1] - times[touch[0]] * world.port_velocity[1]).max() <= 0.3
+
+
+@pytest.mark.parametrize("name", ["weak thrust", "the coarsest pulses in space"])
+def test_a_burn_fits_in_the_thrust_whichever_way_the_drift_pulls(name):
+    case, rng, used = CASES[name], np.random.default_rng(10), []
+    guard, _, _ = tried(case)
+    known, memory, bounds = guard.known, guard.memory, guard.memory.bounds
+    ahead, plan = certificate.forecast(known, memory, guard.queue), memory.plans[1 - memory.stored]
+    for change in rng.uniform(0.0, 30.0 * bounds.full_push, (300, 1)) * directions(rng, 300):
+        plan.escape = np.array(ahead.end.velocity) + change
+        certificate.test(known, memory, ahead, vector(np.zeros(3)), 0.0)
+        used.append(size(plan.burn_push) / bounds.full_push)
+    assert 0.8 < np.max(used) <= 1.0
 
 
 @pytest.mark.parametrize(
