@@ -13,8 +13,12 @@ from rtvcbf_gym.sb3 import make_vec_env
 @pytest.mark.parametrize("name", ["CubeSatDock-v0", "CubeSatDock3D-v0"])
 def test_ppo_learns_on_the_wrapper(name):
     env = RTVCBFShield(gym.make(name, max_episode_steps=50))
-    model = PPO("MlpPolicy", env, n_steps=64, n_epochs=1).learn(128)
-    assert model.num_timesteps == 128 and len(model.ep_info_buffer) == 2
+    env = Monitor(env, info_keywords=("outcome", "shield_certified"))
+    model = PPO("MlpPolicy", env, n_steps=64, n_epochs=1, seed=0).learn(128)
+    episodes = list(model.ep_info_buffer)
+    assert model.num_timesteps == 128 and 128 - 50 < sum(each["l"] for each in episodes) <= 128
+    for each in episodes:  # The guard does not hold back a craft that leaves the range.
+        assert each["shield_certified"] and (each["l"] == 50 or each["outcome"] == "out_of_range")
 
 
 @pytest.mark.parametrize("shield", ["guarded", "none"])

@@ -264,9 +264,9 @@ def test_the_guard_keeps_a_speed_at_which_it_can_stop_for_what_it_detects(reach)
     assert 0 < column(infos, "clearance_debris").min() < 0.1
 
 
-@pytest.mark.parametrize("seed", [177, 322, 438])
+@pytest.mark.parametrize("seed", [177, 353, 438])
 def test_with_no_plan_after_a_late_detection_the_guard_still_keeps_clear(seed):
-    """In these missions the errors take a tube that is about as wide as the sensors see."""
+    """In these missions, clusters that are detected late void the plan."""
     counts = audit_imperfect_mission(seed).counts
     assert counts["new_debris_episodes"] > 0
     assert counts["violations"] == counts["hard_contacts"] == counts["lost_certificates"] == 0
