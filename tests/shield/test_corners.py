@@ -2,12 +2,12 @@
 
 import math
 import re
-import warnings
 
 import gymnasium as gym
 import pytest
 
 from rtvcbf_gym import Scenario, make_agent
+from rtvcbf_gym.shield.settings import CERTIFIED
 from rtvcbf_gym.studies.common.rollout import started_fleet
 from tests.helpers import acting, column, episode
 
@@ -173,10 +173,14 @@ def test_a_fast_port_warns_of_the_speed_at_which_it_may_be_touched(name):
         gym.make(name, scenario=Scenario(port={"vy": -1}))
 
 
+MEANT_FOR = {"far-approach": 0.1, "cubesat": 0.15, "servicer": 0.1, "capsule": 0.1}
+
+
 @pytest.mark.parametrize(
-    "scenario", ["random", "paper", "large-craft", "eccentric-orbit", "field", "v-bar"]
+    "scenario", ["random", "paper", "large-craft", "eccentric-orbit", "field", "v-bar", *MEANT_FOR]
 )
-def test_the_shipped_scenarios_warn_of_nothing(scenario):
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        started_fleet([0], scenario=scenario, shield="guarded")
+def test_the_shipped_scenarios_warn_of_nothing_and_start_certified(scenario, recwarn):
+    theta = MEANT_FOR.get(scenario, Scenario.load(scenario).default_theta)
+    fleet = started_fleet([0], scenario=scenario, theta=theta, shield="guarded")
+    assert not [str(warning.message) for warning in recwarn]
+    assert fleet.simulation.batch.logs["certificate"][0] == CERTIFIED
