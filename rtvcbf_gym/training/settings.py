@@ -102,7 +102,7 @@ _SPATIAL_PILOT: dict[str, Any] = {
     "log_std_final": -2.5,
 }
 SPATIAL_PILOT_STEPS = 600_000
-# Just above 0.5 the guard begins to hold a craft off the port of `field`, whatever its pilot does.
+# Up to the theta of the 3-D ids.
 SPATIAL_PILOT_THETAS = (0.4, 0.5)
 # By algorithm, and then by what its action names. The first is the default.
 HYPERPARAMETERS = {
