@@ -31,6 +31,8 @@ PILOT_TRIES, GENTLER_TRIES, START_TRIES = 24, 4, 2000
 GENTLE_SHARE, GENTLE_EARNS, HARD_EARNS, SAVED_TRIES = 0.2, 6.0, 0.25, 200.0
 # The last two of the gentler commands brake with these shares of the full thrust.
 SOFT_BRAKE, FIRM_BRAKE = 0.05, 0.4
+# With no plan, the guard takes over above this many docking speeds.
+FAST = 2.0
 
 
 class Decision(NamedTuple):
@@ -140,7 +142,7 @@ def _without_a_plan(
 ) -> Decision:
     """The cone program's command, unless speed or a new cluster is the trouble."""
     known, memory = shield.known, shield.memory
-    is_fast = known.belief.speed > known.world.docking_speed + known.belief.velocity_bound
+    is_fast = known.belief.speed > FAST * known.world.docking_speed + known.belief.velocity_bound
     if certificate == NEW_DEBRIS or (is_fast and certificate != NO_AUTHORITY):
         u = project(shield, standoff(shield), way_out(shield, ahead.end.velocity)).u
         status = max(status, GUARDED)

@@ -48,7 +48,7 @@ class Bounds:
     pulse: float  # mu: the least push that an axis fires
     rounding: float  # g: the most that rounding to whole pulses changes a push
     spare_push: float  # B': fits in B once rounded. Zero if pulses are too coarse to plan with.
-    ripple: float  # b: how far a push that is sent in pulses can be from an even one
+    ripple: float  # b0: how far a push that is sent in pulses can be from an even one
     uneven_theta: float  # theta': the thrust error of such a push
     trim: Look
     hold: Look
