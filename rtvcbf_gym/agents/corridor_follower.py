@@ -26,20 +26,20 @@ class CorridorProfile(corridors.Steering):
 
 
 TUNED = CorridorProfile(
-    lead=0.01,
-    merge=0.708,
-    spread=0.914,
-    berth=0.283,
-    caution=65.8,
-    centring=1.12,
-    loyalty=3.35,
-    steadiness=0.538,
-    cruise=0.526,
-    arrival=0.412,
-    braking=0.34,
-    along_gain=0.101,
-    across_gain=0.226,
-    acceleration=0.0449,
+    lead=0.0227,
+    merge=0.456,
+    spread=0.878,
+    berth=0.164,
+    caution=54.9,
+    centring=1.48,
+    loyalty=13.7,
+    steadiness=0.64,
+    cruise=0.782,
+    arrival=0.361,
+    braking=1.2,
+    along_gain=0.177,
+    across_gain=0.31,
+    acceleration=0.0528,
 )
 
 
