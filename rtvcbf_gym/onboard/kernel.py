@@ -24,18 +24,28 @@ from rtvcbf_gym.shield.decision import begin, certify, decide, doubt, perceive
 from rtvcbf_gym.shield.guard import Decision
 from rtvcbf_gym.shield.program import force_of, project
 from rtvcbf_gym.shield.records import ShieldState
-from rtvcbf_gym.shield.settings import NO_GUARD
+from rtvcbf_gym.shield.settings import GUARDED_MODE, NO_GUARD
 from rtvcbf_gym.shield.state import ShieldArrays, state_of
 from rtvcbf_gym.shield.steering import standoff
 from rtvcbf_gym.socp.status import STATUS_NAMES
 from rtvcbf_gym.support.checks import Floats
 from rtvcbf_gym.support.jit import SIMULATION, inlined, kernel
-from rtvcbf_gym.support.vectors import ZERO, Vector, dot, load, read_vector, store, write_vector
+from rtvcbf_gym.support.vectors import (
+    ZERO,
+    Vector,
+    dot,
+    into_ball,
+    load,
+    read_vector,
+    store,
+    write_vector,
+)
 
 # The status of a tick before any estimate. With no state there is no program, and no thrust.
 STATUSES = (*STATUS_NAMES, "idle")
 IDLE = len(STATUS_NAMES)
 REFUSED = -1  # the status for a command that is not finite
+LONGEST_BLIND = 1.0  # (s) With no estimate for longer, the guard stops the craft.
 
 
 class Arrays(NamedTuple):
@@ -73,6 +83,14 @@ def _wanted(world: World, command: Vector) -> Vector:
 
 
 @inlined
+def _stopping(known: Situation) -> Vector:
+    """The force that brings the craft to rest against the port, with no overshoot."""
+    world, share = known.world, 0.25 / (known.errors.delay + 1)
+    change = load(world.port_velocity) - load(known.belief.velocity)
+    return into_ball(share / world.push_per_newton * change, world.max_thrust)
+
+
+@inlined
 def _beyond_the_proof(known: Situation) -> int:
     """The faults of a craft that has certainly ended its approach."""
     x, bound = load(known.belief.position).x, known.belief.position_bound
@@ -105,6 +123,9 @@ def _filter(
         faults |= MODEL_MISMATCH
     if faults & MISSING_ESTIMATE:  # The guard allows less as the reckoning grows less sure.
         _, _, belief.position_bound, belief.velocity_bound = reckoned(monitor, world.dimensions)
+        is_lost = abs(belief.time - history.explained_at) > LONGEST_BLIND + TIME_ROUNDING
+        if is_lost and shield.settings.mode == GUARDED_MODE:
+            wanted = _stopping(shield.known)
     if not history.guarding:
         certify(shield)
     oldest = load(shield.queue[0].u) if len(shield.queue) else ZERO
@@ -120,7 +141,13 @@ def _filter(
 
 @kernel(*SIMULATION, "onboard")
 def tick(
-    time: float, estimate: Floats, debris: Floats, has_list: bool, force: Floats, data: Any
+    time: float,
+    estimate: Floats,
+    debris: Floats,
+    names: Any,
+    has_list: bool,
+    force: Floats,
+    data: Any,
 ) -> tuple[int, int, int]:
     """Turn the command in `force` into the shield's. Returns the status, certificate and faults.
 
@@ -143,7 +170,7 @@ def tick(
     faults = keep_time(history.clock, time, len(whole.queue))
     turn_frame(world, history, whole.known.belief, before)
     has_estimate = locate(whole.known, monitor, estimate)
-    tracks, of_tracks = update_tracks(whole.known, monitor, debris, has_list)
+    tracks, of_tracks = update_tracks(whole.known, monitor, debris, names, has_list)
     faults |= of_tracks | (0 if has_estimate else MISSING_ESTIMATE)
     if not (has_estimate or history.located):
         for i in range(len(force)):

@@ -1,6 +1,6 @@
 """What the shield must keep track of for itself, once no simulation vouches for its inputs."""
 
-from collections.abc import MutableSequence, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from rtvcbf_gym.observations.scales import Scaling
@@ -12,16 +12,16 @@ from rtvcbf_gym.support.vectors import Stored
 FAULTS = (
     "late_tick", "missing_tick", "repeated_tick", "early_tick", "unknown_queue",
     "missing_estimate", "model_mismatch", "past_port", "out_of_range", "past_horizon",
-    "missing_track", "track_mismatch",
+    "missing_track", "track_mismatch", "memory_full",
 )  # fmt: skip
 (
     LATE_TICK, MISSING_TICK, REPEATED_TICK, EARLY_TICK, UNKNOWN_QUEUE,
     MISSING_ESTIMATE, MODEL_MISMATCH, PAST_PORT, OUT_OF_RANGE, PAST_HORIZON,
-    MISSING_TRACK, TRACK_MISMATCH,
+    MISSING_TRACK, TRACK_MISMATCH, MEMORY_FULL,
 ) = (1 << bit for bit in range(len(FAULTS)))  # fmt: skip
 OF_THE_CLOCK = LATE_TICK | MISSING_TICK | REPEATED_TICK | EARLY_TICK | UNKNOWN_QUEUE
 # These void the plan. Trouble with a track does not: the plan is tested against the track instead.
-VOIDING = ~(MISSING_TRACK | TRACK_MISMATCH)
+VOIDING = ~(MISSING_TRACK | TRACK_MISMATCH | MEMORY_FULL)
 
 # A larger reading (m or m/s) is no reading. Its square could overflow, and no scenario is so large.
 LARGEST_READING = 1e6
@@ -53,17 +53,20 @@ class Span:
 
 
 class Cluster:
-    """A cluster, by the last report of it that its bounds explained."""
+    """A stored row of debris."""
 
     time: float
     position: Stored
     velocity: Stored
     radius: float
     growth: float
-    ceiling: float  # the least radius now that any report since the last check stands for
-    listed: bool  # It had a row in the last tick.
-    disputed: bool  # That row was not explained.
-    row: int  # in this tick, or -1
+    name: int  # the number of its id
+    seen: float  # the time of the last row that it holds
+    listed: bool  # It is a row of the last call.
+    disputed: bool  # A strange row took its place, and none has agreed with it since.
+    # Within a tick.
+    followers: int  # the rows that can be its next
+    dropped: bool
 
 
 class History:
@@ -84,7 +87,9 @@ class History:
     explained_at: float  # the time of the last estimate that was explained
     acting: Stored  # the push that the last call expected to act next
     faults: int  # of the last call
-    clusters: int  # how many it remembers
+    clusters: int  # how many rows it stores
+    overflowed: bool  # It has dropped a row for want of room.
+    overflow_seen: float  # the time of the last such row
 
 
 class Monitor(NamedTuple):
@@ -93,6 +98,6 @@ class Monitor(NamedTuple):
     history: History
     directions: Sequence[Direction]
     craft: Sequence[Span]
-    clusters: MutableSequence[Cluster]
+    clusters: Any  # of `Cluster`
     spans: Any  # a row for each cluster
-    owners: Any  # for each row of this tick's debris, its cluster
+    owners: Any  # for each row of this tick's debris, the stored one that it follows

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from rtvcbf_gym.observations.scales import scales
 from rtvcbf_gym.onboard.kernel import IDLE, REFUSED, STATUSES, Arrays, tick
 from rtvcbf_gym.onboard.records import FAULTS, Cluster, History, Span
 from rtvcbf_gym.onboard.spans import directions_of
-from rtvcbf_gym.onboard.tracking import CAPACITY
+from rtvcbf_gym.onboard.tracking import CAPACITY, NO_ID
 from rtvcbf_gym.physics.constants import SPATIAL_THETA
 from rtvcbf_gym.scenario.fields import ends
 from rtvcbf_gym.scenario.model import MAX_CLUSTERS, Scenario, ScenarioSource, scenario_of
@@ -36,6 +36,8 @@ from rtvcbf_gym.support.jit import fill, records
 LATEST_TIME = 1e12  # (s) Beyond it, a float no longer tells one tick from the next with ease.
 FIRST_ROOM = 32  # tracks: enough for 16 clusters. More room is made when it is needed.
 _FLOAT = np.dtype(np.float64)
+_NO_IDS = np.full(MAX_CLUSTERS, NO_ID, np.int64)
+Ids = Iterable[Hashable] | None
 
 
 class Verdict(NamedTuple):
@@ -81,7 +83,7 @@ class OnboardShield:
         self._shield = shield_records(self._world, self._settings, np.zeros(1))
         warn_of_fast_port(self._world[0])
         if mode == "guarded":
-            depth, anomaly = -ends(self._scenario.start.x)[0], self._scenario.orbit.fixed_anomaly
+            depth, anomaly = -ends(self._scenario.start.x)[0], _given_anomaly(self._scenario)
             warn_of_bounds(self._world[0], self._shield[0], depth, anomaly)
         self._hold(self._new_arrays(FIRST_ROOM))
         self.reset()
@@ -103,15 +105,15 @@ class OnboardShield:
 
         Args:
             mean_anomaly: The target's at time 0, in radians. Without it, the scenario's is used if
-                that is one number; if not, the guard's bounds hold anywhere on the orbit.
+                it gives one number; if not, the guard's bounds hold anywhere on the orbit.
         """
         if mean_anomaly is None:
-            anomaly = self._scenario.orbit.fixed_anomaly
+            anomaly = _given_anomaly(self._scenario)
         elif is_number(mean_anomaly) and math.isfinite(mean_anomaly):
             anomaly = float(mean_anomaly)
         else:
             raise InputError(f"mean_anomaly must be a finite number, got {mean_anomaly!r}")
-        guess = math.radians(sum(ends(self._scenario.orbit.mean_anomaly_deg)) / 2.0)
+        guess = math.radians(sum(_anomalies(self._scenario)) / 2.0)
         arrays = self._new_arrays(self._room)
         fill(
             arrays.history,
@@ -121,9 +123,15 @@ class OnboardShield:
             scales=tuple(scales(self._scenario)),
         )
         self._hold(arrays)
+        self._numbers: dict[Hashable, int] = {}  # of the ids so far
 
     def step(
-        self, time: float, estimate: ArrayLike | None, command: ArrayLike, debris: ArrayLike | None
+        self,
+        time: float,
+        estimate: ArrayLike | None,
+        command: ArrayLike,
+        debris: ArrayLike | None,
+        ids: Ids = None,
     ) -> Verdict:
         """Filter one tick's command. If it raises, the shield is as it was.
 
@@ -133,11 +141,14 @@ class OnboardShield:
             command: The force that the policy wants. A longer one is scaled to the full thrust.
             debris: A row for each known cluster, in any order: position, velocity, radius and
                 growth, as estimated now. Empty if there are none, and None if the tracker is lost.
+            ids: A lasting name for each row, such as a number or a text. With them, nothing about
+                which row is which cluster's is guessed.
         """
         u = as_floats(command, "the command").copy()
         if u.shape != self._axes:
             raise InputError(f"the command must have shape {self._axes}, got shape {u.shape}")
-        status, certificate, faults = tick(*self._readings(time, estimate, debris), u, self._data)
+        readings = self._readings(time, estimate, debris, ids)
+        status, certificate, faults = tick(*readings, u, self._data)
         if status == REFUSED:
             check_finite(u, "the command")
         names = _names_of(faults)
@@ -145,14 +156,14 @@ class OnboardShield:
         return Verdict(u, cause == "certified", cause, status <= GUARDED, STATUSES[status], names)
 
     def observation(
-        self, time: float, estimate: ArrayLike | None, debris: ArrayLike | None
+        self, time: float, estimate: ArrayLike | None, debris: ArrayLike | None, ids: Ids = None
     ) -> NDArray[np.float32]:
         """What the environment would show a policy. It changes nothing in the shield.
 
         It shows what `step` would go by: remembered clusters too, and the reckoned state if there
         is no estimate. Before the first estimate it is all zeros.
         """
-        readings = self._readings(time, estimate, debris)
+        readings = self._readings(time, estimate, debris, ids)
         for spare, array in self._copies:
             spare[...] = array
         status = tick(*readings, np.empty(0), self._spare_data)[0]
@@ -160,7 +171,7 @@ class OnboardShield:
         return np.zeros_like(observation) if status == IDLE else observation.copy()
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = "_scenario", "_settings", "_forget_after", "_world", "_shield", "_arrays"
+        kept = "_scenario", "_settings", "_forget_after", "_world", "_shield", "_arrays", "_numbers"
         return {name: vars(self)[name] for name in kept}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -200,7 +211,7 @@ class OnboardShield:
             (spares[name].view(np.uint8), getattr(arrays, name).view(np.uint8)) for name in changed
         ]
         # The code is loaded now, so that the first tick is not late.
-        tick(0.0, self._no_estimate, self._no_debris, True, np.full(n, np.nan), self._data)
+        tick(0.0, self._no_estimate, self._no_debris, _NO_IDS, True, np.full(n, np.nan), self._data)
 
     def _make_room(self, tracks: int) -> None:
         old, new = self._arrays, self._new_arrays(min(2 * tracks, CAPACITY + MAX_CLUSTERS))
@@ -208,7 +219,9 @@ class OnboardShield:
         grown = "clusters", "spans", "tracks", "rows", "numbers"
         self._hold(old._replace(**{name: getattr(new, name) for name in grown}))
 
-    def _readings(self, time: Any, estimate: Any, debris: Any) -> tuple[float, Any, Any, bool]:
+    def _readings(
+        self, time: Any, estimate: Any, debris: Any, ids: Ids
+    ) -> tuple[float, Any, Any, Any, bool]:
         """The kernel's first arguments. Only their types and shapes are checked here."""
         if not ((type(time) is float or is_number(time)) and 0.0 <= time <= LATEST_TIME):
             raise InputError(f"time must be a number from 0 to {LATEST_TIME:g} s, got {time!r}")
@@ -226,10 +239,38 @@ class OnboardShield:
                 f"debris must have up to {MAX_CLUSTERS} rows of {self._no_debris.shape[1]} values "
                 f"(position, velocity, radius, growth), got shape {rows.shape}"
             )
-        tracks = self._remembered.item() + len(rows)  # if no row is a cluster seen before
+        names = _NO_IDS if ids is None else _numbered(ids, len(rows), self._numbers)
+        tracks = self._remembered.item() + len(rows)
         if tracks > self._room:
             self._make_room(tracks)
-        return float(time), state, rows, debris is not None
+        return float(time), state, rows, names, debris is not None
+
+
+def _anomalies(scenario: Scenario) -> tuple[float, float]:
+    """The range of the mean anomaly, in degrees. The scenario's default is not the user's word."""
+    is_given = "mean_anomaly_deg" in scenario.orbit.model_fields_set
+    return ends(scenario.orbit.mean_anomaly_deg) if is_given else (0.0, 360.0)
+
+
+def _given_anomaly(scenario: Scenario) -> float:
+    """In radians, or NaN if it is not one number."""
+    low, high = _anomalies(scenario)
+    return math.radians(low) if low == high else math.nan
+
+
+def _numbered(ids: Iterable[Hashable], rows: int, numbers: dict[Hashable, int]) -> Any:
+    """The number of each id. One that is new is added to `numbers`."""
+    try:
+        names = list(ids)
+        is_distinct = len(set(names)) == len(names)
+    except TypeError:
+        raise InputError(f"ids must be a list of numbers or texts, got {ids!r:.60}") from None
+    if len(names) != rows:
+        raise InputError(f"there must be an id for each of the {rows} rows, got {len(names)}")
+    if not is_distinct:
+        repeated = next(name for name in names if names.count(name) > 1)
+        raise InputError(f"ids must differ, but {repeated!r} is repeated")
+    return np.array([numbers.setdefault(name, len(numbers)) for name in names], np.int64)
 
 
 def _plain(value: Any, name: str) -> Floats:

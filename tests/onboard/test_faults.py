@@ -253,3 +253,11 @@ def test_a_certificate_after_real_faults_is_kept_and_true(seed):
     assert named == {
         "missing_tick", "repeated_tick", "unknown_queue", "missing_estimate", "missing_track",
     }  # fmt: skip
+
+
+def test_with_no_estimates_the_craft_stops_closing():
+    loop = Loop(OPEN, start=[-3.0, 0, 0, 0.04, 0, 0], theta=0.5)
+    loop.run(10)
+    lost_at = loop.info["state"][0]
+    assert set(loop.run(600, estimate=None, command=[0.01, 0.0, 0.0])) == {"missing_estimate"}
+    assert loop.info["state"][0] < lost_at + 0.1 + 0.5 * 0.045 * 60  # Blind, theta's share stays.

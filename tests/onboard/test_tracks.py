@@ -30,7 +30,7 @@ def test_shuffled_and_flickering_rows_stay_certified_and_safe_under_a_ramming_po
         found |= set(loop.run(1, debris=rows, command=[0.3, 0.0, 0.0]))
     assert found == {OK}
     assert loop.info["cost"] == 0.0
-    assert loop.shield._arrays.history["clusters"][0] == 8
+    assert loop.shield._arrays.history["clusters"][0] <= 16  # a row, and what it left behind
 
 
 @pytest.mark.parametrize(("forget_after", "outcome"), [(np.inf, "running"), (2.0, "debris")])
@@ -106,7 +106,7 @@ def test_a_track_that_creeps_away_is_found_out_and_stays_uncertified():
 def test_a_disputed_track_is_believed_after_forget_after():
     jumped = [AHEAD + 0.1 * np.eye(8)[1]]
     found = at_rest([[AHEAD]] + [jumped] * 6, forget_after=0.35)
-    assert found == [OK] + ["track_mismatch"] * 4 + [OK] * 2
+    assert found == [OK] + ["track_mismatch"] * 3 + [OK] * 3
 
 
 def test_after_a_far_jump_both_places_are_kept_out_of():
