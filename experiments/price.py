@@ -21,7 +21,7 @@ from rtvcbf_gym.support.files import write_csv
 
 MISSIONS = {"cubesat": 0.15, "servicer": 0.1, "capsule": 0.1}  # and their thetas
 ERRORS = ("white", "bias", "drifting", "hostile", "mixed")
-SHIELDS, EPISODES = ("guarded", "none"), 50
+SHIELDS, EPISODES = ("guarded", "none"), 20
 ABORT_SHARE, ABORT_SECONDS = 0.1, 300.0
 RETREAT_RATE = 0.1  # 1/s, of the velocity loop in an abort
 

@@ -18,8 +18,8 @@ STATE_WEIGHTS = (10.0, 1e3, 1e8, 1e5)
 THRUST_WEIGHT = 1e7
 PAPER_MASS = 4.0
 CRUISE_SHARE = 0.6  # of the docking speed: the paper's 0.03 m/s
-BEST_CONSTANT = (0.032, -0.00748)
-BEST_SPATIAL_CONSTANT = (0.0365, 0.0, 0.0)
+BEST_CONSTANT = (0.0279, -0.00573)
+BEST_SPATIAL_CONSTANT = (0.0168, 0.0, 0.0)
 
 
 def lqr_gain(
