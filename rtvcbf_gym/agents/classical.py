@@ -65,14 +65,14 @@ class LQR(BatchAgent):
 class Profile:
     """The settings of `FastLQR`, in the observation's scales. See agents/lqr-fast."""
 
-    cruise: float = 0.584  # speed far from the port
-    arrival: float = 0.428  # speed at the port
-    braking: float = 0.924  # growth of the squared speed with the distance to the port
-    along_gain: float = 0.671  # 1/s
-    across_gain: float = 0.766  # 1/s
-    berth: float = 0.181  # how wide of the debris it aims
-    lead: float = 0.0358  # the nearest that it aims ahead
-    thrust_limit: float = 0.313
+    cruise: float = 0.599  # speed far from the port
+    arrival: float = 0.435  # speed at the port
+    braking: float = 0.536  # growth of the squared speed with the distance to the port
+    along_gain: float = 0.508  # 1/s
+    across_gain: float = 0.771  # 1/s
+    berth: float = 0.232  # how wide of the debris it aims
+    lead: float = 0.0304  # the nearest that it aims ahead
+    thrust_limit: float = 0.311
 
 
 class FastLQR(BatchAgent):
