@@ -4,7 +4,9 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from rtvcbf_gym import Scenario, make_agent
+from experiments import understated
+from experiments.missions import audit_corner_mission
+from rtvcbf_gym import RTVCBFShield, Scenario, make_agent
 from rtvcbf_gym.constraints.records import RUNNING, TIMEOUT
 from rtvcbf_gym.shield.settings import CERTIFIED
 from rtvcbf_gym.studies.common.depth import DEEP
@@ -96,3 +98,31 @@ def test_with_no_certificate_the_guard_harms_no_more_often_than_rtvcbf(name, pol
     # Also without grazes, and without hard contacts, which `rtvcbf` has no row for.
     ours, theirs = (clearance_of(columns)[~certified] < -DEEP for columns in (guarded, paper))
     assert ours.sum() <= theirs.sum()
+
+
+@pytest.mark.filterwarnings("ignore:at theta")
+def test_a_guard_that_could_not_send_whole_pulses_leaves_no_other_a_certificate():
+    """Its command is too small to fire, and would swallow the other's brake."""
+    scenario = Scenario(
+        thrusters={"minimum_impulse": 0.012},
+        port={"half_width": 1.0, "vy": 0.0},
+        navigation={"velocity": 0.002},
+    )
+    env = gym.make("CubeSatDock-v0", scenario=scenario, theta=0.0, policy_period=0.1)
+    wary, guard = RTVCBFShield(env, theta=0.8), RTVCBFShield(env)
+    assert guard.reset(seed=0)[1]["shield_certified"]
+    assert wary.step([0.39, 0])[4]["shield_certificate"] == "no_authority"
+    assert guard.step([-0.5, 0])[4]["shield_certificate"] == "model_mismatch"
+
+
+@pytest.mark.parametrize("name", understated.WORLDS)
+def test_the_audit_catches_a_guard_that_is_told_too_little(name):
+    found = understated.attack(*understated.WORLDS[name], 10)
+    assert (found["violations"] + found["hard_contacts"] > 0) == (name != "nothing")
+
+
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_scenarios_at_the_corners_of_the_ranges_hold_under_the_audits_attacks(seed):
+    counts = audit_corner_mission(seed).counts
+    assert counts["episodes"] >= 14
+    assert counts["violations"] + counts["hard_contacts"] + counts["uncertified_episodes"] == 0
