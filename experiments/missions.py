@@ -44,7 +44,7 @@ from rtvcbf_gym.support.files import write_json
 from rtvcbf_gym.support.folders import Manifest
 from rtvcbf_gym.support.progress import progress_bar
 
-SCENARIOS = {"planar": 250, "imperfect": 250, "corners": 2000}
+SCENARIOS = {"planar": 250, "imperfect": 250, "corners": 2050}
 EPISODES, CORNER_EPISODES = 8, 2  # for each hostile policy
 SEARCHED = 10  # One scenario in this many gets the optimiser too.
 TRIED_STARTS = 16  # An imperfect mission's start must be certified under this many sensor errors.

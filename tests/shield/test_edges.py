@@ -126,3 +126,9 @@ def test_scenarios_at_the_corners_of_the_ranges_hold_under_the_audits_attacks(se
     counts = audit_corner_mission(seed).counts
     assert counts["episodes"] >= 14
     assert counts["violations"] + counts["hard_contacts"] + counts["uncertified_episodes"] == 0
+
+
+def test_a_certificate_that_comes_only_after_the_violation_is_not_counted_as_lost():
+    """This mission starts with none, and the audit flies on to measure each violation's depth."""
+    counts = audit_corner_mission(3_001_060).counts
+    assert counts["uncovered_failures"] == counts["violations"] > 0 == counts["lost_certificates"]

@@ -83,7 +83,7 @@ class Tally:
     def _add_certificates(self, certificate: Any) -> None:
         """A certificate is lost if it ends for any cause but a newly detected cluster."""
         certified = certificate == CERTIFIED
-        self.was_certified |= certified
+        self.was_certified |= certified & self.running
         uncertified = self.running & ~certified
         if uncertified.any():
             blocked = certificate == NEW_DEBRIS
