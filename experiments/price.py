@@ -1,9 +1,11 @@
-"""What the guard costs a good pilot on the missions of real size: `python -m experiments.price`.
+"""The guard's price to a good pilot: `python -m experiments.price [field] [missions]`.
 
-`glideslope` flies the same seeds with the guard and with no shield, under each kind of navigation
-error. In an abort it turns back at a tenth of the starting range, and retreats for 300 s.
+The pilot flies the same seeds with the guard and with no shield: `lqr-fast` on `field` across
+theta, and `glideslope` on the missions under each kind of navigation error. In an abort it turns
+back at a tenth of the starting range, and retreats for 300 s.
 """
 
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,10 +17,14 @@ from rtvcbf_gym.agents.base import into_unit_ball
 from rtvcbf_gym.agents.glideslope import CRUISE
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.scenario.fields import ends
+from rtvcbf_gym.shield.settings import CERTIFIED
+from rtvcbf_gym.studies.common.depth import fly_on
 from rtvcbf_gym.studies.common.rollout import Tally, agent_policy, fly, started_fleet, violated
-from rtvcbf_gym.studies.common.statistics import cost_ratio
+from rtvcbf_gym.studies.common.statistics import cost_ratio, costs, summarise
+from rtvcbf_gym.support.checks import check_name
 from rtvcbf_gym.support.files import write_csv
 
+FIELD_THETAS, FIELD_EPISODES = (0.0, 0.5, 0.75, 0.9), 1000
 MISSIONS = {"cubesat": 0.15, "servicer": 0.1, "capsule": 0.1}  # and their thetas
 ERRORS = ("white", "bias", "drifting", "hostile", "mixed")
 SHIELDS, EPISODES = ("guarded", "none"), 20
@@ -61,7 +67,7 @@ def compared(name: str, guarded: Any, unshielded: Any) -> dict[str, float]:
     return means | {f"{name}_{key}": value for key, value in ratio.items()}
 
 
-def rows(episodes: int) -> Iterator[dict[str, Any]]:
+def mission_rows(episodes: int = EPISODES) -> Iterator[dict[str, Any]]:
     for mission in MISSIONS:
         for errors in ERRORS:
             row: dict[str, Any] = {"mission": mission, "errors": errors, "episodes": episodes}
@@ -75,16 +81,31 @@ def rows(episodes: int) -> Iterator[dict[str, Any]]:
             yield row | compared("abort", *gains)
 
 
+def field_rows() -> Iterator[dict[str, Any]]:
+    """The cost's ratio is on the seeds where both docked."""
+    seeds = range(TEST_SEED, TEST_SEED + FIELD_EPISODES)
+    for theta in FIELD_THETAS:
+        unshielded = None
+        for shield in ("none", "rtvcbf", "guarded"):
+            fleet = started_fleet(seeds, scenario="field", theta=theta, shield=shield)
+            certified = float(np.mean(fleet.simulation.batch.logs["certificate"] == CERTIFIED))
+            columns = fly_on(fleet, agent_policy(fleet, make_agent("lqr-fast", fleet)))
+            own = costs(columns)
+            unshielded = own if unshielded is None else unshielded
+            both = np.isfinite(own + unshielded)
+            ratio = cost_ratio(own[None, both], unshielded[None, both]) if both.sum() > 1 else {}
+            row = {"theta": theta, "shield": shield, "certified_starts": certified}
+            yield row | dict.fromkeys(("ratio", "low", "high"), np.nan) | ratio | summarise(columns)
+
+
+PARTS = {"field": (field_rows, "field_price.csv"), "missions": (mission_rows, "price.csv")}
+
+
 def main() -> None:
-    table = []
-    for row in rows(EPISODES):
-        table.append(row)
-        print(
-            ", ".join(
-                f"{k} {v:.4g}" if isinstance(v, float) else f"{k} {v}" for k, v in row.items()
-            )
-        )
-    write_csv(RESULTS / "price.csv", table)
+    for part in sys.argv[1:] or PARTS:
+        rows, name = PARTS[check_name(part, PARTS, "part")]
+        write_csv(RESULTS / name, list(rows()))
+        print((RESULTS / name).read_text("utf-8"))
 
 
 if __name__ == "__main__":

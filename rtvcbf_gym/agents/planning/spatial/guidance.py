@@ -71,7 +71,9 @@ class Guidance:
         mission, settings, (length, _, speed) = self.mission, self.settings, self.mission.scales
         hurry = HURRY * haste(mission, scene)
         # In a hurry, it brakes within a quarter of the way.
-        braking = max(settings.braking * speed**2 / length, 2.0 * hurry**2 / -scene.position[0])
+        # It is tuned for steps of 1 s. With longer ones, it brakes over as many steps.
+        braking = settings.braking * speed**2 / length / max(1.0, self.estimator.period)
+        braking = max(braking, 2.0 * hurry**2 / -scene.position[0])
         return Limits(
             acceleration=THRUST_SHARE * mission.acceleration,
             arrival_speed=settings.arrival * mission.docking_speed,
