@@ -18,6 +18,7 @@ from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.support.checks import Floats
 
 CRUISE, CONTACT, SIDEWAYS = 4.0, 0.7, 1.0  # in docking speeds
+LIMIT_SHARE = 0.75  # of the scenario's speed limit, if it has one
 SLOWING_SHARE = 0.11  # of the horizon is spent between the cruise and the contact speed
 BRAKING_SHARE = 0.2  # the most of its thrust that the slope calls for
 RESPONSES = 12.0  # time constants of the velocity loop fit in the time to go,
@@ -56,6 +57,7 @@ class Glideslope(StatefulAgent):
         place, docking = memory["position"] - port, scenario.docking_speed
         distance = np.maximum(-place[:, 0], corridors.NEAR)
         closing = np.minimum(CRUISE * docking, CONTACT * docking + self.slope * distance)
+        closing = np.minimum(closing, LIMIT_SHARE * scenario.speed_limit_at(distance))
         rate = np.clip(RESPONSES * closing / distance, SLOWEST, FASTEST)
         share = np.minimum(-np.expm1(-rate * self.period), self.largest_share)[:, None]
         fastest = SIDEWAYS * docking

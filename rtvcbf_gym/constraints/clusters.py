@@ -1,14 +1,21 @@
 """The craft stays outside each cluster of debris."""
 
-import math
-
-from rtvcbf_gym.constraints.records import DEBRIS, KEEP_OFF, Findings, Flight, Leg, Margin, Posing
+from rtvcbf_gym.constraints.records import (
+    BY_CLUSTER,
+    DEBRIS,
+    KEEP_OFF,
+    Findings,
+    Flight,
+    Leg,
+    Margin,
+    Posing,
+)
 from rtvcbf_gym.physics.belief import Situation, Track
 from rtvcbf_gym.physics.events import pass_by
-from rtvcbf_gym.physics.geometry import half_width
+from rtvcbf_gym.physics.geometry import half_width, tightest
 from rtvcbf_gym.physics.records import FIRST_DEBRIS, World
 from rtvcbf_gym.support.jit import inlined
-from rtvcbf_gym.support.vectors import Vector, cross, dot, load, norm, norm_bound, store, unit
+from rtvcbf_gym.support.vectors import Vector, dot, load, norm, norm_bound, store, unit
 
 # At a cluster's very centre c2 vanishes. This floor (m) keeps the row's offset finite.
 LEAST_DISTANCE = 1e-30
@@ -73,16 +80,6 @@ def _stays_apart(offset: Vector, rate: Vector, apart: float, growth: float, span
 
 
 @inlined
-def _tightest(offset: Vector, rate: Vector, growth: float, span: float) -> float:
-    """The s from 0 to `span` at which |offset + rate s| - growth s, which is convex, is least."""
-    squared = dot(rate, rate)
-    if squared <= growth * growth:
-        return span if growth > 0.0 else 0.0
-    aside = norm(cross(offset, rate)) / math.sqrt(squared - growth * growth)
-    return max(0.0, min(span, (growth * aside - dot(offset, rate)) / squared))
-
-
-@inlined
 def tighten(known: Situation, leg: Leg, margin: Margin) -> Margin:
     """Lemma 7 of docs/proof.md, for what is left of the leg from now on."""
     errors, now = known.errors, known.belief.time
@@ -94,16 +91,17 @@ def tighten(known: Situation, leg: Leg, margin: Margin) -> Margin:
         return margin
     reach = norm_bound(centre - load(known.belief.position)) + radius
     reach += (norm_bound(velocity) + leg.widening) * span  # No part of it is farther from here.
+    longest = ahead + span + errors.jitter
     for track in known.tracks:
-        if not track.known or track.clearance - track.pace * (ahead + span) > reach + margin.metres:
+        if not track.known or track.clearance - track.pace * longest > reach + margin.metres:
             continue
         swelling = track.growth + errors.debris_velocity
         offset = centre - load(track.position) - ahead * load(track.velocity)
         rate, growth = velocity - load(track.velocity), swelling + leg.widening
-        apart = radius + track.radius + swelling * ahead
+        apart = radius + track.radius + swelling * ahead + track.pace * errors.jitter
         if not _stays_apart(offset, rate, apart + margin.metres, growth, span):
-            s = _tightest(offset, rate, growth, span)
+            s = tightest(offset, rate, growth, span)
             room = norm(offset + s * rate) - apart - growth * s
             if not room >= margin.metres:
-                margin = Margin(room, now + ahead + s, unit(offset + s * rate))
+                margin = Margin(room, now + ahead + s, unit(offset + s * rate), BY_CLUSTER)
     return margin

@@ -1,6 +1,15 @@
 """The craft stays inside the line-of-sight cone."""
 
-from rtvcbf_gym.constraints.records import KEEP_OFF, LOS, Findings, Flight, Leg, Margin, Posing
+from rtvcbf_gym.constraints.records import (
+    BY_CONE,
+    KEEP_OFF,
+    LOS,
+    Findings,
+    Flight,
+    Leg,
+    Margin,
+    Posing,
+)
 from rtvcbf_gym.physics.belief import Situation
 from rtvcbf_gym.physics.events import pass_by
 from rtvcbf_gym.physics.geometry import from_port, half_width, read_cone
@@ -68,4 +77,4 @@ def tighten(known: Situation, leg: Leg, margin: Margin) -> Margin:
     if least >= margin.metres:
         return margin
     away = read_cone(world, start + when * velocity, ZERO, leg.time + when).normal
-    return Margin(least, leg.time + when, away)
+    return Margin(least, leg.time + when, away, BY_CONE)

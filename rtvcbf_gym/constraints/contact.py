@@ -1,9 +1,11 @@
 """The craft touches the port's plane at the docking speed or less."""
 
 from rtvcbf_gym.constraints.records import (
+    BY_PORT,
     DOCKED,
     HARD_CONTACT,
     KEEP_OFF,
+    MARGIN_SECONDS,
     Findings,
     Flight,
     Leg,
@@ -15,9 +17,6 @@ from rtvcbf_gym.physics.records import World
 from rtvcbf_gym.support.jit import inlined
 from rtvcbf_gym.support.vectors import Vector, load, norm
 
-# A contact that is too fast is short of margin by its excess speed times this many seconds. It
-# only ranks plans that fail.
-EXCESS_SECONDS = 10.0
 # A certified contact stays under the docking speed by this share of it, for rounding.
 ROUNDING = 1e-9
 
@@ -55,7 +54,7 @@ def tighten(known: Situation, leg: Leg, margin: Margin) -> Margin:
         leaves = leg.duration * first / (first - last)
     speed = leg.speed + max(leg.speed_change * reaches, leg.speed_change * leaves)
     spare = (1.0 - ROUNDING) * known.world.docking_speed - speed
-    metres = max(gap, EXCESS_SECONDS * spare)
+    metres = max(gap, MARGIN_SECONDS * spare)
     if spare >= 0.0 or metres >= margin.metres:
         return margin
-    return Margin(metres, leg.time + leaves, Vector(-1.0, 0.0, 0.0))
+    return Margin(metres, leg.time + leaves, Vector(-1.0, 0.0, 0.0), BY_PORT)

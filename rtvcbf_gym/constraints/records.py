@@ -7,12 +7,19 @@ from rtvcbf_gym.physics.events import Path
 from rtvcbf_gym.physics.records import Barrier, World
 from rtvcbf_gym.support.vectors import Stored, Vector
 
-OUTCOMES = ("running", "docked", "hard_contact", "debris", "los", "out_of_range", "timeout")
-RUNNING, DOCKED, HARD_CONTACT, DEBRIS, LOS, OUT_OF_RANGE, TIMEOUT = range(len(OUTCOMES))
+OUTCOMES = (
+    "running", "docked", "hard_contact", "debris", "los", "out_of_range", "timeout", "speed",
+)  # fmt: skip
+RUNNING, DOCKED, HARD_CONTACT, DEBRIS, LOS, OUT_OF_RANGE, TIMEOUT, SPEED = range(len(OUTCOMES))
+# What a plan comes nearest to breaking.
+LIMITS = ("none", "cluster", "cone", "port", "speed_limit", "thrust")
+NO_LIMIT, BY_CLUSTER, BY_CONE, BY_PORT, BY_SPEED, BY_THRUST = range(len(LIMITS))
 
 # A tube stays this far (m) from every barrier. That is a hundred roundings of the largest number
 # that a scenario can put into a clearance.
 KEEP_OFF = 1e-6
+# A margin of speed counts as the metres that it covers in this many seconds.
+MARGIN_SECONDS = 10.0
 
 
 class Flight(NamedTuple):
@@ -29,6 +36,7 @@ class Findings:
 
     clearance_debris: float
     clearance_los: float
+    spare_speed: float  # below the speed limit
     unseen_hits: int  # ticks that went deeper into a cluster that was not yet detected
 
 
@@ -71,3 +79,4 @@ class Margin(NamedTuple):
     metres: float
     time: float
     away: Vector  # the direction in which the tube would gain room there
+    limit: int

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from rtvcbf_gym.constraints import clusters, cone, contact
+from rtvcbf_gym.constraints import clusters, cone, contact, speed
 from rtvcbf_gym.constraints.records import Findings, Flight, Leg, Margin, Posing
 from rtvcbf_gym.physics.belief import Situation
 from rtvcbf_gym.physics.records import World
@@ -25,7 +25,7 @@ class Constraint(NamedTuple):
 # Of two outcomes in one tick, the later line's stands.
 CONSTRAINTS = tuple(
     Constraint(module.judge, module.most_rows, module.write_rows, module.tighten)
-    for module in (contact, cone, clusters)
+    for module in (contact, speed, cone, clusters)
 )
 
 judge = in_turn([constraint.judge for constraint in CONSTRAINTS])

@@ -45,14 +45,14 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
     Drawn from the scenario, or given as `reset(options={"state": [px, py, vx, vy]})`.
 
     ## End
-    `info["outcome"]` is `docked`, `hard_contact`, `debris`, `los` or `out_of_range` (terminated),
-    or `timeout` (truncated).
+    `info["outcome"]` is `docked`, `hard_contact`, `debris`, `los`, `speed` or `out_of_range`
+    (terminated), or `timeout` (truncated).
 
     Args:
         scenario: A built-in name, a `Scenario`, or the path of a scenario file.
         theta: The bound on the thrust error, in [0, 1). `set_theta` changes it later.
         perturbation: The thrust error's name, or a callable `phi(u, t, state) -> w` in newtons.
-        policy_period: Seconds for each step; a multiple of the 0.1 s tick.
+        policy_period: Seconds for each step; a multiple of the tick. By default, about 1 s.
         terminate_on_violation: If False, the craft flies on through debris and walls.
         render_mode: None, `rgb_array` or `human`.
         reward_weights: Weights, by term, that replace the defaults.
@@ -71,7 +71,7 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
         scenario: ScenarioSource = "random",
         theta: float = 0.75,
         perturbation: str | Perturbation = "mixed",
-        policy_period: float = 1.0,
+        policy_period: float | None = None,
         terminate_on_violation: bool = True,
         render_mode: str | None = None,
         reward_weights: Mapping[str, float] | None = None,

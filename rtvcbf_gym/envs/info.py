@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rtvcbf_gym.constraints.records import DOCKED, HARD_CONTACT, OUTCOMES
+from rtvcbf_gym.constraints.records import DOCKED, HARD_CONTACT, LIMITS, OUTCOMES
 from rtvcbf_gym.shield.settings import CERTIFICATES, CERTIFIED
 from rtvcbf_gym.sim.simulation import Simulation, log_place
 from rtvcbf_gym.socp.status import GUARDED, STATUS_NAMES
@@ -19,6 +19,7 @@ RESET_KEYS = ("state", "time", "estimate", "shield_certified", "shield_certifica
 SHIELD_KEYS = (
     "shield_feasible", "shield_status", "shield_intervened", "shield_correction",
     "shield_required_thrust", "shield_action", "shield_certified", "shield_certificate",
+    "shield_margin", "shield_limit",
 )  # fmt: skip
 
 
@@ -31,9 +32,10 @@ class Style:
     outcomes: Any
     statuses: Any
     certificates: Any
+    limits: Any
 
 
-_NAMES = (OUTCOMES, STATUS_NAMES, CERTIFICATES)
+_NAMES = (OUTCOMES, STATUS_NAMES, CERTIFICATES, LIMITS)
 _HARD_CONTACT = (np.arange(len(OUTCOMES)) == HARD_CONTACT).astype(np.float64)
 # Flags stay Python's: `json.dumps` and `is True` do not take NumPy's.
 _WORDS = Style(bool, tuple(_HARD_CONTACT), *_NAMES)
@@ -50,9 +52,9 @@ def is_numeric(info: str) -> bool:
 _FIGURES = (
     "time", "cost", "clearance_debris", "clearance_los", "delta_v", "peak_thrust",
     "reward_progress", "reward_fuel", "reward_time", "reward_docking", "reward_failure",
-    "reward_correction", "correction", "required_thrust",
+    "reward_correction", "correction", "required_thrust", "margin", "spare_speed",
 )  # fmt: skip
-_CODES = ("outcome", "status", "certificate")
+_CODES = ("outcome", "status", "certificate", "limit")
 _figures_in = itemgetter(*map(log_place, _FIGURES))
 _codes_in = itemgetter(*map(log_place, _CODES))
 _VECTOR_KEYS = {"state", "estimate", "shield_action"}
@@ -68,9 +70,9 @@ def _step_info(
     (
         time, cost, clearance_debris, clearance_los, delta_v, peak_thrust,
         progress, fuel, waiting, docking, failure,
-        correction_term, correction, required_thrust,
+        correction_term, correction, required_thrust, margin, spare_speed,
     ) = figures  # fmt: skip
-    outcome, status, certificate = codes
+    outcome, status, certificate, limit = codes
     flag, places = style.flag, simulation.places
     info = {
         "state": vectors[places.state],
@@ -91,6 +93,8 @@ def _step_info(
     }
     if simulation.has_estimate:
         info["estimate"] = vectors[places.estimate]
+    if simulation.has_speed_limit:
+        info["spare_speed"] = spare_speed
     if shielded:
         info["reward_correction"] = correction_term
         info["shield_feasible"] = flag(status <= GUARDED)
@@ -101,6 +105,8 @@ def _step_info(
         info["shield_action"] = vectors[places.applied]
         info["shield_certified"] = flag(certificate == CERTIFIED)
         info["shield_certificate"] = style.certificates[certificate]
+        info["shield_margin"] = margin
+        info["shield_limit"] = style.limits[limit]
     return info
 
 
@@ -152,6 +158,7 @@ def shield_part(steps: Sequence[dict[str, Any]]) -> dict[str, Any]:
     def worst(key: str, names: Sequence[str]) -> Any:
         return max(each(key), key=lambda v: names.index(v) if isinstance(v, str) else v)
 
+    tightest = min(steps, key=itemgetter("shield_margin"))
     return {
         "shield_feasible": min(each("shield_feasible")),
         "shield_status": worst("shield_status", STATUS_NAMES),
@@ -161,4 +168,6 @@ def shield_part(steps: Sequence[dict[str, Any]]) -> dict[str, Any]:
         "shield_action": sum(each("shield_action")) / len(steps),
         "shield_certified": min(each("shield_certified")),
         "shield_certificate": worst("shield_certificate", CERTIFICATES),
+        "shield_margin": tightest["shield_margin"],
+        "shield_limit": tightest["shield_limit"],
     }

@@ -18,12 +18,13 @@ from rtvcbf_gym.support.checks import InputError, check_name
 class RTVCBFShield(ShieldAttributes, SettingsWrapper, gym.utils.RecordConstructorArgs):
     """Project every command through the robust time-varying control barrier function program.
 
-    The shield acts inside the simulation, at each 0.1 s tick, on the command that reaches the
+    The shield acts inside the simulation, at each tick, on the command that reaches the
     plant. So a wrapper between it and the environment may rescale, delay or repeat actions and the
     result is still shielded. If that wrapper takes several steps, `info` reports the worst.
 
     It adds to `info`: `shield_feasible`, `shield_status`, `shield_intervened`, `shield_correction`,
-    `shield_required_thrust`, `shield_action`, `shield_certified` and `shield_certificate`.
+    `shield_required_thrust`, `shield_action`, `shield_certified`, `shield_certificate`,
+    `shield_margin` and `shield_limit`.
 
     Args:
         env: `CubeSatDock-v0` or `CubeSatDock3D-v0`, under any wrappers.

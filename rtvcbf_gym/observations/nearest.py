@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from rtvcbf_gym.observations.scales import Output, Scaling, put
 from rtvcbf_gym.physics.belief import Situation, Track
-from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.geometry import from_port, half_width
 from rtvcbf_gym.support.jit import compiled, inlined
 from rtvcbf_gym.support.vectors import Vector, load
@@ -92,7 +91,7 @@ def write(known: Situation, unit: Scaling, out: Output) -> None:
     at = _put_across(out, at, n, 1.0 / unit.width * offset)
     at = put(out, at, v.x / unit.speed)
     at = _put_across(out, at, n, 1.0 / unit.speed * v)
-    at = put(out, at, 1.0 - belief.time / (world.horizon_ticks * TICK))
+    at = put(out, at, 1.0 - belief.time / (world.horizon_ticks * world.tick))
     at = _put_across(out, at, n, 1.0 / half_width(world, to_port) * offset)
     at = put(out, at, belief.cone_clearance / unit.width)
     at = put(out, at, 1.0 / (1.0 + 20.0 * to_port / unit.length))

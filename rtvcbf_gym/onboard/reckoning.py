@@ -8,10 +8,10 @@ from typing import Any
 
 from rtvcbf_gym.onboard.records import LARGEST_READING, MODEL_MISMATCH, OF_THE_CLOCK, Monitor
 from rtvcbf_gym.onboard.spans import Report, coast, fits, forget, narrow
-from rtvcbf_gym.physics.belief import Situation
-from rtvcbf_gym.physics.constants import TICK
+from rtvcbf_gym.physics.belief import Situation, take_estimate
 from rtvcbf_gym.shield.bounds import REACH, tick_error
-from rtvcbf_gym.shield.records import Bounds
+from rtvcbf_gym.shield.estimates import expire
+from rtvcbf_gym.shield.records import Bounds, ShieldState
 from rtvcbf_gym.support.jit import compiled, inlined
 from rtvcbf_gym.support.vectors import Vector, dot, load, norm, read_vector, store
 
@@ -30,8 +30,8 @@ def is_reading(numbers: Any) -> bool:
     return usable
 
 
-@compiled
-def reckoned(monitor: Monitor, dimensions: int) -> Report:
+@inlined
+def _middle(monitor: Monitor, dimensions: int) -> Report:
     """The middle of the spans along the axes, and how far from it the truth can be."""
     x, y, z, third = monitor.craft[0], monitor.craft[1], monitor.craft[2], dimensions == 3
     low = Vector(x.low, y.low, z.low if third else 0.0)
@@ -43,20 +43,16 @@ def reckoned(monitor: Monitor, dimensions: int) -> Report:
 
 
 @inlined
-def _carry_forward(monitor: Monitor, dimensions: int) -> None:
+def _carry_forward(monitor: Monitor, acting: Vector, dimensions: int) -> None:
     """Over the time since the last call."""
     history, bounds, clock = monitor.history, monitor.history.bounds, monitor.history.clock
-    last, acting, remainder = (
-        reckoned(monitor, dimensions),
-        load(history.acting),
-        _remainder(bounds),
-    )
+    last, remainder, tick = _middle(monitor, dimensions), _remainder(bounds), bounds.tick
     speed, size = min(norm(last.velocity) + last.velocity_bound, LARGEST_READING), norm(acting)
     reach = min(norm(last.position) + last.position_bound, REACH)
-    seconds, blur, stray = TICK, tick_error(bounds, reach, speed, size + remainder), 0.0
+    seconds, blur, stray = tick, tick_error(bounds, reach, speed, size + remainder), 0.0
     if not clock.regular or history.faults & OF_THE_CLOCK:  # Any thrust may have acted.
-        seconds, full = max(TICK, abs(clock.elapsed)), bounds.full_push
-        blur = size + seconds / TICK * (full + tick_error(bounds, reach, speed, full + remainder))
+        seconds, full = max(tick, abs(clock.elapsed)), bounds.full_push
+        blur = size + seconds / tick * (full + tick_error(bounds, reach, speed, full + remainder))
         stray = speed * (seconds - clock.elapsed)  # The clock may be what is wrong.
     stray += (size + blur + remainder) * seconds
     coast(monitor.craft, clock.elapsed)
@@ -67,17 +63,23 @@ def _carry_forward(monitor: Monitor, dimensions: int) -> None:
 
 
 @compiled
-def locate(known: Situation, monitor: Monitor, estimate: Any) -> bool:
-    """Write the belief's position and velocity. Returns False if they had to be reckoned."""
-    n, has_estimate = known.world.dimensions, is_reading(estimate)
+def read_estimate(shield: ShieldState, monitor: Monitor, estimate: Any) -> bool:
+    """Take in the estimate, and return whether there is one."""
+    (world, _, belief, _), clock = shield.known, monitor.history.clock
+    n, has_estimate = world.dimensions, is_reading(estimate)
     if monitor.history.located:
-        _carry_forward(monitor, n)
-    position, velocity = read_vector(estimate, 0, n), read_vector(estimate, n, n)
-    if not has_estimate:
-        position, velocity, _, _ = reckoned(monitor, n)
-    store(known.belief.position, position)
-    store(known.belief.velocity, velocity)
-    return has_estimate
+        _carry_forward(monitor, load(shield.memory.acting), n)
+    if has_estimate:
+        position, velocity = read_vector(estimate, 0, n), read_vector(estimate, n, n)
+        take_estimate(belief, clock.called, position, velocity)
+        return True
+    belief.estimate.age += 1
+    if not clock.regular:  # The shield will carry its belief over one tick.
+        rest = (clock.elapsed - world.tick) * load(belief.velocity)
+        store(belief.position, load(belief.position) + rest)
+    if not (clock.regular and monitor.history.located):
+        expire(shield.known)
+    return False
 
 
 @compiled

@@ -20,21 +20,23 @@ FAULTS = (
     MISSING_TRACK, TRACK_MISMATCH, MEMORY_FULL,
 ) = (1 << bit for bit in range(len(FAULTS)))  # fmt: skip
 OF_THE_CLOCK = LATE_TICK | MISSING_TICK | REPEATED_TICK | EARLY_TICK | UNKNOWN_QUEUE
-# These void the plan. Trouble with a track does not: the plan is tested against the track instead.
-VOIDING = ~(MISSING_TRACK | TRACK_MISMATCH | MEMORY_FULL)
+# These void the plan. It goes on with no estimate as far as it can, and is tested against a track.
+VOIDING = ~(MISSING_ESTIMATE | MISSING_TRACK | TRACK_MISMATCH | MEMORY_FULL)
 
 # A larger reading (m or m/s) is no reading. Its square could overflow, and no scenario is so large.
 LARGEST_READING = 1e6
 
 
 class Clock:
-    """A regular tick comes at `origin + ticks * TICK`."""
+    """A regular call comes within the jitter of `origin + ticks * tick`."""
 
     started: bool
-    time: float
+    time: float  # of the tick
     origin: float
     ticks: int
-    elapsed: float  # since the last call; below zero if the time went back
+    elapsed: float  # since the last tick; below zero if the time went back
+    called: float  # the time of the call
+    since_call: float
     regular: bool
     unsettled: int  # for this many ticks, this one among them, the queue is unknown
 
@@ -85,7 +87,6 @@ class History:
     located: bool  # There has been an estimate.
     guarding: bool  # The shield has had a belief.
     explained_at: float  # the time of the last estimate that was explained
-    acting: Stored  # the push that the last call expected to act next
     faults: int  # of the last call
     clusters: int  # how many rows it stores
     overflowed: bool  # It has dropped a row for want of room.

@@ -3,17 +3,19 @@
 import functools
 import math
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rtvcbf_gym.constraints.records import LIMITS
 from rtvcbf_gym.observations.nearest import layout
 from rtvcbf_gym.observations.scales import scales
 from rtvcbf_gym.onboard.kernel import IDLE, REFUSED, STATUSES, Arrays, tick
 from rtvcbf_gym.onboard.records import FAULTS, Cluster, History, Span
 from rtvcbf_gym.onboard.spans import directions_of
 from rtvcbf_gym.onboard.tracking import CAPACITY, NO_ID
+from rtvcbf_gym.onboard.verdict import Verdict
 from rtvcbf_gym.physics.constants import SPATIAL_THETA
 from rtvcbf_gym.scenario.fields import ends
 from rtvcbf_gym.scenario.model import MAX_CLUSTERS, Scenario, ScenarioSource, scenario_of
@@ -40,22 +42,11 @@ _NO_IDS = np.full(MAX_CLUSTERS, NO_ID, np.int64)
 Ids = Iterable[Hashable] | None
 
 
-class Verdict(NamedTuple):
-    """What `OnboardShield.step` returns."""
-
-    u: Floats  # the force to command (N), never longer than the full thrust
-    certified: bool  # The proof covers this tick, and a way on from it.
-    certificate: str  # `certified`, or why not
-    feasible: bool  # The paper's cone program had a solution.
-    status: str
-    faults: tuple[str, ...]  # all that was wrong with the inputs
-
-
 class OnboardShield:
     """The environments' shield, for a loop of your own. docs/own-simulator.md is its guide.
 
-    Call `step` once in every tick of 0.1 s, and command the force `u` that it returns. The delay
-    and the minimum impulse act outside, on `u`. Units are SI. It can be pickled at any time.
+    Call `step` once in every tick of the scenario, and command the force `u` that it returns. The
+    delay and the minimum impulse act outside, on `u`. Units are SI. It can be pickled at any time.
 
     Args:
         scenario: For the craft, the orbit, the cone and the bounds; not its start or its debris.
@@ -136,8 +127,9 @@ class OnboardShield:
         """Filter one tick's command. If it raises, the shield is as it was.
 
         Args:
-            time: Of this tick, on the scenario's clock, by which the port moves.
-            estimate: The craft's position and velocity now. None or NaN if there is none.
+            time: Of this call, on the scenario's clock, by which the port moves.
+            estimate: The craft's position and velocity now. None or NaN if there is none,
+                which is no fault within `navigation.period` of the last.
             command: The force that the policy wants. A longer one is scaled to the full thrust.
             debris: A row for each known cluster, in any order: position, velocity, radius and
                 growth, as estimated now. Empty if there are none, and None if the tracker is lost.
@@ -148,12 +140,16 @@ class OnboardShield:
         if u.shape != self._axes:
             raise InputError(f"the command must have shape {self._axes}, got shape {u.shape}")
         readings = self._readings(time, estimate, debris, ids)
-        status, certificate, faults = tick(*readings, u, self._data)
+        status, certificate, faults, margin, limit = tick(*readings, u, self._data)
         if status == REFUSED:
             check_finite(u, "the command")
         names = _names_of(faults)
         cause = names[0] if faults and self._is_guarded else CERTIFICATES[certificate]
-        return Verdict(u, cause == "certified", cause, status <= GUARDED, STATUSES[status], names)
+        verdict = Verdict(
+            u, cause == "certified", cause, status <= GUARDED, STATUSES[status], names
+        )
+        vars(verdict).update(margin=margin, limit=LIMITS[limit])
+        return verdict
 
     def observation(
         self, time: float, estimate: ArrayLike | None, debris: ArrayLike | None, ids: Ids = None
@@ -255,7 +251,7 @@ def _anomalies(scenario: Scenario) -> tuple[float, float]:
 def _given_anomaly(scenario: Scenario) -> float:
     """In radians, or NaN if it is not one number."""
     low, high = _anomalies(scenario)
-    return math.radians(low) if low == high else math.nan
+    return scenario.orbit.fixed_anomaly if low == high else math.nan
 
 
 def _numbered(ids: Iterable[Hashable], rows: int, numbers: dict[Hashable, int]) -> Any:

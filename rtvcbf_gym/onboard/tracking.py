@@ -69,7 +69,7 @@ def _dispute(known: Situation, monitor: Monitor, track: Track, name: int, before
     faults = 0
     for cluster in monitor.clusters[:before]:
         if cluster.name == name and (name != NO_ID or (cluster.listed and cluster.followers == 0)):
-            centre, radius = _carried(known, cluster, known.belief.time)
+            centre, radius = _carried(known, cluster, monitor.history.clock.called)
             reach = max(track.radius, radius) + 2.0 * known.errors.debris_position
             cluster.disputed |= name != NO_ID or norm(load(track.position) - centre) <= reach
             faults = TRACK_MISMATCH
@@ -79,7 +79,8 @@ def _dispute(known: Situation, monitor: Monitor, track: Track, name: int, before
 @compiled
 def _store(known: Situation, monitor: Monitor, track: Track, name: int, owner: int) -> None:
     """Add a row to the memory. The stored plan allows for it if it follows one no smaller."""
-    place, time, report = monitor.history.clusters, known.belief.time, _report(known, track)
+    place, time = monitor.history.clusters, monitor.history.clock.called
+    report = _report(known, track)
     monitor.history.clusters += 1
     forget(monitor.spans[place])
     track.checked = False
@@ -131,7 +132,7 @@ def _merge(known: Situation, monitor: Monitor, lost: Cluster) -> bool:
 @compiled
 def _tidy(known: Situation, monitor: Monitor, before: int, may_forget: bool) -> None:
     """Drop what may go of the first `before` stored rows. The others are this tick's."""
-    history, now, clusters = monitor.history, known.belief.time, monitor.clusters
+    history, now, clusters = monitor.history, monitor.history.clock.called, monitor.clusters
     for cluster in clusters[:before]:
         cluster.dropped |= may_forget and abs(now - cluster.seen) > history.forget_after
         if cluster.followers > 0:  # Its id has passed to a row of this tick.
@@ -174,7 +175,7 @@ def update_tracks(
     history, tracks, count = monitor.history, known.tracks, len(debris)
     before, faults = history.clusters, 0 if has_list else MISSING_TRACK
     for i in range(before):
-        coast(monitor.spans[i], history.clock.elapsed)
+        coast(monitor.spans[i], history.clock.since_call)
         monitor.clusters[i].followers = 0
     for row in range(count):
         _read(known, tracks[row], debris[row])
@@ -193,11 +194,11 @@ def update_tracks(
         faults |= TRACK_MISMATCH if cluster.disputed else 0
         if not cluster.listed:
             track, count = tracks[count], count + 1
-            centre, track.radius = _carried(known, cluster, known.belief.time)
+            centre, track.radius = _carried(known, cluster, monitor.history.clock.called)
             store(track.position, centre)
             store(track.velocity, load(cluster.velocity))
             track.growth, track.known, track.checked = cluster.growth, True, True
-    if history.overflowed and known.belief.time - history.overflow_seen <= history.forget_after:
+    if history.overflowed and history.clock.called - history.overflow_seen <= history.forget_after:
         faults |= MEMORY_FULL
     if history.faults & VOIDING:  # A tube may have been laid at a wrong time.
         for track in tracks[:count]:

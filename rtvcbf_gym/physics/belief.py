@@ -6,12 +6,22 @@ from typing import NamedTuple
 from rtvcbf_gym.physics.geometry import read_cluster, read_cone
 from rtvcbf_gym.physics.records import Errors, World
 from rtvcbf_gym.support.jit import inlined
-from rtvcbf_gym.support.vectors import Stored, load, norm, norm_bound, store
+from rtvcbf_gym.support.vectors import Stored, Vector, load, norm, norm_bound, store
+
+
+class Estimate:
+    """The last that the sensors said of the craft."""
+
+    time: float  # when it was taken, which is within the jitter of a tick
+    age: int  # in ticks. From `Errors.period` on, it is overdue.
+    position: Stored
+    velocity: Stored  # With jitter, `allow_for_jitter` corrects it.
 
 
 class Belief:
-    """The craft, as estimated."""
+    """The craft at this tick: the estimate, carried forward if it is an earlier tick's."""
 
+    estimate: Estimate
     time: float
     position: Stored
     velocity: Stored
@@ -28,7 +38,7 @@ class Belief:
 
 
 class Track:
-    """A cluster, as estimated now. Its radius and growth are upper bounds."""
+    """A cluster, as estimated within the jitter of now. Its radius and growth are upper bounds."""
 
     known: bool
     checked: bool  # The guard's stored plan allows for it.
@@ -51,6 +61,15 @@ class Situation(NamedTuple):
     errors: Errors  # as assumed on board
     belief: Belief
     tracks: Sequence[Track]
+
+
+@inlined
+def take_estimate(belief: Belief, time: float, position: Vector, velocity: Vector) -> None:
+    belief.estimate.time, belief.estimate.age = time, 0
+    store(belief.estimate.position, position)
+    store(belief.estimate.velocity, velocity)
+    store(belief.position, position)
+    store(belief.velocity, velocity)
 
 
 @inlined

@@ -5,7 +5,7 @@ x runs along the approach and z along the orbit's normal. `World.up` says where 
 
 from typing import NamedTuple
 
-from rtvcbf_gym.physics.constants import MU, TICK
+from rtvcbf_gym.physics.constants import MU
 from rtvcbf_gym.physics.orbit import advance_orbit
 from rtvcbf_gym.physics.records import Craft, Target, World
 from rtvcbf_gym.support.jit import inlined
@@ -22,13 +22,14 @@ class Frame(NamedTuple):
 
 
 class Arc(NamedTuple):
-    """The path over one tick: start + velocity s + bend s² + twist s³, for s in [0, TICK]."""
+    """The path under one force: start + velocity s + bend s² + twist s³, for s in [0, span]."""
 
     start: Vector
     velocity: Vector
     bend: Vector
     twist: Vector
     time: float  # at s = 0
+    span: float
 
 
 @inlined
@@ -57,32 +58,31 @@ def drift(world: World, frame: Frame, p: Vector, v: Vector) -> Vector:
 
 
 @inlined
-def fly_tick(world: World, craft: Craft, force: Vector) -> Arc:
-    """Advance position and velocity by one tick under a held force, and return the path.
+def fly_piece(world: World, craft: Craft, force: Vector, h: float) -> Arc:
+    """Advance position and velocity by `h` seconds under a held force, and return the path.
 
-    Simpson's rule integrates the drift. The drift changes by a few parts in 10,000 of the thrust
-    within a tick, so a Taylor prediction of the states at which it is sampled is enough.
+    Simpson's rule integrates the drift. The drift changes by under 1% of the thrust within a tick,
+    so a Taylor prediction of the states at which it is sampled is enough.
     """
     p, v, first = load(craft.position), load(craft.velocity), load(craft.drift)
-    advance_orbit(world, craft.target, craft.time + TICK / 2)
+    advance_orbit(world, craft.target, craft.time + h / 2)
     halfway = frame_of(craft.target)
-    advance_orbit(world, craft.target, craft.time + TICK)
-    thrust = world.push_per_newton * (1 / TICK) * force
+    advance_orbit(world, craft.target, craft.time + h)
+    thrust = world.push_per_newton * world.ticks_per_second * force
     a = thrust + first
-    middle = drift(world, halfway, p + TICK / 2 * v + TICK**2 / 8 * a, v + TICK / 2 * a)
-    # That velocity lacks TICK / 4 times the drift's change, and the Coriolis term is linear in it.
-    middle -= TICK / 2 * halfway.rate * perpendicular(middle - first)
+    middle = drift(world, halfway, p + h / 2 * v + h * h / 8 * a, v + h / 2 * a)
+    # That velocity lacks h / 4 times the drift's change, and the Coriolis term is linear in it.
+    middle -= h / 2 * halfway.rate * perpendicular(middle - first)
     mean = thrust + 1 / 3 * (first + middle + middle)  # weighted by the time left
-    end = p + (TICK * v + TICK**2 / 2 * mean)
-    last = drift(world, frame_of(craft.target), end, v + TICK * (thrust + middle))
-    change = TICK * thrust + TICK / 6 * (first + 4.0 * middle + last)
+    end = p + (h * v + h * h / 2 * mean)
+    last = drift(world, frame_of(craft.target), end, v + h * (thrust + middle))
+    change = h * thrust + h / 6 * (first + 4.0 * middle + last)
     store(craft.position, end)
     store(craft.velocity, v + change)
     store(craft.drift, last)
-    store(craft.force, force)
     # The cubic that matches position and velocity at both ends.
-    average = 1 / TICK * change
-    return Arc(p, v, 1.5 * mean - average, 1 / TICK * (average - mean), craft.time)
+    average = 1 / h * change
+    return Arc(p, v, 1.5 * mean - average, 1 / h * (average - mean), craft.time, h)
 
 
 @inlined

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 from rtvcbf_gym.physics.barriers import radius_at, read, remember
-from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.dynamics import Arc, position_at, velocity_at
 from rtvcbf_gym.physics.geometry import Reading
 from rtvcbf_gym.physics.records import Barrier, Craft, World
@@ -21,10 +20,10 @@ BISECTIONS = 52  # one for each bit of a double
 
 
 class Path(NamedTuple):
-    """What the craft flew in a tick."""
+    """What the craft flew in a tick, or in a piece of one."""
 
     arc: Arc
-    span: float  # the seconds of it: the whole tick, or up to the contact
+    span: float  # the seconds of it: the whole arc, or up to the contact
     touched: bool  # It ends on the port's plane.
     # At its end.
     time: float
@@ -55,7 +54,7 @@ def _read_at(world: World, barrier: Barrier, arc: Arc, s: float) -> Reading:
 
 @inlined
 def acceleration_bound(arc: Arc) -> float:
-    return 2.0 * norm_bound(arc.bend) + 6.0 * TICK * norm_bound(arc.twist)
+    return 2.0 * norm_bound(arc.bend) + 6.0 * arc.span * norm_bound(arc.twist)
 
 
 @inlined
@@ -137,22 +136,22 @@ def _bottom(
 @inlined
 def path_of(arc: Arc, craft: Craft) -> Path:
     """The arc that the craft has just flown, cut short where it first reaches px = 0."""
-    reach = (max(arc.velocity.x, 0.0) + acceleration_bound(arc) * TICK) * TICK
+    reach = (max(arc.velocity.x, 0.0) + acceleration_bound(arc) * arc.span) * arc.span
     span = math.inf if arc.start.x + reach < 0.0 else _first_crossing(arc)
-    if span > TICK:
-        return Path(arc, TICK, False, craft.time, load(craft.position), load(craft.velocity))
+    if span > arc.span:
+        return Path(arc, arc.span, False, craft.time, load(craft.position), load(craft.velocity))
     time = min(craft.time, arc.time + span)
     return Path(arc, span, True, time, lateral(position_at(arc, span)), velocity_at(arc, span))
 
 
 @compiled
 def _first_crossing(arc: Arc) -> float:
-    end, end_speed = position_at(arc, TICK).x, velocity_at(arc, TICK).x
-    _, peak = _turning_points(arc.start.x, arc.velocity.x * TICK, end, end_speed * TICK)
-    if 0.0 < peak < 1.0 and position_at(arc, peak * TICK).x >= 0.0:
-        after = peak * TICK  # It touches the plane and may turn back within the tick.
+    end, end_speed = position_at(arc, arc.span).x, velocity_at(arc, arc.span).x
+    _, peak = _turning_points(arc.start.x, arc.velocity.x * arc.span, end, end_speed * arc.span)
+    if 0.0 < peak < 1.0 and position_at(arc, peak * arc.span).x >= 0.0:
+        after = peak * arc.span  # It touches the plane and may turn back within the tick.
     elif end >= 0.0:
-        after = TICK
+        after = arc.span
     else:
         return math.inf
     before = 0.0

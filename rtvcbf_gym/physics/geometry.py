@@ -1,10 +1,11 @@
 """The safe set: how a point stands to the cone and to a cluster. Clearances are in metres."""
 
+import math
 from typing import NamedTuple
 
 from rtvcbf_gym.physics.records import World
 from rtvcbf_gym.support.jit import inlined
-from rtvcbf_gym.support.vectors import Vector, dot, lateral, load, norm, off_axis
+from rtvcbf_gym.support.vectors import Vector, cross, dot, lateral, load, norm, off_axis
 
 
 class Reading(NamedTuple):
@@ -43,3 +44,13 @@ def read_cluster(offset: Vector, relative: Vector, radius: float, growth: float)
     distance = norm(offset)
     normal = (1.0 / distance) * offset if distance > 0.0 else Vector(-1.0, 0.0, 0.0)
     return Reading(normal, distance, distance - radius, dot(normal, relative) - growth)
+
+
+@inlined
+def tightest(offset: Vector, rate: Vector, growth: float, span: float) -> float:
+    """The s from 0 to `span` at which |offset + rate s| - growth s, which is convex, is least."""
+    squared = dot(rate, rate)
+    if squared <= growth * growth:
+        return span if growth > 0.0 else 0.0
+    aside = norm(cross(offset, rate)) / math.sqrt(squared - growth * growth)
+    return max(0.0, min(span, (growth * aside - dot(offset, rate)) / squared))

@@ -18,6 +18,7 @@ NO_ERROR, BIAS, DRIFTING, WHITE, HOSTILE, MIXED_SHAPES, GIVEN = range(len(SHAPES
 
 # Independent streams of one key. Each cluster has two, from `TRACKS` on.
 THRUST, CHOICES, POSITION, VELOCITY, DISTURBANCE, TRACKS = range(6)
+CALLS, SWITCHES = 1024, 1025  # beyond those of any cluster
 DRIFT_TICKS = 200  # A drifting error goes to a new point in this many ticks.
 # Points are drawn in a cube of this half-width and pulled into the ball, so most are on its edge.
 CUBE = 1.25

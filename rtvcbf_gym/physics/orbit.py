@@ -44,10 +44,10 @@ def start_orbit(world: World, target: Target, mean_anomaly: float) -> None:
 
 @inlined
 def advance_orbit(world: World, target: Target, time: float) -> None:
-    """Move the target to `time`, at most a tick on, by one Newton step on Kepler's equation.
+    """Move the target to `time`, up to a second on, by one Newton step on Kepler's equation.
 
-    No orbit above the Earth turns by more than 2e-4 rad in a tick. So the step leaves an error
-    below 1e-8 rad, which the next step removes, and two terms give its sine and cosine exactly.
+    No orbit above the Earth turns by more than 2e-3 rad in a second. So the step leaves an error
+    below 1e-6 rad, which the next step removes, and two terms give its sine and cosine to 1e-12.
     """
     mean_anomaly = target.first_mean_anomaly + world.mean_motion * time
     phasor = target.anomaly_phasor

@@ -1,5 +1,6 @@
 """The plant's data as the compiled code sees it. Units are SI."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 from rtvcbf_gym.support.checks import Floats
@@ -9,6 +10,8 @@ CONE, FIRST_DEBRIS = 0, 1  # A craft's first barrier is the cone; the rest are d
 # The distance to a circular cone has a corner on the axis, so in space the cone program keeps the
 # craft in a pyramid of this many walls.
 SPATIAL_WALLS = 8
+# With jitter a tick has three pieces: the last command's end, its own, and the next one's start.
+LATE, OWN, EARLY = range(3)
 
 
 class Errors:
@@ -20,7 +23,9 @@ class Errors:
     velocity_per_metre: float
     debris_position: float
     debris_velocity: float
+    period: int  # the most ticks from one estimate to the next
     delay: int  # in ticks
+    jitter: float
     minimum_impulse: float
     disturbance: float
 
@@ -30,9 +35,13 @@ class World:
 
     dimensions: int
     mass: float
-    push_per_newton: float  # TICK / mass
+    tick: float
+    ticks_per_second: float
+    push_per_newton: float  # tick / mass
     max_thrust: float
     docking_speed: float
+    limit_at_port: float  # of the speed; infinite if there is no limit
+    limit_per_metre: float
     max_range: float
     horizon_ticks: int
     cone_slope: float  # tan(gamma)
@@ -74,6 +83,14 @@ class Wandering:
     onward: Stored  # from there to the next
 
 
+class Piece:
+    """A part of a tick in which the force is constant."""
+
+    span: float
+    fired: Stored
+    w: Stored  # its error
+
+
 class Craft:
     """One copy's true state."""
 
@@ -86,7 +103,9 @@ class Craft:
     target: Target
     # The thrusters.
     unfired: Stored  # the impulse that has not yet reached the minimum
-    force: Stored  # what acted in the last tick: thrust, its error and the disturbance
+    pieces: Annotated[Sequence[Piece], Piece, (3,)]  # of the last tick
+    disturbance: Stored  # in it, as a force
+    switch: float  # the time at which the next command begins to act
     theta: float
     perturbation: int
     distortion: complex  # w / u for a fixed gain, or for a fixed rotation in its own plane

@@ -1,8 +1,7 @@
-"""From a command to what fires: the delay, and then the minimum impulse."""
+"""From a command to what fires: the minimum impulse, and the delay."""
 
 from collections.abc import Sequence
 
-from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.records import Command, Craft, World
 from rtvcbf_gym.support.jit import inlined
 from rtvcbf_gym.support.vectors import Vector, load, store
@@ -27,10 +26,9 @@ def whole_pulses(a: Vector, least: float) -> Vector:
 @inlined
 def fire(world: World, craft: Craft, line: Sequence[Command], u: Vector) -> Vector:
     """The force that fires in this tick, without its error, after the command `u`."""
-    u, least = pass_through(line, u), world.errors.minimum_impulse
-    if least == 0.0:
-        return u
-    asked = load(craft.unfired) + TICK * u
-    fired = whole_pulses(asked, least)
-    store(craft.unfired, asked - fired)
-    return 1 / TICK * fired
+    if world.errors.minimum_impulse > 0.0:
+        asked = load(craft.unfired) + world.tick * u
+        fired = whole_pulses(asked, world.errors.minimum_impulse)
+        store(craft.unfired, asked - fired)
+        u = world.ticks_per_second * fired
+    return pass_through(line, u)

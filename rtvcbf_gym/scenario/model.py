@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping, Sized
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from rtvcbf_gym.physics.constants import PAPER_THETA, SPATIAL_THETA, TICK, whole_ticks
@@ -15,6 +16,7 @@ from rtvcbf_gym.scenario.parts import (
     Navigation,
     Orbit,
     Port,
+    SpeedLimit,
     Start,
     Thrusters,
 )
@@ -25,25 +27,27 @@ from rtvcbf_gym.support.checks import InputError, is_number
 MAX_CLUSTERS = 256
 MAX_HORIZON = 86_400.0
 MAX_ACCELERATION = 100.0
+LEAST_TICK, MAX_TICK = 0.02, 2.0
 APPROACHES = ("r-bar", "v-bar")
 TABLES: dict[str, type[Frozen]] = {
     "start": Start, "port": Port, "orbit": Orbit, "navigation": Navigation, "thrusters": Thrusters,
+    "speed_limit": SpeedLimit,
 }  # fmt: skip
 
 
 class Scenario(Frozen):
     """A docking mission. The defaults are the paper's craft, cone and orbit, with no debris.
 
-    `start`, `port`, `orbit`, `navigation`, `thrusters` and each item of `debris` are given as
-    dictionaries, with the keys of a scenario file (docs/scenarios.md). A `(low, high)` pair is
-    drawn anew at each reset.
+    `start`, `port`, `orbit`, `navigation`, `thrusters`, `speed_limit` and each item of `debris` are
+    given as dictionaries, with the keys of a scenario file (docs/scenarios.md). A `(low, high)`
+    pair is drawn anew at each reset.
     """
 
     name: str = "custom"
     mass: Annotated[float, number(1e-3, 1e7, "kg")] = 4.0
     max_thrust: Annotated[float, number(1e-6, 1e7, "N")] = 0.3
     docking_speed: Annotated[float, number(1e-4, 10, "m/s")] = 0.05
-    horizon: Annotated[float, number(TICK, MAX_HORIZON, "s")] = 600.0
+    horizon: Annotated[float, number(LEAST_TICK, MAX_HORIZON, "s")] = 600.0
     max_range: Annotated[float, number(0.1, 1e4, "m")] = 15.0
     cone_half_angle_deg: Annotated[float, number(0, 80, "degrees")] = 10.0
     port: Port = Field(default_factory=Port)
@@ -55,8 +59,12 @@ class Scenario(Frozen):
     navigation: Navigation = Field(default_factory=Navigation)
     thrusters: Thrusters = Field(default_factory=Thrusters)
     disturbance: Annotated[float, number(0, 1, "m/s²")] = 0.0
+    tick: Annotated[float, number(LEAST_TICK, MAX_TICK, "s")] = TICK
+    speed_limit: SpeedLimit | None = None
 
-    _optional = ("dimensions", "approach", "navigation", "thrusters", "disturbance")
+    _optional = (
+        "dimensions", "approach", "navigation", "thrusters", "disturbance", "tick", "speed_limit",
+    )  # fmt: skip
 
     def __init__(self, /, **fields: Any) -> None:
         try:
@@ -89,6 +97,38 @@ class Scenario(Frozen):
     def default_theta(self) -> float:
         """That of the environment for its dimensions."""
         return PAPER_THETA if self.dimensions == 2 else SPATIAL_THETA
+
+    @property
+    def default_period(self) -> float:
+        """Of a policy: the multiple of the tick that is nearest to a second."""
+        return max(1, round(1.0 / self.tick)) / (1.0 / self.tick)
+
+    @property
+    def delay_ticks(self) -> int:
+        return round(self.thrusters.delay / self.tick)
+
+    @property
+    def period_ticks(self) -> int:
+        """From one estimate to the next."""
+        return round((self.navigation.period or self.tick) / self.tick)
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether some ticks have no estimate."""
+        return self.period_ticks > 1
+
+    def speed_limit_at(self, distance: Any) -> Any:
+        """At this distance from the port's centre."""
+        limit = self.speed_limit
+        return math.inf if limit is None else limit.at_port + limit.per_metre * distance
+
+    def spare_speed(self, time: Any, states: Any) -> Any:
+        """How far below the speed limit these rows of position and velocity are."""
+        n, port = self.dimensions, self.port
+        velocity = np.array([0.0, port.vy, port.vz])[:n]
+        centre = np.array([0.0, port.y, port.z])[:n] + np.multiply.outer(time, velocity)
+        limit = self.speed_limit_at(np.linalg.norm(states[..., :n] - centre, axis=-1))
+        return limit - np.linalg.norm(states[..., n:] - velocity, axis=-1)
 
     @property
     def axes(self) -> str:
@@ -128,7 +168,7 @@ class Scenario(Frozen):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        whole_ticks(self.horizon, "horizon:")
+        _check_timing(self)
         if self.max_thrust > MAX_ACCELERATION * self.mass:
             raise ValueError(
                 f"max_thrust: over the mass it must be at most {MAX_ACCELERATION:g} m/s², got "
@@ -140,6 +180,22 @@ class Scenario(Frozen):
         if fault:
             raise ValueError(f"start: {fault}")
         return self
+
+
+def _check_timing(scenario: Scenario) -> None:
+    tick, jitter = scenario.tick, scenario.thrusters.jitter
+    for name, seconds in (
+        ("horizon:", scenario.horizon),
+        ("thrusters.delay: it", scenario.thrusters.delay),
+        ("navigation.period: it", scenario.navigation.period),
+    ):
+        if seconds:
+            whole_ticks(seconds, tick, name)
+    if 4.0 * jitter >= tick:
+        raise ValueError(
+            f"thrusters.jitter: must be below a quarter of the {tick:g} s tick, or a command could "
+            f"overtake the one before; got {jitter:g}"
+        )
 
 
 def _refuse_misplaced(data: dict[str, Any]) -> None:
@@ -180,6 +236,17 @@ def _start_fault(scenario: Scenario) -> str | None:
         return (
             f"{place} is outside the line-of-sight cone, whose half-width at x = {near:g} is "
             f"{half_width:.4g} m"
+        )
+    centre = {axis: getattr(port, axis, 0.0) for axis in box}
+    nearest = math.hypot(*(max(0.0, box[a][0] - centre[a], centre[a] - box[a][1]) for a in box))
+    rates = [f"v{axis}" for axis in box]
+    speed = math.hypot(
+        *(max(abs(end - getattr(port, v, 0.0)) for end in ends(getattr(start, v))) for v in rates)
+    )
+    if speed > scenario.speed_limit_at(nearest):
+        return (
+            f"its speed against the port can be {speed:.4g} m/s, and speed_limit allows "
+            f"{scenario.speed_limit_at(nearest):.4g} m/s at {nearest:.4g} m"
         )
     for i, cluster in enumerate(scenario.debris):
         spans = [(*box[axis], *ends(getattr(cluster, axis))) for axis in box]

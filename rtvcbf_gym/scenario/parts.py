@@ -4,14 +4,14 @@ import math
 import os
 from typing import Annotated, Any, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import model_validator
 
-from rtvcbf_gym.physics.constants import EARTH_RADIUS, TICK, semi_major_axis, whole_ticks
+from rtvcbf_gym.physics.constants import EARTH_RADIUS, semi_major_axis
 from rtvcbf_gym.scenario.fields import Angle, Frozen, Length, Span, Speed, ends, number, span
 from rtvcbf_gym.scenario.text import one_line, user_path
 from rtvcbf_gym.support.checks import InputError, is_number
 
-MAX_DELAY = 10.0
+MAX_DELAY, MAX_PERIOD = 10.0, 60.0
 SPATIAL_KEYS = ("z", "vz")
 
 
@@ -66,11 +66,18 @@ class Navigation(Frozen):
     debris_position: Annotated[float, number(0, 1e3, "m")] = 0.0
     debris_velocity: Annotated[float, number(0, 10, "m/s")] = 0.0
     detection_range: Annotated[float, number(1e-3, 1e6, "m")] | None = None  # None: unlimited
+    period: Annotated[float, number(1e-3, MAX_PERIOD, "s")] | None = None  # None: the tick
+
+    _optional = ("period",)
 
     @classmethod
     def _resolve(cls, data: dict[str, Any]) -> dict[str, Any]:
         reach = data.get("detection_range")
         return data | {"detection_range": None} if is_number(reach) and reach == math.inf else data
+
+    @property
+    def bounds(self) -> dict[str, float]:
+        return {key: value for key, value in self if key not in ("detection_range", "period")}
 
     @property
     def has_state_error(self) -> bool:
@@ -82,17 +89,16 @@ class Thrusters(Frozen):
 
     delay: Annotated[float, number(0, MAX_DELAY, "s")] = 0.0
     minimum_impulse: Annotated[float, number(0, 1e6, "N s")] = 0.0
+    jitter: Annotated[float, number(0, MAX_DELAY, "s")] = 0.0
 
-    @property
-    def delay_ticks(self) -> int:
-        return round(self.delay / TICK)
+    _optional = ("jitter",)
 
-    @field_validator("delay")
-    @classmethod
-    def _in_ticks(cls, delay: float) -> float:
-        if delay:
-            whole_ticks(delay, "it")
-        return delay
+
+class SpeedLimit(Frozen):
+    """The speed against the port stays under `at_port`, plus `per_metre` for each metre from it."""
+
+    at_port: Annotated[float, number(1e-4, 100, "m/s")]
+    per_metre: Annotated[float, number(0, 10, "1/s")] = 0.0
 
 
 class Orbit(Frozen):

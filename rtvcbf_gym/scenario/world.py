@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rtvcbf_gym.physics.constants import MU, TICK, TICKS_PER_SECOND
+from rtvcbf_gym.physics.constants import MU
 from rtvcbf_gym.physics.records import SPATIAL_WALLS, World
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.support.jit import fill, records
@@ -23,11 +23,15 @@ def world_of(scenario: Scenario) -> Any:
         records(World, 1),
         dimensions=n,
         mass=scenario.mass,
-        push_per_newton=TICK / scenario.mass,
+        tick=scenario.tick,
+        ticks_per_second=1.0 / scenario.tick,
+        push_per_newton=scenario.tick / scenario.mass,
         max_thrust=scenario.max_thrust,
         docking_speed=scenario.docking_speed,
+        limit_at_port=scenario.speed_limit_at(0.0),
+        limit_per_metre=scenario.speed_limit.per_metre if scenario.speed_limit else 0.0,
         max_range=scenario.max_range,
-        horizon_ticks=round(scenario.horizon * TICKS_PER_SECOND),
+        horizon_ticks=round(scenario.horizon / scenario.tick),
         cone_slope=math.tan(gamma),
         cone_sine=math.sin(gamma),
         cone_cosine=math.cos(gamma),
@@ -44,8 +48,10 @@ def world_of(scenario: Scenario) -> Any:
     )
     fill(
         world["errors"],
-        **{key: value for key, value in navigation if key != "detection_range"},
-        delay=scenario.thrusters.delay_ticks,
+        **navigation.bounds,
+        period=scenario.period_ticks,
+        delay=scenario.delay_ticks,
+        jitter=scenario.thrusters.jitter,
         minimum_impulse=scenario.thrusters.minimum_impulse,
         disturbance=scenario.disturbance,
     )

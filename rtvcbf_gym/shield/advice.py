@@ -4,12 +4,11 @@ import copy
 import math
 import warnings
 
-from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.geometry import half_width
 from rtvcbf_gym.physics.records import World
 from rtvcbf_gym.shield.bounds import lowest_radius, set_bounds
 from rtvcbf_gym.shield.laws import has_authority, resting_hold
-from rtvcbf_gym.shield.records import LONGEST_COAST, Bounds, Shield
+from rtvcbf_gym.shield.records import COAST_PIECE, COAST_PIECES, Bounds, Shield
 from rtvcbf_gym.support.jit import records
 from rtvcbf_gym.support.vectors import load, norm
 
@@ -93,7 +92,7 @@ def _coasts_in(world: World, bounds: Bounds, depth: float) -> bool:
     errors = bounds.errors
     slip = errors.velocity + errors.velocity_per_metre * depth
     offset, speed = errors.position + errors.position_per_metre * depth, world.docking_speed - slip
-    if speed <= 0.0 or depth > speed * LONGEST_COAST * TICK:
+    if speed <= 0.0 or depth > speed * COAST_PIECES * COAST_PIECE:
         return False
     seconds = (depth + offset) / speed
     return offset + seconds * (slip + 0.5 * seconds * bounds.disturbance) <= _space(world, 0.0)
@@ -104,7 +103,9 @@ def _causes(shield: Shield) -> str:
     of_position = errors.position + errors.position_per_metre
     named = {
         "navigation": of_position + errors.velocity + errors.velocity_per_metre,
+        "navigation.period": errors.period - 1,
         "thrusters.delay": errors.delay,
+        "thrusters.jitter": errors.jitter,
         "thrusters.minimum_impulse": errors.minimum_impulse,
         "disturbance": errors.disturbance,
     }

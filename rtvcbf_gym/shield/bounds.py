@@ -2,10 +2,10 @@
 
 import math
 
-from rtvcbf_gym.physics.constants import MU, TICK
+from rtvcbf_gym.physics.constants import MU
 from rtvcbf_gym.physics.orbit import least_radius
 from rtvcbf_gym.physics.records import World
-from rtvcbf_gym.shield.records import Bounds, Look, Shield
+from rtvcbf_gym.shield.records import COAST_PIECE, Bounds, Look, Shield
 from rtvcbf_gym.support.jit import compiled, inlined
 from rtvcbf_gym.support.vectors import Vector, dot, load, perpendicular
 
@@ -30,7 +30,7 @@ def lowest_radius(world: World, mean_anomaly: float) -> float:
     """Of the target, for as long as a plan lasts. With an anomaly of NaN, the perigee."""
     if 2.0 * world.eccentricity < NEARLY_CIRCULAR or math.isnan(mean_anomaly):
         return world.semi_major_axis * (1.0 - world.eccentricity)
-    return least_radius(world, mean_anomaly, world.horizon_ticks * TICK + OVERTIME)
+    return least_radius(world, mean_anomaly, world.horizon_ticks * world.tick + OVERTIME)
 
 
 @inlined
@@ -50,20 +50,37 @@ def set_look(look: Look, theta: float, share: float) -> None:
     look.per_noise = math.sqrt(look.r / (1.0 - look.q))
 
 
+@inlined
+def _allow_for_timing(bounds: Bounds) -> None:
+    """Lemma 0, and the wait of a look."""
+    errors, theta = bounds.errors, bounds.given_theta
+    bounds.shift = 2.0 * errors.jitter
+    share = bounds.shift * bounds.ticks_per_second
+    bounds.theta = theta + 2.0 * share * (1.0 + theta)
+    bounds.twin_speed = share * (1.0 + bounds.theta) * bounds.full_push
+    bounds.twin_offset = 0.5 * bounds.shift * bounds.twin_speed
+    bounds.wait = errors.period - 1
+    bounds.lateness = bounds.wait * bounds.tick + errors.jitter
+    bounds.unfinished = share * (0.75 + 1.5 * theta) * bounds.full_push
+
+
 @compiled
 def set_bounds(world: World, shield: Shield, lowest: float, bounds: Bounds) -> None:
     """For a target that stays at least `lowest` from the Earth's centre."""
-    bounds.theta = shield.theta
+    bounds.given_theta = shield.theta
     bounds.errors = shield.errors
+    bounds.tick, bounds.ticks_per_second = world.tick, world.ticks_per_second
+    bounds.coast_piece = round(COAST_PIECE * world.ticks_per_second)
     bounds.full_push = world.max_thrust * world.push_per_newton
+    _allow_for_timing(bounds)
     bounds.pulse = SURE_PULSE * shield.errors.minimum_impulse / world.mass
     bounds.rounding = 0.5 * math.sqrt(world.dimensions) * bounds.pulse
     spare = math.sqrt(max(0.0, bounds.full_push**2 - 4.0 * bounds.rounding**2))
     uneven = math.inf  # theta', for a push that is sent in pulses
     if spare > bounds.rounding:
-        uneven = shield.theta * math.hypot(1.0, 2.0 * bounds.rounding / (spare - bounds.rounding))
+        uneven = bounds.theta * math.hypot(1.0, 2.0 * bounds.rounding / (spare - bounds.rounding))
     bounds.spare_push = spare if uneven < 1.0 else 0.0
-    bounds.ripple, bounds.uneven_theta = (1.0 + shield.theta) * bounds.rounding, uneven
+    bounds.ripple, bounds.uneven_theta = (1.0 + bounds.theta) * bounds.rounding, uneven
     if uneven < 1.0:
         of_position = shield.errors.position + shield.errors.position_per_metre
         of_velocity = shield.errors.velocity + shield.errors.velocity_per_metre + bounds.rounding
@@ -75,8 +92,7 @@ def set_bounds(world: World, shield: Shield, lowest: float, bounds: Bounds) -> N
     fastest, slowest = world.angular_momentum / lowest**2, world.angular_momentum / highest**2
     strongest, weakest = MU / lowest**3, MU / highest**3
     rate = 0.5 * (fastest + slowest)
-    bounds.rate, bounds.disturbance = rate, shield.errors.disturbance + SLACK
-    bounds.misfit_per_speed = fastest - slowest
+    bounds.rate, bounds.misfit_per_speed = rate, fastest - slowest
     bounds.misfit_per_metre = (
         2.0 * world.eccentricity * strongest
         + (fastest**2 - rate**2)
@@ -85,6 +101,10 @@ def set_bounds(world: World, shield: Shield, lowest: float, bounds: Bounds) -> N
     )
     bounds.drift_per_speed = 2.0 * rate + bounds.misfit_per_speed
     bounds.drift_per_metre = 3.0 * rate**2 + bounds.misfit_per_metre
+    # The twin has the craft's drift.
+    twin = bounds.drift_per_metre * bounds.twin_offset
+    twin += bounds.drift_per_speed * bounds.twin_speed
+    bounds.disturbance = shield.errors.disturbance + SLACK + twin
 
 
 @inlined
@@ -117,5 +137,6 @@ def tick_error(bounds: Bounds, reach: float, speed: float, push: float) -> float
     """
     if not reach <= REACH:
         return math.inf
-    fast = speed + (1.0 + bounds.theta) * push
-    return bounds.theta * push + TICK * unknown_over(bounds, TICK, bounds.disturbance, reach, fast)
+    fast = speed + (1.0 + bounds.theta) * push + bounds.twin_speed
+    drift = unknown_over(bounds, bounds.tick, bounds.disturbance, reach, fast)
+    return bounds.theta * push + bounds.tick * drift

@@ -9,10 +9,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rtvcbf_gym.constraints import clusters
-from rtvcbf_gym.constraints.records import KEEP_OFF, Leg, Margin
+from rtvcbf_gym.constraints.records import BY_THRUST, KEEP_OFF, NO_LIMIT, Leg, Margin
 from rtvcbf_gym.constraints.table import tighten
 from rtvcbf_gym.physics.belief import Situation
-from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.records import Command
 from rtvcbf_gym.shield.bounds import REACH, modelled_drift
 from rtvcbf_gym.shield.laws import period_of
@@ -23,7 +22,7 @@ from rtvcbf_gym.support.jit import compiled, inlined
 from rtvcbf_gym.support.vectors import ZERO, Vector, into_ball, load, norm, norm_bound, store
 
 # The test starts from this margin. To know how much more there is would take longer.
-ENOUGH = Margin(KEEP_OFF, 0.0, ZERO)
+ENOUGH = Margin(KEEP_OFF, 0.0, ZERO, NO_LIMIT)
 # (s) One leg's end and the next one's start can differ by this much.
 TIME_ROUNDING = 1e-6
 
@@ -41,7 +40,7 @@ def leg_margin(known: Situation, leg: Leg, margin: Margin) -> Margin:
     """The lesser of `margin` and the leg's, against every constraint."""
     travel = leg.duration * (norm_bound(load(leg.velocity)) + leg.widening)
     if not norm_bound(load(leg.start)) + leg.radius + travel <= REACH:
-        return Margin(-math.inf, leg.time, ZERO)
+        return Margin(-math.inf, leg.time, ZERO, BY_THRUST)
     return tighten(known, leg, margin)
 
 
@@ -57,7 +56,7 @@ def forecast(known: Situation, memory: Memory, queue: Sequence[Command]) -> Fore
         now = fly_open_loop(world, memory.bounds, now, push, 1, leg)
         margin = leg_margin(known, leg, margin)
         farthest = max(norm_bound(load(leg.start) - p), norm_bound(now.position - p))
-        reach = max(reach, farthest + leg.radius + leg.widening * TICK)
+        reach = max(reach, farthest + leg.radius + leg.widening * world.tick)
     return Forecast(now, margin, reach)
 
 
@@ -73,7 +72,21 @@ def test(known: Situation, memory: Memory, ahead: Forecast, push: Vector, floor:
         margin = leg_margin(known, plan.legs[i], margin)
         if not margin.metres > min(floor, 0.0):
             break
-    return Margin(min(margin.metres, cap), margin.time, margin.away)
+    return Margin(cap, margin.time, margin.away, BY_THRUST) if cap < margin.metres else margin
+
+
+@inlined
+def spare(known: Situation, memory: Memory) -> Margin:
+    """What the rest of the stored plan has to spare, by this tick's tracks.
+
+    It has passed, so it has more than nothing, even if the noise of a track now says otherwise.
+    """
+    plan, margin = memory.plans[memory.stored], Margin(math.inf, 0.0, ZERO, NO_LIMIT)
+    for i in range(plan.leg_count):
+        leg = plan.legs[i]
+        if leg.time + leg.duration >= known.belief.time or i + 1 == plan.leg_count:
+            margin = leg_margin(known, leg, margin)
+    return Margin(max(margin.metres, KEEP_OFF), margin.time, margin.away, margin.limit)
 
 
 @inlined
@@ -90,7 +103,8 @@ def avoids(known: Situation, memory: Memory, ahead: Forecast, i: int) -> bool:
     """Whether the stored plan also stays clear of track `i`, which its test did not know."""
     plan, track, errors = memory.plans[memory.stored], known.tracks[i], known.errors
     if plan.age < errors.delay:  # Its tube begins when its command acts.
-        gap = track.clearance - errors.debris_position - track.pace * errors.delay * TICK
+        seconds = errors.delay * known.world.tick + errors.jitter
+        gap = track.clearance - errors.debris_position - track.pace * seconds
         if not gap > ahead.reach + KEEP_OFF:
             return False
     alone, margin = Situation(known.world, errors, known.belief, known.tracks[i : i + 1]), ENOUGH
@@ -101,8 +115,8 @@ def avoids(known: Situation, memory: Memory, ahead: Forecast, i: int) -> bool:
 
 @inlined
 def _first_look(memory: Memory, plan: Plan) -> int:
-    """The plan's age when its burn has acted."""
-    return 1 + plan.coast + plan.burn + memory.bounds.errors.delay
+    """The plan's age when its burn has acted, and its first look has waited for an estimate."""
+    return 1 + plan.coast + plan.burn + memory.bounds.errors.delay + memory.bounds.wait
 
 
 @inlined
@@ -123,7 +137,10 @@ def _is_in_tube(known: Situation, plan: Plan) -> bool:
 
 @compiled
 def follow(known: Situation, memory: Memory) -> tuple[Vector, bool]:
-    """The stored plan's push for this tick, and whether the estimate is one that it allows."""
+    """The stored plan's push for this tick, and whether the plan still stands.
+
+    It falls to an estimate that it does not allow, and at a look for which none has come.
+    """
     plan, bounds, belief = memory.plans[memory.stored], memory.bounds, known.belief
     is_allowed = _is_in_tube(known, plan)
     if plan.age <= plan.coast:
@@ -136,15 +153,20 @@ def follow(known: Situation, memory: Memory) -> tuple[Vector, bool]:
             share, gain, ticks = bounds.trim.share, 0.0, plan.trim_ticks[plan.looks]
         if ticks == 0:  # The tube ended before this look.
             return ZERO, is_allowed
-        escape, seconds = load(plan.escape), (plan.age - _first_look(memory, plan)) * TICK
-        on_ray = load(plan.anchor) + seconds * escape
-        push = -share * (load(belief.velocity) - escape + gain * (load(belief.position) - on_ray))
+        estimate = belief.estimate
+        if estimate.age >= bounds.errors.period:
+            return ZERO, False
+        escape, seconds = load(plan.escape), (plan.age - _first_look(memory, plan)) * bounds.tick
+        on_ray, velocity = load(plan.anchor) + seconds * escape, load(estimate.velocity)
+        late = estimate.time - belief.time + bounds.wait * bounds.tick
+        offset = load(estimate.position) - late * velocity - on_ray
+        push = -share * (velocity - escape + gain * offset)
         if plan.looks >= plan.trims:
             push -= period_of(bounds, ticks) * modelled_drift(known.world, bounds, on_ray, escape)
         plan.parts, plan.parts_sent = min(int(norm(push) / bounds.spare_push) + 1, ticks), 0
         store(plan.push, into_ball(push, ticks * bounds.spare_push))
         plan.looks += 1
-        plan.next_look += ticks + bounds.errors.delay
+        plan.next_look += bounds.wait + ticks + bounds.errors.delay
     if plan.parts_sent == plan.parts:
         return ZERO, is_allowed
     plan.parts_sent += 1

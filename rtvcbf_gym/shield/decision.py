@@ -1,21 +1,22 @@
 """The shield's tick, as the simulation and `OnboardShield` both run it.
 
-After `begin`, each tick is `perceive` for a new belief, `program.project`, and `decide`.
+After `begin`, each tick is `locate`, `perceive`, `program.project` and `decide`.
 """
 
 import math
 
-from rtvcbf_gym.constraints.records import KEEP_OFF
-from rtvcbf_gym.physics.belief import Belief
-from rtvcbf_gym.physics.constants import TICK
+from rtvcbf_gym.constraints.records import BY_THRUST, NO_LIMIT
+from rtvcbf_gym.physics.belief import survey
 from rtvcbf_gym.physics.thrusters import pass_through
-from rtvcbf_gym.shield.bounds import OVERTIME, lowest_radius, set_bounds, tick_error
-from rtvcbf_gym.shield.guard import SAVED_TRIES, Decision, can_plan, certify_start, guard
+from rtvcbf_gym.shield.bounds import OVERTIME, lowest_radius, set_bounds
+from rtvcbf_gym.shield.certificate import spare
+from rtvcbf_gym.shield.estimates import allow_for_jitter, carry_forward, expect, expire, is_expected
+from rtvcbf_gym.shield.guard import SAVED_TRIES, Decision, certify_start, guard
 from rtvcbf_gym.shield.records import Memory, ShieldState
-from rtvcbf_gym.shield.settings import CERTIFIED, GUARDED_MODE, NO_ESCAPE, NO_GUARD
+from rtvcbf_gym.shield.settings import CERTIFIED, GUARDED_MODE, NO_AUTHORITY, NO_ESCAPE, NO_GUARD
 from rtvcbf_gym.socp.status import GUARDED
 from rtvcbf_gym.support.jit import inlined
-from rtvcbf_gym.support.vectors import ZERO, Vector, dot, load, norm, store
+from rtvcbf_gym.support.vectors import ZERO, Vector, load, store
 
 # `Memory.blocked` is a running mean over about this many ticks.
 BLOCKED_TICKS = 100
@@ -26,8 +27,9 @@ def begin(shield: ShieldState, mean_anomaly: float) -> None:
     """Forget the last episode. `mean_anomaly` is the target's, or NaN if it is not known."""
     world, memory = shield.known.world, shield.memory
     memory.least_radius = lowest_radius(world, mean_anomaly)
-    memory.end = world.horizon_ticks * TICK + OVERTIME
+    memory.end = world.horizon_ticks * world.tick + OVERTIME
     memory.is_ready = memory.has_remainder = False
+    store(memory.acting, ZERO)
     for command in shield.queue:
         store(command.u, ZERO)
     for track in shield.known.tracks:
@@ -42,47 +44,73 @@ def doubt(memory: Memory) -> None:
 
 
 @inlined
+def _is_prepared(shield: ShieldState) -> bool:
+    return shield.memory.is_ready and shield.memory.bounds.given_theta == shield.settings.theta
+
+
+@inlined
 def prepare(shield: ShieldState) -> None:
     """Before the first guarded tick of an episode, or the first after one under another shield."""
     world, memory = shield.known.world, shield.memory
-    if not (memory.is_ready and memory.bounds.theta == shield.settings.theta):
+    if not _is_prepared(shield):
         set_bounds(world, shield.settings, memory.least_radius, memory.bounds)
         memory.is_ready, memory.certificate = True, NO_ESCAPE
         memory.position_allowance = memory.velocity_allowance = math.inf
         memory.coast, memory.turn, memory.tries_left, memory.blocked = 0, 0, SAVED_TRIES, 0.0
         store(memory.escape, load(world.port_velocity))
         store(memory.carry, ZERO)
+        memory.shortfall, memory.limit = 0.0, NO_LIMIT
+
+
+@inlined
+def resume(shield: ShieldState) -> None:
+    """Before a guarded step, whose belief may have been worked out under another shield."""
+    errors = shield.known.errors
+    if not _is_prepared(shield):
+        prepare(shield)
+        if errors.jitter > 0.0 or shield.known.belief.estimate.age > 0:
+            expire(shield.known)
+
+
+@inlined
+def locate(shield: ShieldState) -> None:
+    """Work out the belief, once the sensors have been read."""
+    known, is_new = shield.known, shield.known.belief.estimate.age == 0
+    if shield.settings.mode == GUARDED_MODE or known.errors.jitter > 0.0 or not is_new:
+        prepare(shield)
+    if not is_new:
+        carry_forward(shield)
+        return
+    survey(known)
+    if known.errors.jitter > 0.0:
+        allow_for_jitter(shield)
 
 
 @inlined
 def perceive(shield: ShieldState) -> bool:
-    """Take in a surveyed belief. Returns whether the last tick ended within its bounds."""
-    if shield.settings.mode != GUARDED_MODE:
-        return True
-    prepare(shield)
-    memory, belief = shield.memory, shield.known.belief
-    moved = load(belief.position) - load(memory.expected_position)
-    sped = load(belief.velocity) - load(memory.expected_velocity)
-    far = memory.position_allowance + belief.position_bound
-    fast = memory.velocity_allowance + belief.velocity_bound
-    if dot(moved, moved) <= far * far and dot(sped, sped) <= fast * fast:
-        return True
-    doubt(memory)
-    return False
+    """Take in a belief. Returns whether the last tick ended within its bounds."""
+    belief, is_guarded = shield.known.belief, shield.settings.mode == GUARDED_MODE
+    if is_guarded and belief.estimate.age == 0 and not is_expected(belief, shield.memory):
+        doubt(shield.memory)
+        return False
+    return True
 
 
 @inlined
-def _expect(belief: Belief, memory: Memory, acting: Vector) -> None:
-    """Note where the next estimate can be, after the push that acts in this tick."""
-    # Where the thrusters can hold a remainder, what fires may differ by two of them.
-    remainders = 0.0 if can_plan(memory) else 4.0 * memory.bounds.rounding
-    size = norm(acting) + remainders
-    reach, speed = belief.reach + belief.position_bound, belief.speed + belief.velocity_bound
-    blur = belief.velocity_bound + remainders + tick_error(memory.bounds, reach, speed, size)
-    store(memory.expected_velocity, load(belief.velocity) + acting)
-    store(memory.expected_position, load(belief.position) + TICK * load(belief.velocity))
-    memory.velocity_allowance = blur
-    memory.position_allowance = belief.position_bound + (blur + size) * TICK + KEEP_OFF
+def margin_of(shield: ShieldState, certificate: int) -> tuple[float, int]:
+    """For a tick with this certificate: the metres that its plan has to spare, and the limit.
+
+    With no plan, they are those of the best that failed.
+    """
+    memory = shield.memory
+    if shield.settings.mode != GUARDED_MODE:
+        return 0.0, NO_LIMIT
+    if certificate == CERTIFIED:
+        margin = spare(shield.known, memory)
+        return margin.metres, margin.limit
+    if certificate == NO_AUTHORITY or memory.shortfall == -math.inf:
+        return 0.0, BY_THRUST
+    return memory.shortfall, memory.limit
 
 
 @inlined
@@ -98,12 +126,12 @@ def decide(shield: ShieldState, u: Vector, status: int) -> Decision:
     if shield.settings.mode != GUARDED_MODE:
         memory.is_ready = False  # Any plan is void once it is not followed.
         memory.has_remainder = known.errors.minimum_impulse > 0.0
-        pass_through(shield.queue, u)
+        store(memory.acting, known.world.push_per_newton * pass_through(shield.queue, u))
         return Decision(u, u, status, NO_GUARD)
     decision = guard(shield, u, status)
     memory.plans[memory.stored].age += 1
     memory.coast = max(0, memory.coast - 1)
     memory.blocked += ((decision.status == GUARDED) - memory.blocked) * (1 / BLOCKED_TICKS)
-    acting = known.world.push_per_newton * pass_through(shield.queue, decision.u)
-    _expect(known.belief, memory, acting)
+    store(memory.acting, known.world.push_per_newton * pass_through(shield.queue, decision.u))
+    expect(known.belief, memory)
     return decision

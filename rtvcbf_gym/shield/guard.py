@@ -8,7 +8,7 @@ from rtvcbf_gym.shield.certificate import Forecast, avoids, follow, forecast
 from rtvcbf_gym.shield.laws import has_authority
 from rtvcbf_gym.shield.program import project
 from rtvcbf_gym.shield.records import Memory, ShieldState
-from rtvcbf_gym.shield.search import search
+from rtvcbf_gym.shield.search import aim_at_port, search
 from rtvcbf_gym.shield.settings import (
     CERTIFIED,
     MODEL_MISMATCH,
@@ -16,14 +16,14 @@ from rtvcbf_gym.shield.settings import (
     NO_AUTHORITY,
     NO_ESCAPE,
 )
-from rtvcbf_gym.shield.steering import standoff, way_out, within_sight
+from rtvcbf_gym.shield.steering import standoff, stopping, way_out, within_sight
 from rtvcbf_gym.socp.status import GUARDED
 from rtvcbf_gym.support.jit import compiled, inlined
 from rtvcbf_gym.support.vectors import ZERO, Vector, dot, into_ball, load, norm, store, unit
 
-# With noisy sensors the pilot's command needs a plan that coasts for this many ticks. If noise then
+# With noisy sensors the pilot's command needs a plan that coasts this long (s). If noise then
 # fails the next few tests, the stored plan burns no fuel.
-RESERVE = 20
+RESERVE = 2.0
 # The most tries for the pilot's command, for each gentler one, and at the start.
 PILOT_TRIES, GENTLER_TRIES, START_TRIES = 24, 4, 2000
 # Tries are earned in each tick, and can be saved up. While there is a plan, a command above a share
@@ -102,11 +102,14 @@ def guard(shield: ShieldState, u: Vector, status: int) -> Decision:
         memory.certificate = _why_not(known, memory)
         return Decision(u, u, status, memory.certificate)
     world, ahead, plan = known.world, _look_ahead(shield), memory.plans[memory.stored]
+    if known.belief.estimate.age >= known.errors.period:
+        return _without_estimates(shield, guarded)
     is_wild = norm(u) >= GENTLE_SHARE * world.max_thrust and memory.certificate == CERTIFIED
     earned = HARD_EARNS if is_wild else GENTLE_EARNS
     memory.tries_left = min(memory.tries_left + earned, SAVED_TRIES)
     is_noisy = known.belief.position_bound + known.belief.velocity_bound > 0.0
-    meant, least_coast, tries = within_sight(shield, u), RESERVE * is_noisy, PILOT_TRIES
+    least_coast = round(RESERVE * world.ticks_per_second) if is_noisy else 0
+    meant, tries = within_sight(shield, u), PILOT_TRIES
 
     for attempt in range(4):
         sent = _in_pulses(known, memory, meant)
@@ -114,6 +117,12 @@ def guard(shield: ShieldState, u: Vector, status: int) -> Decision:
             memory.certificate = CERTIFIED
             return Decision(sent, meant, status if meant == u else guarded, CERTIFIED)
         store(memory.carry, ZERO)
+        # Jitter widens the hold, so the coast into the port must begin farther out.
+        if attempt == 0 and known.errors.jitter > 0.0 and plan.burn > 0:
+            push, has_passed = aim_at_port(known, memory, ahead)
+            if has_passed:
+                sent, memory.certificate = 1.0 / world.push_per_newton * push, CERTIFIED
+                return Decision(sent, sent, guarded, CERTIFIED)
         burn, least_coast, tries = load(memory.escape) - ahead.end.velocity, 0, GENTLER_TRIES
         brake = 1.0 / world.push_per_newton * burn
         if attempt == 0:  # The command, less the part that would lengthen the burn.
@@ -134,6 +143,20 @@ def guard(shield: ShieldState, u: Vector, status: int) -> Decision:
         return _without_a_plan(shield, ahead, u, status, MODEL_MISMATCH)
     memory.certificate = _why_not(known, memory)
     return _without_a_plan(shield, ahead, u, status, memory.certificate)
+
+
+@compiled
+def _without_estimates(shield: ShieldState, status: int) -> Decision:
+    """The stored plan, up to a look. From then on, a stop by dead reckoning."""
+    known, memory = shield.known, shield.memory
+    if memory.certificate == CERTIFIED:
+        push, stands = follow(known, memory)
+        if stands:
+            sent = 1.0 / known.world.push_per_newton * push
+            return Decision(sent, sent, status, CERTIFIED)
+    memory.certificate = _why_not(known, memory)
+    u = project(shield, standoff(shield), stopping(known)).u
+    return Decision(_in_pulses(known, memory, u), u, status, memory.certificate)
 
 
 @compiled

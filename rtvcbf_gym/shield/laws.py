@@ -1,6 +1,6 @@
 """The feedback laws of a plan, and their bounds. Lemmas are those of docs/proof.md.
 
-At a *look*, with nothing on its way to the thrusters, a law reads the estimate and asks for the
+At a *look*, with nothing on its way to the thrusters, a law waits for an estimate, and asks for the
 push -beta (u + k z), where z is the offset from the ray and u the error of the velocity. A hold
 adds the push that cancels the modelled drift. The law spreads that over m ticks at most, and looks
 again when those and the delay have passed.
@@ -10,7 +10,6 @@ import math
 from typing import NamedTuple
 
 from rtvcbf_gym.constraints.records import KEEP_OFF
-from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.shield.records import Bounds
 from rtvcbf_gym.support.jit import compiled, inlined
 
@@ -47,12 +46,15 @@ class Hold(NamedTuple):
 @inlined
 def period_of(bounds: Bounds, ticks: int) -> float:
     """T: from a look with a push of this many ticks to the next."""
-    return (ticks + bounds.errors.delay) * TICK
+    return (bounds.wait + ticks + bounds.errors.delay) * bounds.tick
 
 
 @inlined
-def hold_bounds(bounds: Bounds, law: Law, entry: Entry) -> Hold:
-    """Lemma 6. It is sound for any law, and a law that cannot hold needs infinitely many ticks."""
+def hold_bounds(bounds: Bounds, law: Law, entry: Entry, most: float = math.inf) -> Hold:
+    """Lemma 6. It is sound for any law, and a law that cannot hold needs infinitely many ticks.
+
+    `most` is a bound on the law's pushes, if one is known already.
+    """
     errors, (gain, ticks), look = bounds.errors, law, bounds.hold
     period, share, decay = period_of(bounds, ticks), look.share, look.decay
     kappa = gain * period
@@ -68,14 +70,20 @@ def hold_bounds(bounds: Bounds, law: Law, entry: Entry) -> Hold:
     known = known_per_metre * entry.last_reach + known_per_speed * entry.speed
     left_per_metre = period * bounds.misfit_per_metre + bounds.uneven_theta * known_per_metre
     left_per_speed = period * bounds.misfit_per_speed + bounds.uneven_theta * known_per_speed
-    ripple = 0.5 * (1.0 + kappa) * known + (bounds.ripple if ticks > 1 else 0.0)
+    sent = min(ticks * bounds.full_push, most + (ticks + 1) * bounds.rounding)
+    shifted = bounds.shift * (1.0 + bounds.theta) * sent / period
+    ripple = (1.0 + kappa) * (0.5 * known + shifted) + (bounds.ripple if ticks > 1 else 0.0)
 
     # The offset and the slip are affine in the level, and the noise n and the drift j in those.
-    offset = entry.speed * period + lag * entry.slip + ripple * per_gain
+    offset = entry.speed * period + lag * entry.slip + ripple * per_gain + bounds.twin_offset
     slip = (1.0 + 2.0 * gain * lag) * entry.slip + 2.0 * ripple + 0.5 * known
     offset_per_level, slip_per_level = (1.0 + gap) * per_gain, 2.0 * (1.0 + gap)
-    noise_per_metre = errors.velocity_per_metre + gain * errors.position_per_metre
-    noise = errors.velocity + gain * errors.position + noise_per_metre * offset
+    stretch = 1.0 + gain * bounds.lateness
+    stale = stretch * bounds.lateness / period  # the noise that a late estimate has of K + j
+    per_drift += per_noise * stale
+    noise_per_metre = stretch * errors.velocity_per_metre + gain * errors.position_per_metre
+    noise = stretch * errors.velocity + gain * errors.position + noise_per_metre * offset
+    noise += stale * known + stretch * bounds.unfinished + 2.0 * gain * bounds.twin_offset
     per_offset, per_slip = period * bounds.drift_per_metre, period * bounds.drift_per_speed
     drift = period * bounds.disturbance + left_per_speed * entry.speed
     drift += per_offset * offset + per_slip * slip
@@ -96,6 +104,7 @@ def hold_bounds(bounds: Bounds, law: Law, entry: Entry) -> Hold:
     first_pull = first + added + left_per_metre * entry.first_reach + drift_per_level * first
     last_pull = last + added + left_per_metre * entry.last_reach + drift_per_level * last
     most_noise = noise + noise_per_metre * (entry.last_reach + offset_per_level * last)
+    most_noise += stale * (drift + left_per_metre * entry.last_reach + drift_per_level * last)
     most_push = known + share * (last + excess + most_noise)
     return Hold(
         first_pull * per_gain, last_pull * per_gain,
@@ -115,9 +124,10 @@ def choose_hold(bounds: Bounds, entry: Entry) -> tuple[Law, Hold]:
     errors, theta, look = bounds.errors, bounds.theta, bounds.hold
     position = errors.position + errors.position_per_metre * entry.first_reach
     velocity = errors.velocity + errors.velocity_per_metre * entry.first_reach + bounds.rounding
+    velocity += bounds.unfinished
     known = bounds.drift_per_metre * entry.last_reach + bounds.drift_per_speed * entry.speed
     drift = bounds.disturbance + (theta + 0.2) * known + bounds.drift_per_speed * entry.slip
-    share, loss, thrust = look.share, 1.0 - look.decay, bounds.spare_push * (1 / TICK)
+    share, loss, thrust = look.share, 1.0 - look.decay, bounds.spare_push * bounds.ticks_per_second
     spare = max(0.1, 1.0 - (known + share * drift / loss) / thrust)  # as a share of the thrust
     moving = (velocity + drift) * period_of(bounds, 1)
     weight = moving / (moving + 0.075 * (1.0 - theta * theta) * position)
@@ -125,7 +135,7 @@ def choose_hold(bounds: Bounds, entry: Entry) -> tuple[Law, Hold]:
     affordable = 0.85 * spare * thrust / ((look.per_noise + 1.0) * share * position + KEEP_OFF)
 
     pushes = share * (1.1 * entry.slip + 3.5 * velocity) / bounds.spare_push
-    ticks = int((pushes + (1.0 - spare) * errors.delay) / spare) + 1
+    ticks = int((pushes + (1.0 - spare) * (bounds.wait + errors.delay)) / spare) + 1
     for attempt in range(HOLD_TRIES):
         period = period_of(bounds, ticks)
         gain = min(0.5 * part * loss / period, affordable * period)
@@ -133,12 +143,14 @@ def choose_hold(bounds: Bounds, entry: Entry) -> tuple[Law, Hold]:
         level += period * (known + 2.0 * drift / loss)
         least = look.per_noise * errors.velocity_per_metre + period * bounds.drift_per_metre / loss
         law = Law(min(gain, max(2.0 * level / entry.offset, 8.0 * least)), ticks)
-        hold = hold_bounds(bounds, law, entry)
+        hold = hold_bounds(bounds, law, entry, math.inf)
         if not ticks < hold.ticks_needed < math.inf:
             break
         ticks = math.ceil(hold.ticks_needed)
         if attempt > 0:  # Thrust is short, and a lower gain takes less of it.
             part, affordable = 0.85 * part, 0.85 * affordable
+    if bounds.shift > 0.0 and hold.ticks_needed <= law.ticks:  # Smaller pushes are shifted less.
+        hold = hold_bounds(bounds, law, entry, hold.ticks_needed * bounds.spare_push)
     return law, hold
 
 

@@ -13,8 +13,7 @@ from rtvcbf_gym.support.checks import Floats
 from rtvcbf_gym.support.vectors import Stored
 
 # A coast is bounded in pieces, each with the drift at its own start.
-COAST_PIECE, COAST_PIECES = 150, 4  # ticks, and their most
-LONGEST_COAST = COAST_PIECE * COAST_PIECES
+COAST_PIECE, COAST_PIECES = 15.0, 4  # seconds, and their most
 MOST_LEGS = COAST_PIECES + 4  # with the command, the burn, the trim and the hold
 MOST_TRIMS = 16
 
@@ -42,8 +41,20 @@ class Look:
 class Bounds:
     """What holds throughout an episode. A push is a change of velocity that is asked for."""
 
-    theta: float  # for which they were worked out
+    given_theta: float  # for which they were worked out
     errors: Errors
+    tick: float
+    ticks_per_second: float
+    coast_piece: int  # in ticks
+    # Lemma 0.
+    theta: float  # with the jitter counted in
+    shift: float  # sigma: the most by which a command begins to act off its tick
+    twin_speed: float  # how far the twin's velocity can be from the craft's
+    twin_offset: float  # and its position
+    # A look's estimate.
+    wait: int  # the most ticks until it comes
+    lateness: float  # the most seconds between it and the look
+    unfinished: float  # the doubt about how much of the last push has acted by then
     full_push: float  # B: of one tick at full thrust
     pulse: float  # mu: the least push that an axis fires
     rounding: float  # g: the most that rounding to whole pulses changes a push
@@ -79,7 +90,7 @@ class Plan:
     # How far it has been flown.
     age: int  # ticks since its command
     looks: int
-    next_look: int  # its age
+    next_look: int  # its age when it has waited for its next look's estimate
     push: Stored  # of the last look
     parts: int  # the ticks that it is spread over
     parts_sent: int
@@ -95,6 +106,7 @@ class Memory:
     end: float  # the time up to which a tube must be clear
     certificate: int  # `CERTIFIED` if the stored plan is sound, and otherwise why not
     stored: int  # the stored plan's place in `plans`; the other is on trial
+    acting: Stored  # the push that acted in the last tick
     carry: Stored  # the force that has not yet added up to a whole pulse
     # What the next estimate must be near.
     expected_position: Stored
@@ -104,6 +116,8 @@ class Memory:
     # The search's.
     coast: int  # of its best plan so far
     escape: Stored
+    shortfall: float  # that plan's margin, if it failed
+    limit: int  # and what it failed by
     turn: int
     tries_left: float
     blocked: float  # the share of the last few seconds in which it overruled the pilot

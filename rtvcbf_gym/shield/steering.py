@@ -2,7 +2,7 @@
 
 import math
 
-from rtvcbf_gym.physics.constants import TICK
+from rtvcbf_gym.physics.belief import Situation
 from rtvcbf_gym.physics.geometry import half_width, read_cone
 from rtvcbf_gym.shield.records import ShieldState
 from rtvcbf_gym.shield.settings import GUARDED_MODE, NO_AUTHORITY
@@ -23,7 +23,8 @@ SIGHT_SHARE = 0.5
 @inlined
 def _braking(shield: ShieldState) -> float:
     """The least deceleration (m/s²) that full thrust gives."""
-    return (1.0 - shield.settings.theta) * shield.memory.bounds.full_push * (1 / TICK)
+    bounds = shield.memory.bounds
+    return (1.0 - shield.settings.theta) * bounds.full_push * bounds.ticks_per_second
 
 
 @inlined
@@ -34,7 +35,7 @@ def standoff(shield: ShieldState) -> float:
     world, errors, belief, _ = shield.known
     theta, pace = shield.settings.theta, min(belief.speed, world.docking_speed)
     width = half_width(world, max(0.0, -load(belief.position).x))
-    moving = 0.3 * pace * pace / _braking(shield) + pace * TICK * theta
+    moving = 0.3 * pace * pace / _braking(shield) + pace * world.tick * theta
     noise = belief.position_bound / math.sqrt(1.0 - theta * theta)
     noise *= 1.0 + BLOCKED_STANDOFF * shield.memory.blocked
     return min(REST_STANDOFF, REST_SHARE * width) + moving + noise + errors.debris_position
@@ -51,13 +52,21 @@ def within_sight(shield: ShieldState, u: Vector) -> Vector:
         return u
     sight = SIGHT_SHARE * (world.detection_range - belief.position_bound - errors.debris_position)
     braking = _braking(shield)
-    late = braking * (errors.delay + 1) * TICK / (1.0 - shield.settings.theta)
+    late = braking * (errors.delay + 1) * world.tick / (1.0 - shield.settings.theta)
     most = math.sqrt(late * late + 2.0 * braking * max(0.0, sight)) - late
     most = max(most, 0.2 * world.docking_speed + 2.0 * belief.velocity_bound)
     heading = 1.0 / belief.speed * load(belief.velocity)
     allowed = (most - belief.speed) / ((errors.delay + 2) * world.push_per_newton)
     excess = dot(u, heading) - max(allowed, -world.max_thrust)
     return into_ball(u - excess * heading, world.max_thrust) if excess > 0.0 else u
+
+
+@inlined
+def stopping(known: Situation) -> Vector:
+    """The force that brings the craft to rest against the port, with no overshoot."""
+    world, share = known.world, 0.25 / (known.errors.delay + 1)
+    change = load(world.port_velocity) - load(known.belief.velocity)
+    return into_ball(share / world.push_per_newton * change, world.max_thrust)
 
 
 @inlined

@@ -8,12 +8,11 @@ import math
 from typing import NamedTuple
 
 from rtvcbf_gym.constraints.records import KEEP_OFF, Leg
-from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.records import World
 from rtvcbf_gym.shield.bounds import modelled_drift, unknown_over
 from rtvcbf_gym.shield.laws import Entry, choose_hold, period_of
 from rtvcbf_gym.shield.pulses import rounded
-from rtvcbf_gym.shield.records import COAST_PIECE, LONGEST_COAST, MOST_TRIMS, Bounds, Memory, Plan
+from rtvcbf_gym.shield.records import COAST_PIECES, MOST_TRIMS, Bounds, Memory, Plan
 from rtvcbf_gym.support.jit import compiled, inlined
 from rtvcbf_gym.support.vectors import ZERO, Vector, load, norm, norm_bound, store
 
@@ -33,21 +32,29 @@ class Prediction(NamedTuple):
     velocity_error: float
 
 
+@inlined
+def _widen_for_craft(bounds: Bounds, leg: Leg) -> None:
+    """Lemma 0: make a leg that holds the twin hold the craft."""
+    leg.radius += bounds.twin_offset
+    leg.speed += bounds.twin_speed
+
+
 @compiled
 def fly_open_loop(
     world: World, bounds: Bounds, before: Prediction, push: Vector, ticks: int, leg: Leg
 ) -> Prediction:
     """Lemma 3: the same push acts in each of these ticks. Writes the leg, and predicts its end."""
     time, p, v, far, fast = before
-    seconds, drift = ticks * TICK, modelled_drift(world, bounds, p, v)
-    thrust, speed = norm(push) * (1 / TICK), norm_bound(v)
+    seconds, drift = ticks * world.tick, modelled_drift(world, bounds, p, v)
+    thrust, speed = norm(push) * world.ticks_per_second, norm_bound(v)
     steady = bounds.disturbance + bounds.drift_per_metre * seconds * speed
     steady += bounds.misfit_per_metre * norm_bound(p) + bounds.misfit_per_speed * speed
     strayed = fast + seconds * ((1.0 + bounds.theta) * thrust + norm_bound(drift))
-    unknown = bounds.theta * thrust + unknown_over(bounds, seconds, steady, far, strayed)
+    ripple = bounds.shift * (1.0 + bounds.theta) * thrust
+    unknown = bounds.theta * thrust + unknown_over(bounds, seconds, steady, far, strayed + ripple)
 
-    change = seconds * (1 / TICK * push + drift)
-    mean, widening = v + 0.5 * change, fast + 0.5 * seconds * unknown
+    change = seconds * (world.ticks_per_second * push + drift)
+    mean, widening = v + 0.5 * change, fast + 0.5 * seconds * unknown + ripple
     after = Prediction(
         time + seconds, p + seconds * mean, v + change,
         far + seconds * widening, fast + seconds * unknown,
@@ -59,6 +66,7 @@ def fly_open_loop(
     leg.radius, leg.widening = far + 0.125 * seconds * norm(change), widening
     leg.speed = norm(v - resting) + fast
     leg.speed_change = (norm(after.velocity - resting) + after.velocity_error - leg.speed) / seconds
+    _widen_for_craft(bounds, leg)
     return after
 
 
@@ -78,24 +86,39 @@ def _add_leg(world: World, memory: Memory, plan: Plan) -> bool:
         leg.duration = 0.0 if back >= 0.0 else -back / (advance - leg.widening)
         return True
     front = x + leg.radius + KEEP_OFF + (advance + leg.widening) * leg.duration
+    if memory.bounds.shift > 0.0:  # It must be out of range for so long that a call sees it.
+        seconds = world.tick + memory.bounds.shift
+        earlier = front - seconds * (advance + leg.widening)
+        front = max(front, earlier) if seconds <= leg.duration else 0.0
     return is_last or front < -world.max_range
+
+
+@inlined
+def _trim_noise(bounds: Bounds, reach: float, speed: float) -> float:
+    """The error of a look's velocity, for a craft within this range and speed at the look."""
+    errors, seconds, drifted = bounds.errors, bounds.lateness, 0.0
+    if seconds > 0.0:
+        reach, speed = reach + bounds.twin_offset, speed + 2.0 * bounds.twin_speed
+        drifted = seconds * unknown_over(bounds, seconds, bounds.disturbance, reach, speed)
+        reach += seconds * (speed + drifted)
+    return errors.velocity + errors.velocity_per_metre * reach + drifted + bounds.unfinished
 
 
 @inlined
 def _trim(world: World, bounds: Bounds, plan: Plan, before: Prediction) -> Prediction:
     """Lemma 5: looks with no gain, for as long as they pay. Writes their leg."""
     time, anchor, escape, offset, slip = before
-    errors, share, speed = bounds.errors, bounds.trim.share, norm(escape)
+    share, speed = bounds.trim.share, norm(escape)
     q, r, loss = bounds.trim.q, bounds.trim.r, 1.0 - bounds.trim.decay
     per_push, rounding = share / bounds.spare_push, bounds.rounding / share
     reach, seconds, most = norm(anchor), 0.0, slip
     while plan.trims < MOST_TRIMS:
-        noise = errors.velocity + errors.velocity_per_metre * (reach + offset)
+        noise = _trim_noise(bounds, reach + offset, speed + slip)
         ticks = int(per_push * (slip + noise)) + 1
         period = period_of(bounds, ticks)
         steady = bounds.disturbance + bounds.drift_per_metre * (reach + speed * period)
         steady += bounds.drift_per_speed * speed
-        fastest = slip + bounds.ripple
+        fastest = slip + bounds.ripple + bounds.twin_speed
         drift = period * unknown_over(bounds, period, steady, offset, fastest)
         noise += rounding
         after = math.sqrt(q * slip * slip + r * noise * noise) + drift
@@ -111,6 +134,7 @@ def _trim(world: World, bounds: Bounds, plan: Plan, before: Prediction) -> Predi
     store(leg.start, anchor)
     store(leg.velocity, escape)
     leg.speed, leg.speed_change = norm(escape - load(world.resting_velocity)) + most, 0.0
+    _widen_for_craft(bounds, leg)
     return Prediction(time + seconds, anchor + seconds * escape, escape, offset, slip)
 
 
@@ -124,7 +148,7 @@ def _hold_time(world: World, memory: Memory, start: Prediction) -> float:
     elif advance < 0.0:
         width = 2.0 * start.position_error + 0.2 * world.max_range
         seconds = min(seconds, (world.max_range - depth + width) / -advance)
-    return (max(0, math.ceil(seconds * (1 / TICK))) + 1) * TICK
+    return (max(0, math.ceil(seconds * world.ticks_per_second)) + 1) * world.tick
 
 
 @inlined
@@ -145,6 +169,7 @@ def _hold(world: World, memory: Memory, plan: Plan, start: Prediction) -> bool:
     leg.radius, leg.widening = hold.first_radius, (hold.last_radius - hold.first_radius) / seconds
     leg.speed = norm(escape - load(world.resting_velocity)) + first_slip
     leg.speed_change = (last_slip - first_slip) / seconds
+    _widen_for_craft(memory.bounds, leg)
     return hold.ticks_needed <= law.ticks
 
 
@@ -157,17 +182,17 @@ def lay(world: World, memory: Memory, plan: Plan, start: Prediction, push: Vecto
     """
     bounds, escape = memory.bounds, load(plan.escape)
     plan.leg_count, plan.burn, plan.trims, plan.hold_ticks = 0, 0, 0, 0
-    plan.coast = min(max(plan.coast, 0), LONGEST_COAST)
+    plan.coast = min(max(plan.coast, 0), COAST_PIECES * bounds.coast_piece)
     now = fly_open_loop(world, bounds, start, push, 1, plan.legs[0])
     if _add_leg(world, memory, plan):
         return math.inf
-    for done in range(0, plan.coast, COAST_PIECE):
-        ticks = min(COAST_PIECE, plan.coast - done)
+    for done in range(0, plan.coast, bounds.coast_piece):
+        ticks = min(bounds.coast_piece, plan.coast - done)
         now = fly_open_loop(world, bounds, now, ZERO, ticks, plan.legs[plan.leg_count])
         if _add_leg(world, memory, plan):
             return math.inf
 
-    drift = TICK * modelled_drift(world, bounds, now.position, now.velocity)
+    drift = world.tick * modelled_drift(world, bounds, now.position, now.velocity)
     change, spare = escape - now.velocity, bounds.spare_push - norm(drift)
     if not spare > 0.0:
         return -math.inf

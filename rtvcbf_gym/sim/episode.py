@@ -7,15 +7,15 @@ from rtvcbf_gym.constraints.table import judge
 from rtvcbf_gym.observations.scales import Output
 from rtvcbf_gym.observations.table import observe
 from rtvcbf_gym.physics.barriers import read, remember
-from rtvcbf_gym.physics.belief import survey
-from rtvcbf_gym.physics.constants import TICKS_PER_SECOND
-from rtvcbf_gym.physics.dynamics import drift, fly_tick, frame_of
+from rtvcbf_gym.physics.dynamics import drift, fly_piece, frame_of
 from rtvcbf_gym.physics.events import path_of
+from rtvcbf_gym.physics.jitter import call_time, cut_tick
 from rtvcbf_gym.physics.noise import DISTURBANCE, HOSTILE, start_noise, to_safety, wander
 from rtvcbf_gym.physics.orbit import start_orbit
-from rtvcbf_gym.physics.perturbations import PERTURBATION_DRAWS, start_perturbation
-from rtvcbf_gym.physics.records import FIRST_DEBRIS
-from rtvcbf_gym.shield.decision import perceive
+from rtvcbf_gym.physics.perturbations import PERTURBATION_DRAWS, start_perturbation, thrust_error
+from rtvcbf_gym.physics.records import EARLY, FIRST_DEBRIS, LATE, OWN, Piece
+from rtvcbf_gym.physics.thrusters import fire
+from rtvcbf_gym.shield.decision import locate, perceive
 from rtvcbf_gym.shield.settings import CERTIFIED, MODEL_MISMATCH, NEW_DEBRIS
 from rtvcbf_gym.sim.records import Copy, Plant
 from rtvcbf_gym.sim.reward import score
@@ -48,7 +48,7 @@ def start_plant(copy: Copy, values: Floats) -> None:
     store(craft.position, p)
     store(craft.velocity, v)
     store(craft.unfired, ZERO)
-    craft.time, craft.ticks = 0.0, 0
+    craft.time, craft.ticks, craft.switch, craft.pieces[OWN].span = 0.0, 0, 0.0, world.tick
     for command in line:
         store(command.u, ZERO)
     start_orbit(world, craft.target, values[mean_anomaly_place(n)])
@@ -71,7 +71,7 @@ def start_plant(copy: Copy, values: Floats) -> None:
 @inlined
 def clear_log(copy: Copy) -> None:
     log = copy.log
-    log.clearance_debris = log.clearance_los = math.inf
+    log.clearance_debris = log.clearance_los = log.spare_speed = math.inf
     log.delta_v = log.peak_thrust = log.correction = log.required_thrust = log.duration = 0.0
     log.status, log.certificate, log.unseen_hits = PASSED, CERTIFIED, 0
     store(copy.tick.applied, ZERO)
@@ -86,30 +86,22 @@ def _disturbance(plant: Plant) -> Vector:
 
 
 @inlined
-def move(copy: Copy) -> None:
-    """Fly one tick under what fired and its error, log it, and end the episode if it is over."""
+def _fly(copy: Copy, piece: Piece, is_last: bool) -> None:
+    """Fly one piece of a tick, log it, and end the episode if it is over."""
     (world, craft, barriers, _), _, task, tick, log = copy
-    fired = load(tick.fired)
-    force = fired + load(tick.w)
-    if world.errors.disturbance > 0.0:
-        force += world.errors.disturbance * world.mass * _disturbance(copy.plant)
-    arc = fly_tick(world, craft, force)
-    craft.ticks += 1
-    craft.time = craft.ticks / TICKS_PER_SECOND
+    fired, outcome = load(piece.fired), RUNNING
+    arc = fly_piece(world, craft, fired + load(piece.w) + load(craft.disturbance), piece.span)
+    craft.time = call_time(world, craft, craft.ticks) if is_last else craft.time + piece.span
     path = path_of(arc, craft)
     if path.touched:
         craft.time = path.time
         store(craft.position, path.position)
         store(craft.velocity, path.velocity)
-
-    outcome = TIMEOUT if craft.ticks >= world.horizon_ticks else RUNNING
-    if path.position.x < -world.max_range:
+    if is_last and path.position.x < -world.max_range:
         outcome = OUT_OF_RANGE
+    elif is_last and craft.ticks >= world.horizon_ticks:
+        outcome = TIMEOUT
     log.outcome = judge(Flight(world, barriers, path, task.terminate_on_violation), log, outcome)
-    log.status = max(log.status, tick.status)
-    log.certificate = max(log.certificate, tick.certificate)
-    if log.unseen_hits > 0 and log.certificate == CERTIFIED:
-        log.certificate = NEW_DEBRIS
 
     size, span = norm(fired), path.span
     log.duration += span
@@ -120,11 +112,46 @@ def move(copy: Copy) -> None:
 
 
 @inlined
+def move(copy: Copy) -> None:
+    """Fly up to the next call, under what fired and its error."""
+    (world, craft, barriers, line), _, _, tick, log = copy
+    if world.errors.disturbance > 0.0:
+        store(craft.disturbance, world.errors.disturbance * world.mass * _disturbance(copy.plant))
+    first = last = OWN
+    if world.errors.jitter > 0.0:
+        cut_tick(world, craft, barriers, line)
+        first = LATE if craft.pieces[LATE].span > 0.0 else OWN
+        last = EARLY if craft.pieces[EARLY].span > 0.0 else OWN
+    craft.ticks += 1
+    for i in range(first, last + 1):
+        _fly(copy, craft.pieces[i], i == last)
+        if log.outcome != RUNNING:
+            break
+    log.status = max(log.status, tick.status)
+    log.certificate = max(log.certificate, tick.certificate)
+    if log.unseen_hits > 0 and log.certificate == CERTIFIED:
+        log.certificate = NEW_DEBRIS
+
+
+@inlined
+def actuate(plant: Plant, u: Vector) -> None:
+    """Send a command, and work out what fires in this tick."""
+    world, craft, barriers, line = plant
+    late, own = craft.pieces[LATE], craft.pieces[OWN]
+    if world.errors.jitter > 0.0:
+        store(late.fired, load(own.fired))
+        store(late.w, load(own.w))
+    fired = fire(world, craft, line, u)
+    store(own.fired, fired)
+    store(own.w, thrust_error(world, craft, barriers, fired))
+
+
+@inlined
 def look(copy: Copy) -> None:
     """Give the shield a new belief. It reports a tick that did not end as its bounds allow."""
     known, log = copy.shield.known, copy.log
     sense(copy.plant, known.belief, known.tracks)
-    survey(known)
+    locate(copy.shield)
     was_whole_tick = load(copy.plant.craft.position).x < 0.0
     if not perceive(copy.shield) and was_whole_tick:
         log.certificate = max(log.certificate, MODEL_MISMATCH)
@@ -135,9 +162,11 @@ def close_step(copy: Copy, last_x: float) -> None:
     (world, craft, _, _), shield, task, _, log = copy
     log.delta_v /= world.mass
     log.correction *= 1.0 / log.duration
-    log.cost = 1.0 if min(log.clearance_debris, log.clearance_los) < 0.0 else 0.0
+    log.cost = 1.0 if min(log.clearance_debris, log.clearance_los, log.spare_speed) < 0.0 else 0.0
     if log.certificate == CERTIFIED and (log.cost > 0.0 or log.outcome == HARD_CONTACT):
         log.certificate = MODEL_MISMATCH  # An assumption failed, by less than the sensors show.
+    if log.certificate != CERTIFIED:
+        log.margin = min(log.margin, 0.0)
     advance = load(craft.position).x - last_x
     score(world, task, log, advance, shield.settings.correction_penalty)
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from rtvcbf_gym.constraints.records import RUNNING
 from rtvcbf_gym.physics.noise import INSIDE
+from rtvcbf_gym.physics.records import OWN
 from rtvcbf_gym.sim import kernels
 from rtvcbf_gym.sim.kernels import CLOSE, GUARD, LOOK, MOVE, OPEN, PROJECT
 from rtvcbf_gym.sim.layout import Batch
@@ -48,7 +49,8 @@ def restored_on_error(arrays: Sequence[Any]) -> Iterator[None]:
 
 
 def _step_copy(batch: Batch, shields: Any, i: int, actions: Floats, hooks: Hooks) -> None:
-    data, tick, craft, n = tuple(batch), batch.ticks[i], batch.crafts[i], actions.shape[1]
+    data, craft, n = tuple(batch), batch.crafts[i], actions.shape[1]
+    piece = craft["pieces"][OWN]
 
     def run(stages: int) -> None:
         kernels.step_copies(i, i + 1, stages, actions, data, shields)
@@ -61,7 +63,7 @@ def _step_copy(batch: Batch, shields: Any, i: int, actions: Floats, hooks: Hooks
             _solve_outside(batch, i, *kernels.pose_rows(i, data, shields), hooks.solver)
         run(GUARD)
         if hooks.perturbation is not None:
-            tick["w"][:n] = _thrust_error(hooks.perturbation, craft, tick["fired"][:n].copy())
+            piece["w"][:n] = _thrust_error(hooks.perturbation, craft, piece["fired"][:n].copy())
         run(MOVE)
         if hooks.navigation_error is not None:
             errors = state_error(hooks.navigation_error, batch.world, craft["time"], _state(craft))

@@ -8,9 +8,7 @@ import math
 from typing import Any
 
 from rtvcbf_gym.constraints.records import RUNNING
-from rtvcbf_gym.physics.perturbations import thrust_error
-from rtvcbf_gym.physics.thrusters import fire
-from rtvcbf_gym.shield.decision import begin, certify, decide, prepare
+from rtvcbf_gym.shield.decision import begin, certify, decide, margin_of, resume
 from rtvcbf_gym.shield.program import force_of, pose, project, theta_of
 from rtvcbf_gym.shield.settings import GUARDED_MODE, NO_AUTHORITY, NO_SHIELD
 from rtvcbf_gym.shield.state import ShieldArrays, state_of
@@ -42,7 +40,7 @@ def copy_of(arrays: tuple[Any, ...], shields: Any, i: int) -> Copy:
 
 @inlined
 def _run_tick(copy: Copy, stages: int, is_last: bool) -> None:
-    (world, craft, barriers, line), shield, _, tick, log = copy
+    plant, shield, _, tick, log = copy
     is_shielded = shield.settings.mode != NO_SHIELD
     if stages & PROJECT:
         u, tick.status = load(tick.wanted), PASSED
@@ -52,15 +50,16 @@ def _run_tick(copy: Copy, stages: int, is_last: bool) -> None:
         store(tick.u, u)
     if stages & GUARD:
         u, meant, tick.status, tick.certificate = decide(shield, load(tick.u), tick.status)
-        fired = fire(world, craft, line, u)
         store(tick.u, u)
         store(tick.meant, meant)
-        store(tick.fired, fired)
-        store(tick.w, thrust_error(world, craft, barriers, fired))
+        episode.actuate(plant, u)
     if stages & MOVE:
         episode.move(copy)
-    # With no shield, nothing reads the sensors before the step's end.
-    if stages & LOOK and (is_shielded or is_last or log.outcome != RUNNING):
+    is_last |= log.outcome != RUNNING
+    if stages & MOVE and is_last:
+        log.margin, log.limit = margin_of(shield, tick.certificate)
+    # With no shield, only the last estimate of a step is read.
+    if stages & LOOK and (is_shielded or is_last or plant.world.errors.period > 1):
         episode.look(copy)
 
 
@@ -74,6 +73,7 @@ def start_copies(indices: Any, values: Floats, arrays: tuple[Any, ...], shields:
         begin(copy.shield, copy.plant.craft.target.first_mean_anomaly)
         episode.look(copy)
         copy.log.certificate = certify(copy.shield)
+        copy.log.margin, copy.log.limit = margin_of(copy.shield, copy.log.certificate)
         if copy.log.certificate == NO_AUTHORITY:
             powerless = i
         episode.report(copy, batch.vectors[i], batch.observations[i])
@@ -99,8 +99,8 @@ def step_copies(
                 continue
             store(copy.tick.wanted, force_of(copy.plant.world, action))
             episode.clear_log(copy)
-            if copy.shield.settings.mode == GUARDED_MODE:  # The last step may have had another.
-                prepare(copy.shield)
+            if copy.shield.settings.mode == GUARDED_MODE:
+                resume(copy.shield)
         ticks = copy.task.ticks_per_step if stages == WHOLE_STEP else 1
         for count in range(ticks):
             _run_tick(copy, stages, count + 1 == ticks)

@@ -57,7 +57,7 @@ def new_batch(scenario: Scenario, task: Any, thetas: Floats, observation_size: i
         task=task,
         crafts=fill(records(Craft, count), dimensions=n, theta=thetas),
         barriers=barriers,
-        lines=records(Command, count, scenario.thrusters.delay_ticks),
+        lines=records(Command, count, scenario.delay_ticks),
         ticks=records(Tick, count),
         logs=records(Log, count),
         vectors=np.zeros((count, places(n).estimate.stop)),

@@ -45,6 +45,8 @@ class Log(Findings):
     certificate: int
     correction: float
     required_thrust: float
+    margin: float
+    limit: int
     duration: float
 
 
@@ -54,8 +56,6 @@ class Tick:
     wanted: Stored  # the policy's command
     u: Stored  # the shield's
     meant: Stored  # the same, before the guard gathered it into whole pulses
-    fired: Stored  # the thrusters'
-    w: Stored  # its error
     applied: Stored  # the shield's commands in this step, as an impulse
     status: int
     certificate: int

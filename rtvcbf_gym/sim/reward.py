@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from rtvcbf_gym.constraints.records import DOCKED, RUNNING, TIMEOUT
-from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.records import World
 from rtvcbf_gym.sim.records import Log, Task
 from rtvcbf_gym.support.checks import InputError, check_name, check_non_negative
@@ -39,7 +38,7 @@ def score(world: World, task: Task, log: Log, advance: float, correction_penalty
     )
     log.reward_progress = task.progress_weight * advance / task.scales.length
     log.reward_fuel = -task.fuel_weight * log.delta_v / (FUEL_UNIT * world.docking_speed)
-    log.reward_time = -task.time_weight * log.duration / (world.horizon_ticks * TICK)
+    log.reward_time = -task.time_weight * log.duration / (world.horizon_ticks * world.tick)
     log.reward_docking = task.docking_weight if log.outcome == DOCKED else 0.0
     log.reward_failure = -task.failure_weight if failed else 0.0
     log.reward_correction = -correction_penalty * log.correction

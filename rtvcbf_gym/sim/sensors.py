@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from rtvcbf_gym.physics.barriers import radius_at
-from rtvcbf_gym.physics.belief import Belief, Track
+from rtvcbf_gym.physics.belief import Belief, Track, take_estimate
 from rtvcbf_gym.physics.noise import GIVEN, HOSTILE, POSITION, TRACKS, VELOCITY, to_safety, wander
 from rtvcbf_gym.physics.records import FIRST_DEBRIS
 from rtvcbf_gym.sim.records import Plant
@@ -41,17 +41,29 @@ def _sense_cluster(plant: Plant, i: int, track: Track) -> None:
 
 
 @inlined
-def sense(plant: Plant, belief: Belief, tracks: Sequence[Track]) -> None:
+def _sense_craft(plant: Plant, belief: Belief) -> None:
     craft, errors = plant.craft, plant.world.errors
     sizes = (
         errors.position + errors.position_per_metre + errors.velocity + errors.velocity_per_metre
     )
     if sizes > 0.0 and craft.state_shape != GIVEN:
         _draw_state_error(plant)
-    belief.time, belief.inverse_radius = craft.time, craft.target.inverse_radius
+    position = load(craft.position) + load(craft.position_error)
+    take_estimate(belief, craft.time, position, load(craft.velocity) + load(craft.velocity_error))
+
+
+@inlined
+def sense(plant: Plant, belief: Belief, tracks: Sequence[Track]) -> None:
+    """The tracks come at every tick, and an estimate once in each period and at a contact."""
+    world, craft = plant.world, plant.craft
+    has_touched, period = load(craft.position).x >= 0.0, world.errors.period
+    if period == 1 or craft.ticks % period == 0 or has_touched:
+        _sense_craft(plant, belief)
+    else:
+        belief.estimate.age += 1
+    belief.time = craft.time if has_touched else craft.ticks / world.ticks_per_second
+    belief.inverse_radius = craft.target.inverse_radius
     belief.rate, belief.rate_change = craft.target.rate, craft.target.rate_change
-    store(belief.position, load(craft.position) + load(craft.position_error))
-    store(belief.velocity, load(craft.velocity) + load(craft.velocity_error))
     for i in range(len(tracks)):
         tracks[i].known = plant.barriers[FIRST_DEBRIS + i].detected
         if tracks[i].known:

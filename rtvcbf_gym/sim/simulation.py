@@ -8,7 +8,7 @@ import numpy as np
 
 from rtvcbf_gym.observations.scales import scales
 from rtvcbf_gym.observations.table import DEFAULT_OBSERVATION, OBSERVATIONS
-from rtvcbf_gym.physics.constants import TICKS_PER_SECOND, whole_ticks
+from rtvcbf_gym.physics.constants import whole_ticks
 from rtvcbf_gym.physics.noise import GIVEN, SHAPES
 from rtvcbf_gym.physics.perturbations import NONE, PERTURBATIONS
 from rtvcbf_gym.physics.records import CONE, FIRST_DEBRIS
@@ -62,7 +62,7 @@ class Simulation:
         scenario: ScenarioSource | Mapping[str, Any] = "random",
         theta: float | Sequence[float] = 0.75,
         perturbation: str | Perturbation = "mixed",
-        policy_period: float = 1.0,
+        policy_period: float | None = None,
         terminate_on_violation: bool = True,
         reward_weights: Mapping[str, float] | None = None,
         navigation_error: str | NavigationError = "mixed",
@@ -71,7 +71,8 @@ class Simulation:
     ) -> None:
         self.count, self.scenario = count, scenario_of(scenario)
         self.places = places(self.scenario.dimensions)
-        self.has_estimate = self.scenario.navigation.has_state_error
+        self.has_estimate = self.scenario.navigation.has_state_error or self.scenario.has_gaps
+        self.has_speed_limit = self.scenario.speed_limit is not None
         self.navigation_error = navigation_error
         self._sensor = navigation_error if callable(navigation_error) else None
         shape = GIVEN
@@ -86,8 +87,9 @@ class Simulation:
             raise InputError(
                 f"terminate_on_violation must be True or False, got {terminate_on_violation!r}"
             )
-        ticks = whole_ticks(policy_period, "policy_period")
-        self.policy_period = ticks / TICKS_PER_SECOND
+        period = self.scenario.default_period if policy_period is None else policy_period
+        ticks = whole_ticks(period, self.scenario.tick, "policy_period")
+        self.policy_period = ticks / (1.0 / self.scenario.tick)
         self.reward_weights = merged_weights(reward_weights)
         task = fill(
             records(Task, 1),
@@ -223,6 +225,9 @@ class Simulation:
             logs[f"reward_{term}"][indices] = 0.0
         logs["clearance_los"][indices] = clearances[:, CONE]
         logs["clearance_debris"][indices] = clearances[:, FIRST_DEBRIS:].min(axis=1, initial=np.inf)
+        if self.scenario.speed_limit is not None:
+            states = self.batch.vectors[indices][:, self.places.state]
+            logs["spare_speed"][indices] = self.scenario.spare_speed(0.0, states)
 
     def step(self, actions: Floats, shield: ShieldCopies) -> None:
         """Advance each running copy by one policy period. `actions` is float64, a row a copy."""

@@ -117,8 +117,8 @@ class Tally:
 
 def has_noise(scenario: Scenario) -> bool:
     """Whether the choice of `navigation_error` changes anything in it."""
-    bounds = (bound for key, bound in scenario.navigation if key != "detection_range")
-    return any(bounds) or scenario.disturbance > 0.0
+    others = scenario.disturbance, scenario.thrusters.jitter
+    return any([*scenario.navigation.bounds.values(), *others])
 
 
 def flight_cost(scenario: Scenario, time: Any, delta_v: Any) -> Any:
