@@ -37,7 +37,7 @@ def write_rows(known, posing, count):
 @inlined
 def tighten(known, leg, margin):
     spare = CAP - leg.speed - max(0.0, leg.speed_change * leg.duration)
-    return margin if spare > 0.0 or spare >= margin.metres else Margin(spare, leg.time, ZERO)
+    return margin if spare > 0.0 or spare >= margin.metres else Margin(spare, leg.time, ZERO, 0)
 """
 FLIGHTS = """
 import json, gymnasium as gym, numpy as np, rtvcbf_gym
@@ -98,7 +98,7 @@ def printed(code, install):
 
 def test_a_new_constraint_acts_in_the_outcome_the_cone_program_and_the_guard(install):
     folder = install / "rtvcbf_gym/constraints"
-    extend(folder, "speed", SPEED_CAP, "module in (", "module in (speed, ")
+    extend(folder, "cap", SPEED_CAP, "module in (", "module in (cap, ")
     # At an alpha of 100 the row acts too late, so only the guard can keep to the cap.
     bare, filtered, late, guarded = printed(FLIGHTS, install)
     for outcome, speed, _, _ in (bare, late):

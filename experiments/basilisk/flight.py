@@ -74,10 +74,12 @@ class Valves:
 
 
 @functools.cache
-def _equipment(scenario: Scenario, mode: str, theta: float) -> tuple[OnboardShield, Any]:
+def _equipment(
+    scenario: Scenario, mode: str, theta: float, pilot: str
+) -> tuple[OnboardShield, Any]:
     """The environment only tells the agent what it will fly."""
     env = gym.make("CubeSatDock3DShielded-v0", scenario=scenario, theta=theta, shield=mode)
-    return OnboardShield(scenario, theta, mode), make_agent("lqr-fast", env)
+    return OnboardShield(scenario, theta, mode), make_agent(pilot, env)
 
 
 def _hostile_action(policy: str, action: Any, x: float, threats: Threats, rng: Any) -> Any:
@@ -98,7 +100,8 @@ def fly(flight: Flight, scenario: Scenario, make_plant: Callable[..., Any]) -> d
     gains = theta * rng.choice([-1.0, 1.0], 6)
     world, plant = World(mission), make_plant(mission, gains if flight.pulsed else None)
     sensors, valves = Sensors(scenario, sensor_error, rng), Valves(scenario)
-    shield, agent = _equipment(scenario, flight.mode, flight.theta)
+    pilot = "lqr-fast" if flight.policy in HOSTILE_POLICIES else flight.policy
+    shield, agent = _equipment(scenario, flight.mode, flight.theta, pilot)
     shield.reset(math.radians(mission.orbit.mean_anomaly_deg))
 
     memory, action, impulse, uncertified, faulty = None, None, 0.0, 0, 0
@@ -109,8 +112,10 @@ def fly(flight: Flight, scenario: Scenario, make_plant: Callable[..., Any]) -> d
         debris = world.debris(time)
         threats = world.threats(time, state[:3], debris)
         estimate, tracks = sensors.read(state, debris, threats)
+        if tick % scenario.period_ticks:
+            estimate = None
         if tick % TICKS_A_DECISION == 0:
-            if flight.policy in ("lqr-fast", "at-port"):
+            if flight.policy in (pilot, "at-port"):
                 observation = shield.observation(time, estimate, tracks)
                 action, memory = agent.predict(observation, memory, deterministic=True)
             if flight.policy in HOSTILE_POLICIES:

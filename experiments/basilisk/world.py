@@ -39,6 +39,7 @@ class World:
         keys, port = [*mission.state_keys, "radius", "growth"], mission.port
         self.mission = mission
         self._first = np.array([[getattr(one, key) for key in keys] for one in mission.debris])
+        self._first = self._first.reshape(-1, len(keys))
         self._rates = np.zeros_like(self._first)
         self._rates[:, :3], self._rates[:, 6] = self._first[:, 3:6], self._first[:, 7]
         self._port = np.array([0.0, port.y, port.z])
@@ -58,17 +59,18 @@ class World:
         distances = np.sqrt((offsets * offsets).sum(axis=1))
         ways, gaps = offsets / distances[:, None], distances - debris[:, 6]
         x, y, z = (p - self._port - time * self._port_velocity).tolist()
-        closest, across, angle = gaps.argmin(), math.hypot(y, z), math.atan2(z, y)
+        across, angle = math.hypot(y, z), math.atan2(z, y)
         wall = np.array(
             [self._sine, self._cosine * math.cos(angle), self._cosine * math.sin(angle)]
         )
+        gap, cluster = (gaps.min(), ways[gaps.argmin()]) if len(gaps) else (math.inf, wall)
         _, nearest = min(
-            (gaps[closest], ways[closest]),
+            (gap, cluster),
             (self._wall_clearance(x, across), wall),
             (-x, np.array([1.0, 0.0, 0.0])),
             key=lambda pair: pair[0],
         )
-        return Threats(ways, ways[closest], wall, nearest)
+        return Threats(ways, cluster, wall, nearest)
 
     def judge(self, path: Any) -> dict[str, Any]:
         """`path` has rows of time, position and velocity. The flight ends where x first reaches 0.

@@ -8,7 +8,7 @@ from typing import Any
 import typer
 
 from rtvcbf_gym import __version__
-from rtvcbf_gym.cli import benchmark, learning, options, safety, studies
+from rtvcbf_gym.cli import benchmark, check, learning, options, safety, studies
 from rtvcbf_gym.support.checks import InputError, MissingExtraError
 
 USAGE_ERROR, INTERRUPTED = 2, 130
@@ -26,6 +26,7 @@ for _command in (
     learning.train,
     learning.evaluate,
     benchmark.benchmark,
+    check.check,
     safety.audit,
     studies.record,
 ):

@@ -19,6 +19,7 @@ from rtvcbf_gym.envs.views import (
     Scene,
     View,
     cone_outline,
+    port_centre,
     scene_of,
 )
 from rtvcbf_gym.scenario.model import Scenario
@@ -33,6 +34,8 @@ __all__ = ["CONE_COLOUR", "DEBRIS_COLOUR", "Painter", "cone_outline"]
 SIZES, DPI = {2: (800, 320), 3: (960, 608)}, 100
 DESIRED_COLOUR, APPLIED_COLOUR, ESTIMATE_COLOUR = "#E69F00", "#0072B2", "#D81B60"
 DEBRIS_COLOUR, CONE_COLOUR, WALL_COLOUR, PORT_COLOUR = "#6E6E6E", "#E4EFF7", "#8FAFC6", "#009E73"
+LIMIT_COLOUR = "#D55E00"
+GAUGE_HEIGHT = 144  # of the strip that a speed limit adds
 ARROW_PIXELS = 110  # of full thrust, in the plane of the page
 ARROW_HEAD_PIXELS = 9
 
@@ -44,7 +47,7 @@ _ESTIMATE |= {"mew": 1.3, "ls": ""}
 class Panel:
     """One view, in the box `left, bottom, width, height` of a figure's pixels."""
 
-    def __init__(self, figure: Any, box: tuple[int, int, int, int], view: View) -> None:
+    def __init__(self, figure: Any, box: tuple[int, ...], view: View) -> None:
         self.view, navigation = view, view.scenario.navigation
         axes = figure.add_axes(np.divide(box, np.tile(figure.bbox.size, 2)))
         axes.set(xlim=view.limits[:2], ylim=view.limits[2:])
@@ -125,12 +128,45 @@ class Panel:
         return tail + self.pixel * np.column_stack([path.real, path.imag])
 
 
+class Gauge:
+    """The speed limit against the distance from the port, and where the craft stands to it."""
+
+    def __init__(self, figure: Any, scenario: Scenario) -> None:
+        self.scenario, width = scenario, figure.bbox.width
+        box = (60, 40, width - 72, GAUGE_HEIGHT - 48)
+        axes = figure.add_axes(np.divide(box, np.tile(figure.bbox.size, 2)))
+        ends = np.array([View(scenario).reach, 0.0])
+        limits = np.broadcast_to(scenario.speed_limit_at(ends), 2)
+        axes.plot(ends, limits, color=LIMIT_COLOUR, lw=1.2)
+        axes.text(
+            0.99,
+            0.85,
+            "speed limit",
+            color=LIMIT_COLOUR,
+            size=8,
+            ha="right",
+            transform=axes.transAxes,
+        )
+        axes.set(xlim=ends, ylim=(0.0, 1.3 * limits[0]))
+        axes.set_xlabel("distance from the port (m)", size=9, labelpad=2)
+        axes.set_ylabel("speed (m/s)", size=9, labelpad=2)
+        axes.tick_params(labelsize=8)
+        self.artists = axes.plot([], [], **_CRAFT)
+
+    def show(self, scene: Scene) -> None:
+        port = port_centre(self.scenario, scene.time)
+        relative = scene.velocity - (port_centre(self.scenario, scene.time + 1.0) - port)
+        self.artists[0].set_data([math.dist(scene.position, port)], [math.hypot(*relative)])
+
+
 class Painter:
     """Returns frames or, given the seconds to `pause` at each, shows them in a window."""
 
     def __init__(self, scenario: Scenario, pause: float | None = None) -> None:
         self.scenario, self.pause = scenario, pause
         width, height = SIZES[scenario.dimensions]
+        below = 0 if scenario.speed_limit is None else GAUGE_HEIGHT
+        height += below
         if pause is None:
             self.figure: Any = Figure((width / DPI, height / DPI), DPI)
             FigureCanvasAgg(self.figure)
@@ -138,7 +174,9 @@ class Painter:
             from matplotlib import pyplot
 
             self.figure = pyplot.figure(figsize=(width / DPI, height / DPI), dpi=DPI)
-        self.panels = [Panel(self.figure, box, view) for box, view in _layout(scenario)]
+        self.panels: list[Panel | Gauge] = [Gauge(self.figure, scenario)] if below else []
+        for (left, bottom, *size), view in _layout(scenario):
+            self.panels.append(Panel(self.figure, (left, bottom + below, *size), view))
         self.figure.legend(
             handles=_legend(scenario), loc="upper left", ncols=7, frameon=False, fontsize=8,
             bbox_to_anchor=(56 / width, 1 - 22 / height), borderaxespad=0, columnspacing=1.2,

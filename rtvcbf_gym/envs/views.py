@@ -25,6 +25,7 @@ class Scene(NamedTuple):
 
     time: float
     position: Floats
+    velocity: Floats
     estimate: Floats
     trail: Floats
     desired: Floats
@@ -47,6 +48,7 @@ def scene_of(batch: Batch, index: int, desired: Any, trail: Any) -> Scene:
     return Scene(
         time,
         spatial(vectors[place.position]),
+        spatial(vectors[place.state][n:]),
         spatial(vectors[place.estimate][:n]),
         spatial(np.reshape(trail, (-1, n))),
         spatial(desired),

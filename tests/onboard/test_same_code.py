@@ -68,6 +68,7 @@ def test_it_gives_an_environments_forces_verdicts_and_observations(
                 *(info[f"shield_{key}"] for key in verdict._fields[1:-1]),
                 (),
             ), time
+            assert (verdict.margin, verdict.limit) == (info["shield_margin"], info["shield_limit"])
             seen.add(verdict.status)
         np.testing.assert_array_equal(ours, theirs)
     assert seen >= statuses

@@ -4,6 +4,7 @@ import numpy as np
 
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.envs.fleet import Fleet
+from rtvcbf_gym.physics.records import OWN
 from rtvcbf_gym.sim.episode import START
 
 # So far from the Earth, only the Coriolis term bends a coasting path.
@@ -33,7 +34,9 @@ def ticking(scenario, count, states=None, **keywords):
 
 
 def forces(fleet):
-    return fleet.simulation.batch.crafts["force"][:, : fleet.scenario.dimensions].copy()
+    crafts = fleet.simulation.batch.crafts
+    own = crafts["pieces"][:, OWN]
+    return (own["fired"] + own["w"] + crafts["disturbance"])[:, : fleet.scenario.dimensions]
 
 
 def size(vectors):

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from rtvcbf_gym import Scenario
-from rtvcbf_gym.physics.belief import Belief, Situation, Track, survey
+from rtvcbf_gym.physics.belief import Belief, Situation, Track, survey, take_estimate
 from rtvcbf_gym.physics.constants import MU, TICK
 from rtvcbf_gym.scenario.world import world_of
 from rtvcbf_gym.shield.decision import begin, prepare
@@ -58,7 +58,8 @@ def guard_of(theta, tracks=0, **fields):
 
 
 def believe(known, time, position, velocity):
-    known.belief.time, known.belief.position, known.belief.velocity = time, position, velocity
+    known.belief.time = time
+    take_estimate(known.belief, time, vector(position), vector(velocity))
     survey(known)
 
 

@@ -12,7 +12,7 @@ from rtvcbf_gym.shield.certificate import ENOUGH, leg_margin
 from rtvcbf_gym.support.vectors import ZERO
 from tests.shield.proof_rig import believe, directions, guard_of, size, unit
 
-ENDLESS = Margin(100.0, 0.0, ZERO)
+ENDLESS = Margin(100.0, 0.0, ZERO, 0)
 
 
 def random_leg(rng, dimensions):
@@ -89,7 +89,7 @@ def test_lemma_7_keeps_a_leg_off_every_cluster_that_a_track_allows(blur, dimensi
         room = clusters.tighten(known, leg, ENDLESS).metres
         assert least - 5e-3 < room < least
         for before in (ENOUGH.metres, 0.5, -0.05):  # A smaller margin lets it skip more.
-            found = clusters.tighten(known, leg, Margin(before, 0.0, ZERO)).metres
+            found = clusters.tighten(known, leg, Margin(before, 0.0, ZERO, 0)).metres
             assert found == pytest.approx(min(room, before), abs=1e-12)
         passed += room > 0.0
     assert 150 < passed < 500
