@@ -5,14 +5,17 @@ processes do not inherit it. A lock file that a killed process left behind means
 """
 
 import contextlib
+import errno
 import itertools
 import os
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 from rtvcbf_gym.support.checks import InputError
 
 LOCK_FILE = ".rtvcbf.lock"
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)  # as on some NFS and Lustre mounts
 
 
 class BusyError(InputError):
@@ -24,21 +27,21 @@ def folder_lock(folder: Path) -> Iterator[None]:
     """Be the folder's only writer, or raise `BusyError`. It is made if need be."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder")
-    with _lock(folder / LOCK_FILE, folder):
+    with _lock(folder.absolute() / LOCK_FILE, folder):
         yield
 
 
 @contextlib.contextmanager
 def file_lock(path: Path) -> Iterator[Path]:
     """Be the file's only writer, or raise `BusyError`."""
-    with _lock(path.parent / f".{path.name}{LOCK_FILE}", path):
+    with _lock(path.parent.absolute() / f".{path.name}{LOCK_FILE}", path):
         yield path
 
 
 @contextlib.contextmanager
 def new_folder(path: Path) -> Iterator[Path]:
     """Make the first of `path`, `path-2`, ... that does not exist. No two callers get the same."""
-    made = _missing(path.parent)
+    home, made = Path.cwd(), _missing(path.parent)
     for folder in _numbered(path):
         folder.parent.mkdir(parents=True, exist_ok=True)
         with contextlib.suppress(FileExistsError):
@@ -47,7 +50,7 @@ def new_folder(path: Path) -> Iterator[Path]:
     try:
         yield folder
     finally:
-        _remove_empty([folder, *made])
+        _remove_empty([home / name for name in (folder, *made)])
 
 
 @contextlib.contextmanager
@@ -74,13 +77,17 @@ def _lock(lock_file: Path, output: Path) -> Iterator[None]:
         return
     made = _missing(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(lock_file)
+    lock = FileLock(lock_file, fallback_to_soft=False)  # A marker would outlive a killed job.
     try:
         lock.acquire(blocking=False)
     except Timeout:
         raise BusyError(
             f"{output} is being written by another process; wait for it, or choose another --out"
         ) from None
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        warnings.warn(f"{output} cannot be locked: let no other command write there", stacklevel=1)
     try:
         yield
     finally:

@@ -1,3 +1,4 @@
+import errno
 import subprocess
 import sys
 
@@ -44,6 +45,17 @@ def test_a_folder_that_is_being_written_is_refused(cli, tmp_path, line):
 def test_a_film_that_is_being_written_is_refused(cli, tmp_path):
     with file_lock(tmp_path / "a.gif"):
         assert "is being written" in cli("record --agent lqr --out a.gif --overwrite")[2]
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_a_file_system_with_no_locks_gets_a_warning_and_no_marker(tmp_path, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, "no locks")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    with pytest.warns(match="cannot be locked"), folder_lock(tmp_path), folder_lock(tmp_path):
+        pass
+    assert not list(tmp_path.iterdir())
 
 
 def test_commands_that_pick_a_default_name_together_get_one_each(tmp_path):
