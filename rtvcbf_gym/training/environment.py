@@ -103,6 +103,7 @@ class TrainingEnv(VecEnv):
         logs = self.batch.logs
         running = logs["outcome"] == RUNNING
         self.fleet.step(thrust)
+        self.totals["environment_steps"] += int(np.count_nonzero(running))
         corrected = running & (logs["correction"] > 0.0)
         if self.fleet.shield.active:
             for name, flags in (

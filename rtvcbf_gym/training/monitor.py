@@ -22,6 +22,7 @@ TOTALS = (
     "infeasible_steps",
     "interventions",
     "uncertified_steps",
+    "environment_steps",  # The three above are among these. A pilot's decision lasts several.
 )
 MEANS = ("docking_rate", "mean_return", "mean_time")  # over the episodes since the last row
 SOLO = ("unshielded_docking_rate", "unshielded_violation_rate")
@@ -55,7 +56,6 @@ class SafetyMonitor(BaseCallback):
         last = history[-1] if history else {}
         env.totals.update({name: last.get(name, 0) for name in TOTALS})
         self.started = time.monotonic() - last.get("seconds", 0.0)
-        self.flies_solo = not history or SOLO[0] in last  # A stored run keeps its columns.
 
     def _on_step(self) -> bool:
         return True
@@ -78,15 +78,16 @@ class SafetyMonitor(BaseCallback):
             name: sum(end[name] for end in endings) / len(endings) if endings else math.nan
             for name in MEANS
         }
-        totals, alone = {name: self.env.totals[name] for name in TOTALS}, {}
-        if self.flies_solo:
-            alone = dict.fromkeys(SOLO, math.nan)
-            if solo:
-                alone = solo_flight(network_of(self.model, self.settings), self.settings)
+        totals = {name: self.env.totals[name] for name in TOTALS}
+        alone = dict.fromkeys(SOLO, math.nan)
+        if solo:
+            alone = solo_flight(network_of(self.model, self.settings), self.settings)
         steps, seconds = self.model.num_timesteps, round(time.monotonic() - self.started, 1)
-        self.history.append({"steps": steps, "seconds": seconds, **recent, **totals, **alone})
-        for name, count in totals.items():
-            self.logger.record(f"safety/{name}", count)
+        row = {"steps": steps, "seconds": seconds, **recent, **totals, **alone}
+        columns = self.history[-1] if self.history else row  # A stored run keeps its own.
+        self.history.append({name: row[name] for name in columns})
+        for name in totals.keys() & columns:
+            self.logger.record(f"safety/{name}", row[name])
         for name, value in (recent | alone).items():
             if not math.isnan(value):
                 self.logger.record(f"task/{name}", value)

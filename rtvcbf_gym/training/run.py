@@ -1,6 +1,7 @@
 """A training run in its folder, from the start or from its last checkpoint."""
 
 import math
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from rtvcbf_gym.support.folders import Manifest
 from rtvcbf_gym.support.progress import progress_bar
 from rtvcbf_gym.training.settings import TrainSettings
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 CHECKPOINT_STEPS = 100_000
 
 
@@ -81,12 +82,20 @@ def _learn(
     model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
     saved_at = model.num_timesteps
 
-    def save() -> None:
+    def save(is_last: bool = False) -> None:
         nonlocal saved_at
         save_checkpoint(checkpoint, model, history)
-        export.network_of(model, settings).save(folder / POLICY_FILE)
-        write_csv(folder / "progress.csv", history)
         saved_at = model.num_timesteps
+        export.network_of(model, settings).save(folder / POLICY_FILE)
+        try:
+            write_csv(folder / "progress.csv", history)
+        except PermissionError as error:  # Windows replaces no file that a spreadsheet has open.
+            problem = (
+                f"cannot replace {folder / 'progress.csv'}; close any program that has it open"
+            )
+            if is_last:
+                raise InputError(f"{problem}, and finish the run with --resume") from error
+            warnings.warn(problem, stacklevel=1)
 
     with progress_bar("training", settings.steps, model.num_timesteps) as update:
 
@@ -104,7 +113,7 @@ def _learn(
                 model.learn(left, callbacks, reset_num_timesteps=False)
         finally:
             model.logger.close()
-    save()
+    save(is_last=True)
     with atomic_path(folder / "model.zip") as scratch:
         scratch.write_bytes(export.model_bytes(export.plain_model(model, settings)))
     return history

@@ -43,8 +43,9 @@ def test_a_stored_3d_pilot_acts_as_it_did_when_it_was_stored(name, action):
     assert acting(make_agent(SPATIAL / name, env))(seen) == pytest.approx(action, rel=1e-4)
 
 
-def test_an_unfinished_3d_run_resumes_with_its_navigation_error(cli, tmp_path):
-    folder = shutil.copytree(SPATIAL / "run", tmp_path / "run")
+@pytest.mark.parametrize("version", ["v3", "v4"])
+def test_an_unfinished_3d_run_resumes_with_its_navigation_error(cli, tmp_path, version):
+    folder = shutil.copytree(SPATIAL.with_name(version) / "run", tmp_path / "run")
     before = (folder / "progress.csv").read_text()
     assert cli("train --resume --out run --navigation-error bias")[0] == 0
     after = (folder / "progress.csv").read_text()

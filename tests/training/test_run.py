@@ -44,7 +44,7 @@ def history(folder):
 def test_a_run_holds_one_policy_in_three_forms_and_can_be_scored(cli, tmp_path, kind):
     assert cli(f"{QUICK[kind]} --theta 0:0.9 --seed 3 --out run")[0] == 0
     run = json.loads((tmp_path / "run/run.json").read_text())
-    assert (run["format_version"], run["finished"], run["settings"]["seed"]) == (3, True, 3)
+    assert (run["format_version"], run["finished"], run["settings"]["seed"]) == (4, True, 3)
     assert {"torch", "stable_baselines3", "rtvcbf-gym"} <= run["versions"].keys()
 
     settings = stored_settings(tmp_path / "run")
@@ -128,6 +128,25 @@ def test_ctrl_c_leaves_a_checkpoint_and_says_how_to_go_on(cli, tmp_path, monkeyp
     assert cli("train --resume --out run")[0] == 0
     after = history(tmp_path / "run")
     assert after[0] == first and [row["steps"] for row in after] == ["512", "1024"]
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_spreadsheet_that_holds_the_progress_open_does_not_end_the_training(
+    cli, tmp_path, monkeypatch
+):
+    def refuse(*_):
+        raise PermissionError(13, "Access is denied")
+
+    monkeypatch.setattr(monitor, "ROW_STEPS", 512)
+    with monkeypatch.context() as held:
+        held.setattr("rtvcbf_gym.training.run.write_csv", refuse)
+        status, _, errors = cli(f"{QUICK['3-D ppo']} --checkpoint-every 512 --out run")
+    assert status == 2 and "warning: cannot replace" in errors and "with --resume" in errors
+    monkeypatch.setattr(
+        "stable_baselines3.PPO.learn", lambda *_, **__: pytest.fail("trained again")
+    )
+    assert cli("train --resume --out run")[0] == 0
+    assert [row["steps"] for row in history(tmp_path / "run")] == ["512", "1024"]
 
 
 def test_a_killed_run_goes_on_from_its_checkpoint(cli, tmp_path):
