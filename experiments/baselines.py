@@ -26,7 +26,7 @@ from rtvcbf_gym import make_agent
 from rtvcbf_gym.agents.base import DimensionError
 from rtvcbf_gym.shield.settings import SHIELDS
 from rtvcbf_gym.studies.benchmark import protocol
-from rtvcbf_gym.studies.benchmark.cache import fly_cached, simulator_digest
+from rtvcbf_gym.studies.benchmark.cache import fly_cached
 from rtvcbf_gym.studies.benchmark.entry import Entrant, enter
 from rtvcbf_gym.studies.benchmark.protocol import EPISODES, FIRST_SEED, GUARDED, TASKS, Task
 from rtvcbf_gym.studies.benchmark.published import (
@@ -41,7 +41,7 @@ from rtvcbf_gym.studies.benchmark.run import fly_protocol
 from rtvcbf_gym.studies.benchmark.scores import paired_ratio
 from rtvcbf_gym.studies.common.depth import fly_on
 from rtvcbf_gym.studies.common.parallel import Workers
-from rtvcbf_gym.studies.common.rollout import started_fleet
+from rtvcbf_gym.studies.common.rollout import simulator_digest, started_fleet
 from rtvcbf_gym.studies.common.statistics import cost_ratio, costs, summarise
 from rtvcbf_gym.support.checks import InputError, check_name
 from rtvcbf_gym.support.files import write_csv
@@ -86,7 +86,7 @@ def under_other_shields(entrant: Entrant, workers: Workers) -> list[Row]:
     if entrant.agent == "mpc":  # It is a hundred times slower than the others.
         grid = [("rtvcbf", PLANAR.headline)]
     cells = [entrant.cell(PLANAR, shield, theta, EPISODES) for shield, theta in grid]
-    flights, _ = fly_cached(cells, {PLANAR.name: entrant.fingerprint}, BLOCKS, workers)
+    flights, _ = fly_cached(cells, BLOCKS, workers)
     return [
         {"shield": cell.shield, "theta": cell.theta} | summarise(columns)
         for cell, columns in zip(cells, flights, strict=True)

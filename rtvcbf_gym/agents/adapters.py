@@ -1,8 +1,6 @@
 """Gives a model, at flight, what the wrappers of its training gave it."""
 
-import functools
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +11,7 @@ from rtvcbf_gym.agents.base import Agent, as_batch
 from rtvcbf_gym.agents.introspection import attribute, velocity_loop
 from rtvcbf_gym.envs.velocity import VelocityBox, VelocityLoop
 from rtvcbf_gym.observations.nearest import layout
+from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.support.checks import InputError
 
 
@@ -93,8 +92,13 @@ class LoopAgent:
     """An agent that names velocities, with the loop that turns them into thrusts."""
 
     agent: Agent
-    follow: Callable[[Any, Any], Any]  # from the actions and the observations
+    loop: VelocityLoop
+    scenario: Scenario
+    period: float
     dimensions: int = 2
+
+    def follow(self, actions: Any, seen: Any) -> Any:
+        return self.loop.follow(self.scenario, self.period, actions, seen).astype(np.float32)
 
     def predict(
         self,
@@ -107,7 +111,7 @@ class LoopAgent:
         action, state = self.agent.predict(
             observation, state=state, episode_start=episode_start, deterministic=deterministic
         )
-        return self.follow(np.asarray(action, float), seen).astype(np.float32), state
+        return self.follow(np.asarray(action, float), seen), state
 
 
 def loop_of(space: Any) -> VelocityLoop | None:
@@ -131,4 +135,4 @@ def fitted(agent: Agent, loop: VelocityLoop | None, env: Any, name: str) -> Agen
     if not needs_loop(loop, env, name) or loop is None:
         return agent
     scenario, period = attribute(env, "scenario"), attribute(env, "policy_period")
-    return LoopAgent(agent, functools.partial(loop.follow, scenario, period), scenario.dimensions)
+    return LoopAgent(agent, loop, scenario, period, scenario.dimensions)

@@ -92,10 +92,24 @@ class StatefulAgent:
 
 
 class FunctionAgent:
-    """A plain callable `observation -> action`. It is given one observation at a time."""
+    """A plain callable `observation -> action`. It is given one observation at a time.
 
-    def __init__(self, function: Callable[[Any], Any], dimensions: int = 2) -> None:
-        self.function, self.dimensions = function, dimensions
+    If there is a way to `build` it, each episode of a batch has its own, and so its own memory.
+    """
+
+    def __init__(
+        self,
+        function: Callable[[Any], Any],
+        dimensions: int = 2,
+        build: Callable[[], Any] | None = None,
+    ) -> None:
+        self.function, self.dimensions, self.build = function, dimensions, build
+        self.by_row = {0: function}
+
+    def act(self, observation: Any, row: int = 0) -> Floats:
+        if row not in self.by_row:
+            self.by_row[row] = self.build() if self.build else self.function
+        return check_array(self.by_row[row](observation), (self.dimensions,), "the agent's action")
 
     def predict(
         self,
@@ -104,10 +118,11 @@ class FunctionAgent:
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[Any, Any]:
-        n = self.dimensions
-        if np.ndim(observation) == 1:
-            return check_array(self.function(observation), (n,), "the agent's action"), None
-        return np.array([self.predict(row)[0] for row in observation]).reshape(-1, n), None
+        rows = [observation] if np.ndim(observation) == 1 else observation
+        for row in np.flatnonzero(episode_starts(True, episode_start, len(rows))).tolist():
+            self.by_row.pop(row, None)
+        actions = [self.act(seen, row) for row, seen in enumerate(rows)]
+        return np.reshape(actions, (*np.shape(observation)[:-1], self.dimensions)), None
 
 
 def as_batch(observation: Any, dimensions: int = 2) -> Floats:

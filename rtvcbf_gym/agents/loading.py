@@ -1,5 +1,6 @@
 """From a name, a path or `module:attribute` to an agent."""
 
+import functools
 import hashlib
 import importlib
 import inspect
@@ -7,12 +8,12 @@ import os
 import re
 import sys
 import warnings
+import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from rtvcbf_gym.agents import digests
-from rtvcbf_gym.agents.adapters import fitted, loop_of, needs_loop
+from rtvcbf_gym.agents.adapters import LoopAgent, fitted, loop_of
 from rtvcbf_gym.agents.base import Agent, BatchAgent, FunctionAgent, check_dimensions
 from rtvcbf_gym.agents.classical import LQR, RandomAgent, best_constant, fast_lqr
 from rtvcbf_gym.agents.glideslope import Glideslope
@@ -23,9 +24,9 @@ from rtvcbf_gym.agents.models.sources import Source, trained_period, trained_set
 from rtvcbf_gym.agents.network import load_network
 from rtvcbf_gym.agents.pilot import agent_for
 from rtvcbf_gym.agents.sb3_zip import load_zip
-from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.observations.nearest import layout
 from rtvcbf_gym.support.checks import InputError
+from rtvcbf_gym.support.files import digest
 
 WEIGHTS = Path(__file__).parent / "weights"
 POLICY_FILE = sources.POLICY_FILE
@@ -36,9 +37,10 @@ AgentSource = str | os.PathLike[str] | Agent | Callable[[Any], Any]
 Factory = Callable[[Any, int], Agent]  # from the environment and a seed
 
 
-def _lazy(module: str) -> Any:
-    """A module of this package that is too slow to import for every agent."""
-    return importlib.import_module(f"{__package__}.{module}")
+def _mpc(env: Any, seed: int) -> Agent:
+    from rtvcbf_gym.agents.planning.mpc import make_mpc  # too slow to import for every agent
+
+    return make_mpc(env)
 
 
 def weights_file(name: str, dimensions: int = 2) -> Path:
@@ -57,7 +59,7 @@ BUILT_IN: dict[str, Factory] = {
     ),
     "lqr": lambda env, seed: LQR(attribute(env, "scenario")),
     "lqr-fast": lambda env, seed: fast_lqr(attribute(env, "scenario")),
-    "mpc": lambda env, seed: _lazy("planning.mpc").make_mpc(env),
+    "mpc": _mpc,
     "random": lambda env, seed: RandomAgent(seed, dimensions_of(env)),
     "ppo": _shipped("ppo"),
     "ppo-leaning": _shipped("ppo-leaning"),
@@ -76,7 +78,7 @@ def make_agent(name_or_path: AgentSource, env: Any, seed: int = 0) -> Agent:
         name_or_path: A built-in agent's name, such as `lqr` or `ppo`; a run folder or a policy
             `.npz`; a Stable-Baselines3 `.zip` or an RL Baselines3 Zoo folder, with any options as
             in `model.zip@statistics=stats.pkl`; `module:attribute`; or an agent or a callable
-            `observation -> action`.
+            `observation -> action`. One that names velocities says so by its `action_space`.
         env: The environment that it will fly, single or batched. A built-in name gives the
             version for its dimensions; a policy for the other number of dimensions is refused.
         seed: The seed of the `random` agent.
@@ -90,29 +92,25 @@ def make_agent(name_or_path: AgentSource, env: Any, seed: int = 0) -> Agent:
                 f"the agent {name} is planar and has no 3-D version; in a 3-D environment give one "
                 f"of {', '.join(SPATIAL)}, or a policy of your own"
             )
-        return _fitted(BUILT_IN[name](env, seed), env, name)
+        return fitted(BUILT_IN[name](env, seed), None, env, name)
     source = _source(name_or_path)
     if source is None:
-        return _users(_import(name), env, name)
+        return _users(imported(name), env, name)
     if source.path.suffix != ".zip":
-        return _fitted(_network(source.path, env, name), env, name)
+        return fitted(_network(source.path, env, name), None, env, name)
     agent = load_zip(FlightPlan(source, env), env)
     _warn_of_period(name, trained_period(source), env)
     return agent
 
 
-def _fitted(agent: Agent, env: Any, name: str) -> Agent:
-    """An agent gives thrusts, unless it has a `VelocityBox` as its `action_space`."""
-    return fitted(agent, loop_of(getattr(agent, "action_space", None)), env, name)
-
-
 def _users(thing: Any, env: Any, name: str) -> Agent:
     """An agent that states no `action_space` is taken to give what the environment takes."""
-    agent = _adapt(thing, env, name)
+    agent, space = _adapt(thing, env, name)
     own = _stated_dimensions(agent)
     if own is not None and env is not None:
         check_dimensions(name, own, dimensions_of(env))
-    return _fitted(agent, env, name) if hasattr(agent, "action_space") else agent
+    stated = loop_of(space) or hasattr(agent, "action_space")
+    return fitted(agent, loop_of(space), env, name) if stated else agent
 
 
 def _stated_dimensions(agent: Any) -> int | None:
@@ -141,14 +139,11 @@ def _other_period(trained: float | None, env: Any) -> list[str]:
     return [f"trained with a policy period of {trained:g} s, and this environment has {period:g} s"]
 
 
-def applied(source: str, env: Any) -> list[str]:
+def applied(source: str, env: Any, agent: Agent | None = None) -> list[str]:
     """Short lines that say what stands between this agent and the environment; none if nothing."""
-    if source in AGENTS:
-        return []
     found = _source(source)
     if found is None:
-        loop = loop_of(getattr(_import(source), "action_space", None))
-        return [loop_line(loop)] if loop and needs_loop(loop, env, source) else []
+        return [loop_line(agent.loop)] if isinstance(agent, LoopAgent) else []
     if found.path.suffix == ".zip":
         return FlightPlan(found, env).lines + _other_period(trained_period(found), env)
     return _other_period(trained_with(source).get("policy_period"), env)
@@ -156,7 +151,7 @@ def applied(source: str, env: Any) -> list[str]:
 
 def trained_with(source: str) -> dict[str, Any]:
     """The environment's settings that a user's model is known to have been trained with."""
-    found = None if source in AGENTS else _source(source)
+    found = _source(source)
     if found is None:
         return {}
     if found.path.suffix == ".zip":
@@ -166,53 +161,39 @@ def trained_with(source: str) -> dict[str, Any]:
 
 def locate(source: str) -> str:
     """The source in a form that does not depend on the working folder, for another machine."""
-    found = None if source in AGENTS else _source(source)
+    found = _source(source)
     return source if found is None else found.absolute()
 
 
+def module_of(source: str) -> str | None:
+    """The module of a located source that is `module:attribute`."""
+    return source.partition(":")[0] if _IMPORT.fullmatch(source) else None
+
+
 def fingerprint(source: str, dimensions: int = 2) -> str:
-    """A digest of all that defines an agent, to tell whether it has changed.
+    """A digest of the files that a source names; of a shipped policy, for these `dimensions`.
 
-    Of a built-in name, it is that of the version for these `dimensions`, or of its only one.
+    Code must have been imported. It may depend on anything else too, which only a flight tells.
     """
-    if source in AGENTS:
-        dimensions = dimensions if source in SPATIAL else 2
-        if source in SHIPPED:
-            return _file_digest(weights_file(source, dimensions))
-        fleet = Fleet(1, {"scenario": "field" if dimensions == 3 else "random"})
-        return digests.digest(digests.built_in_parts(BUILT_IN[source](fleet, 0)))
-    found = _source(source)
+    found = Source(weights_file(source, dimensions)) if source in SHIPPED else _source(source)
     if found is None:
-        _import(source)
-        module, _, name = source.partition(":")
-        return digests.digest([name, *digests.users_parts(module)])
-    if found.path.suffix != ".zip":
-        return released_fingerprint(source)
-    return digests.digest([*FlightPlan(found, None).parts(), trained_period(found)])
-
-
-def released_fingerprint(source: str) -> str:
-    """The digest that version 1 comparisons store: of the agent's one file, or empty for none."""
-    if source in AGENTS and source not in SHIPPED:
-        return ""
-    found = _source(source)
-    path = found.path if found else None
-    if path is None:
-        _import(source)
-        module = getattr(sys.modules[source.partition(":")[0]], "__file__", None)
-        path = Path(module) if module else None
-    return _file_digest(path) if path else ""
-
-
-def _file_digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+        file = getattr(sys.modules.get(module_of(source) or ""), "__file__", None) or ""
+        return digest([source, *filter(Path.is_file, [Path(file)])])
+    if found.path.suffix == ".zip":
+        return digest([*FlightPlan(found, None).parts(), trained_period(found)])
+    return hashlib.sha256(found.path.read_bytes()).hexdigest()[:16]
 
 
 def _source(source: str | os.PathLike[str]) -> Source | None:
-    """The file that a source stands for, or None if it is `module:attribute`."""
-    if source in SHIPPED:
-        return Source(weights_file(str(source)))
+    """The file that a source stands for, or None for a built-in name or `module:attribute`."""
+    if source in AGENTS:
+        return None
     found = sources.find_source(source)
+    if found and found.path.suffix not in (".npz", ".zip") and not zipfile.is_zipfile(found.path):
+        raise InputError(
+            f"{source} is no .npz or .zip policy; name your own code as module:attribute, such as "
+            "entrant:fly for the function fly in entrant.py"
+        )
     if found or (isinstance(source, str) and _IMPORT.fullmatch(source)):
         return found
     raise InputError(
@@ -221,7 +202,8 @@ def _source(source: str | os.PathLike[str]) -> Source | None:
     )
 
 
-def _import(source: str) -> Any:
+def imported(source: str) -> Any:
+    """What `module:attribute` names."""
     module, _, path = source.partition(":")
     if str(Path.cwd()) not in sys.path:  # The `rtvcbf` script does not put it there itself.
         sys.path.append(str(Path.cwd()))
@@ -230,20 +212,28 @@ def _import(source: str) -> Any:
         for name in path.split("."):
             found = getattr(found, name)
     except (ImportError, AttributeError, SyntaxError) as error:
-        raise InputError(f"cannot load the agent {source!r}: {error}") from error
+        own = Path(f"{module.partition('.')[0]}.py")
+        taken = getattr(sys.modules.get(own.stem), "__file__", own)
+        hidden = own.is_file() and Path(taken).resolve() != own.resolve()
+        cause = f"your {own} is hidden by {taken}; rename it" if hidden else error
+        raise InputError(f"cannot load the agent {source!r}: {cause}") from error
     return found
 
 
-def _adapt(thing: Any, env: Any, name: str) -> Agent:
-    """A class or function whose first parameter is `env` is called with it; a class, without."""
-    if inspect.isclass(thing) or inspect.isfunction(thing):
-        build: Any = thing
-        if list(inspect.signature(thing).parameters)[:1] == ["env"]:
-            thing = build(env)
-        elif inspect.isclass(thing):
-            thing = build()
-    if hasattr(thing, "predict"):
-        return thing
-    if callable(thing):
-        return FunctionAgent(thing, dimensions_of(env))
+def _adapt(thing: Any, env: Any, name: str) -> tuple[Agent, Any]:
+    """The agent, and the `action_space` that it or its maker states.
+
+    A class or function whose first parameter is `env` is called with it; a class, without.
+    """
+    is_class = inspect.isclass(thing)
+    names = (
+        list(inspect.signature(thing).parameters) if is_class or inspect.isfunction(thing) else []
+    )
+    build = functools.partial(thing, env) if names[:1] == ["env"] else thing if is_class else None
+    made = build() if build else thing
+    space = getattr(made, "action_space", getattr(thing, "action_space", None))
+    if hasattr(made, "predict"):
+        return made, space
+    if callable(made):
+        return FunctionAgent(made, dimensions_of(env), build), space
     raise InputError(f"the agent {name} has no predict method and is not callable")

@@ -101,15 +101,17 @@ def record(
     from rtvcbf_gym.studies.common.rollout import Setup
 
     policy: Callable[[Any], Any]
+    home = Path.cwd()  # An agent may leave it.
     if case is None:
         world = load_scenario(scenario)
         theta = world.default_theta if theta is None else theta
         setup = Setup(world, shield, theta, None, perturbation, policy_period, navigation_error)
         fleet, policy = start([Cell(agent, agent, setup, range(seed, seed + 1))], "rgb_array")
-        for line in applied(agent, fleet):
+        for line in applied(agent, fleet, policy.agent):
             say(f"{agent}: {line}")
     else:
         saved = load_case(case)
         fleet, policy = saved.setup.start(saved.values[None], "rgb_array"), saved.policy_function()
-    with new_file(o.RUNS / "episode.gif") if out is None else file_lock(out) as path:
-        print(f"Outcome: {study.record(fleet, policy, path, speed, overwrite)}. Film: {path}")
+    with new_file(home / o.RUNS / "episode.gif") if out is None else file_lock(home / out) as path:
+        outcome = study.record(fleet, policy, path, speed, overwrite)
+    print(f"Outcome: {outcome}. Film: {out or o.RUNS / path.name}")

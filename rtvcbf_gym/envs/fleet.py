@@ -51,6 +51,15 @@ class Fleet:
         return self.shield.records["theta"].copy()
 
     @property
+    def action_space(self) -> Any:
+        """Of one copy, as is `observation_space`."""
+        return common.action_space(self.loop, self.scenario.dimensions)
+
+    @property
+    def observation_space(self) -> Any:
+        return common.observation_space(self.scenario.dimensions)
+
+    @property
     def theta(self) -> Any:
         return self.simulation.batch.crafts["theta"].copy()
 

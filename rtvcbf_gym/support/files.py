@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import hashlib
 import io
 import json
 import os
@@ -56,6 +57,15 @@ def _cell(value: Any) -> Any:
     if isinstance(value, float):
         return "" if value != value else f"{value:.10g}"
     return value
+
+
+def digest(parts: Iterable[Any]) -> str:
+    """Of the contents of the paths among the parts, and of how the others print."""
+    whole = hashlib.sha256()
+    for part in parts:
+        data = part.read_bytes() if isinstance(part, Path) else repr(part).encode()
+        whole.update(hashlib.sha256(data).digest())
+    return whole.hexdigest()[:16]
 
 
 def check_format(header: Any, kind: str, version: int, path: Path) -> None:

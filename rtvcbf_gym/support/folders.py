@@ -3,7 +3,8 @@
 import contextlib
 import json
 import platform
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Self
@@ -11,7 +12,7 @@ from typing import Any, Self
 from rtvcbf_gym import __version__
 from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.files import PARTIAL, format_header, read_versioned, write_json
-from rtvcbf_gym.support.locks import LOCK_FILE, folder_lock
+from rtvcbf_gym.support.locks import LOCK_FILE, folder_lock, new_folder
 
 _LIBRARIES = ("numpy", "numba", "gymnasium", "stable_baselines3", "torch")
 
@@ -38,6 +39,17 @@ def empty_folder(folder: Path) -> Iterator[None]:
     with folder_lock(folder):
         check_empty(folder)
         yield
+
+
+def set_aside(folder: Path, files: Iterable[Path], why: str) -> None:
+    """Move these files of the folder into a new folder within it, and say so."""
+    if found := [file for file in files if file.exists()]:
+        with new_folder(folder / "earlier") as place:
+            for file in found:
+                target = place / file.relative_to(folder)
+                target.parent.mkdir(exist_ok=True)
+                file.replace(target)
+        warnings.warn(f"{why}. The earlier files are kept in {place}", stacklevel=1)
 
 
 class Manifest:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rtvcbf_gym.agents.loading import WEIGHTS, fingerprint
+from rtvcbf_gym.agents.loading import WEIGHTS
 from rtvcbf_gym.studies.audit import describe
 from rtvcbf_gym.studies.audit.cases import load_case
 from rtvcbf_gym.studies.common.parallel import Workers
@@ -22,6 +22,16 @@ from tests.helpers import table
 SAMPLES = Path(__file__).parent
 OLD = SAMPLES / "v1/default-agents"
 LINE = "compare --shields none,guarded --thetas 0.75 --episodes 3 --workers 1 --out c --resume"
+FIELD = (
+    "--thetas",
+    0.5,
+    "--navigation-error",
+    "white",
+    "--scenario",
+    SAMPLES / "v3/short-field.toml",
+)
+
+pytestmark = pytest.mark.filterwarnings("default")
 
 
 @pytest.fixture(autouse=True)
@@ -63,27 +73,27 @@ def test_an_unfinished_one_goes_on_with_the_weights_that_were_ppo(cli, old):
     unfinish(old, 2)  # ppo with no shield
     for _ in range(2):  # The second time, it is of the latest version.
         status, out, _ = cli(LINE)
-        assert status == 0 and "9 of the 12 episodes are kept from an earlier release" in out
+        assert status == 0 and "3 of the 12 episodes are kept from an earlier release" in out
     rows = table(old / "episodes.csv")
     for was, now in zip(table(OLD / "episodes.csv"), rows, strict=True):
         if now["format_version"] == "1":
             assert was.items() <= now.items()
             assert now["depth"] == ("" if was["outcome"] in ("los", "debris") else "0")
-        else:
+        elif now["shield"] == "none":
             assert float(now["delta_v"]) == pytest.approx(float(was["delta_v"]))
             assert float(now["depth"]) > 0.01
-    assert [row["format_version"] for row in rows[::3]] == ["1", "1", "3", "1"]
-    assert json.loads((old / "comparison.json").read_text())["format_version"] == 3
+    assert [row["format_version"] for row in rows[::3]] == list("1444")
+    assert json.loads((old / "comparison.json").read_text())["format_version"] == 4
 
 
 def test_a_shipped_agent_that_was_replaced_is_shown_but_not_mixed_with_its_successor(cli, old):
     edit(old, r'"ppo": "\w+"', '"ppo": "0123456789abcdef"')
-    assert "as an earlier release shipped it" in cli(LINE)[1]
+    assert "today's agent is another" in cli(LINE)[1]
     (old / "cells/0003-0000.npz").unlink()
-    assert "'ppo' changed" in cli(LINE)[2]
-    assert cli(LINE, "--refly")[0] == 0
-    assert [row["format_version"] for row in table(old / "episodes.csv")[::3]] == list("1133")
-    assert table(old / "episodes-v1.csv") == table(OLD / "episodes.csv")
+    status, _, errors = cli(LINE)
+    assert status == 0 and "the episodes of 'ppo' are another version's" in errors
+    assert [row["format_version"] for row in table(old / "episodes.csv")[::3]] == list("1444")
+    assert table(old / "earlier/episodes.csv") == table(OLD / "episodes.csv")
 
 
 @pytest.mark.parametrize("factor", [1.0, 1.05])
@@ -114,19 +124,17 @@ def test_a_case_of_version_2_has_a_depth_and_one_of_version_1_has_none(cli):
     assert "Depth: unknown" in " ".join(out.split())
 
 
-def test_an_unfinished_comparison_of_version_2_goes_on_in_version_3(cli, tmp_path):
+def test_an_unfinished_comparison_of_version_2_goes_on_in_the_latest(cli, tmp_path):
     folder = shutil.copytree(SAMPLES / "v2/comparison", tmp_path / "c")
-    digest = fingerprint("lqr")  # The code of that agent has since been rewritten.
-    edit(folder, r'"lqr": "\w+"', f'"lqr": "{digest}"')
     (folder / "cells/0001-0000.npz").unlink()
     status, out, _ = cli(LINE)
     assert status == 0 and "3 of the 6 episodes are kept" in out and "no depth" not in out
     before, rows = table(SAMPLES / "v2/comparison/episodes.csv"), table(folder / "episodes.csv")
-    assert table(folder / "episodes-v2.csv") == before and before[0].items() <= rows[0].items()
+    assert table(folder / "earlier/episodes.csv") == before and before[0].items() <= rows[0].items()
     added = [(row["format_version"], row["new_debris_steps"], row["lost_steps"]) for row in rows]
-    assert added[::3] == [("2", "0", ""), ("3", "0", "0")]
+    assert added[::3] == [("2", "0", ""), ("4", "0", "0")]
     stored = json.loads((folder / "comparison.json").read_text())
-    assert (stored["format_version"], stored["settings"]["navigation_error"]) == (3, "mixed")
+    assert (stored["format_version"], stored["settings"]["navigation_error"]) == (4, "mixed")
 
 
 def test_the_clusters_that_version_2_drew_are_those_of_its_seeds(tmp_path):
@@ -136,13 +144,31 @@ def test_the_clusters_that_version_2_drew_are_those_of_its_seeds(tmp_path):
     np.testing.assert_array_equal(stored, clusters_of(started_fleet(range(2))))
 
 
-def test_a_comparison_of_version_3_gives_its_tables_again(cli, tmp_path):
-    shutil.copytree(SAMPLES / "v3/comparison", tmp_path / "c")
+@pytest.mark.parametrize("version", ["v3", "v4"])
+def test_a_3d_comparison_gives_its_tables_again(cli, tmp_path, version):
+    shutil.copytree(SAMPLES / version / "comparison", tmp_path / "c")
     for name in ("episodes.csv", "summary.csv"):
         (tmp_path / "c" / name).unlink()
-    more = ("--thetas", 0.5, "--navigation-error", "white")
-    assert cli(LINE, *more, "--scenario", SAMPLES / "v3/short-field.toml")[0] == 0
-    assert unchanged(tmp_path / "c", SAMPLES / "v3/comparison")
+    status, out, _ = cli(LINE, *FIELD)
+    assert status == 0 and unchanged(tmp_path / "c", SAMPLES / version / "comparison")
+    assert "today's agent is another" not in out
+
+
+@pytest.mark.parametrize("how", ["unfinished", "--refly"])
+def test_episodes_of_an_earlier_guard_are_set_aside_and_never_mixed_with_new(cli, tmp_path, how):
+    sample = SAMPLES / "v3/comparison"
+    folder = shutil.copytree(sample, tmp_path / "c")
+    assert "another version of the guard; --refly" in cli(LINE, *FIELD)[2]
+    if how == "unfinished":
+        (folder / "cells/0000-0000.npz").unlink()
+    errors = cli(LINE, *FIELD, *[how] * (how == "--refly"))[2]
+    assert "another version of the guard, so they are flown again" in errors
+    assert cli(LINE, *FIELD, "--agents", "random", "--out", "fresh")[0] == 0
+    resumed, fresh = (table(tmp_path / name / "episodes.csv")[3:] for name in ("c", "fresh"))
+    assert all(new.items() <= row.items() for row, new in zip(resumed, fresh, strict=True))
+    for name in ("episodes.csv", "summary.csv", "cells/0001-0000.npz"):
+        assert (folder / "earlier" / name).read_bytes() == (sample / name).read_bytes()
+    assert "warning" not in cli(LINE, *FIELD)[2]
 
 
 def test_an_audit_of_version_3_is_shown_again_and_its_case_replays(cli, tmp_path):

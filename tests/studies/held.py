@@ -6,13 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from rtvcbf_gym.studies.common.repeats import PROBED
+
 
 class Held:
     """In a worker, it waits while the file `hold` exists, and dies once if `fatal` does."""
 
     def predict(self, observation, **_):
-        if len(observation) > 2:  # The trial step, in the command's own process, has two copies.
-            signs = Path(os.environ["SIGNS"])  # Files that it named itself would be in its digest.
+        if len(observation) > PROBED:  # The command's own process flies no more than that.
+            signs = Path(os.environ["SIGNS"])
             while (signs / "hold").exists():
                 time.sleep(0.01)
             if (signs / "fatal").exists():

@@ -123,6 +123,7 @@ def test_attacks_that_share_a_batch_find_what_they_would_alone():
         np.testing.assert_array_equal(shared.worst.actions, alone.worst.actions)
 
 
+@pytest.mark.filterwarnings("default")
 def test_a_stopped_audit_resumes_to_the_same_report(cli, tmp_path, monkeypatch):
     shutil.copy(SHORT, tmp_path)
     line = "audit --shield rtvcbf --scenario short.toml --thetas 0.5 --episodes 70 --generations 0"
@@ -140,11 +141,15 @@ def test_a_stopped_audit_resumes_to_the_same_report(cli, tmp_path, monkeypatch):
     (tmp_path / "a/findings/00000.npz").write_bytes(b"damaged")
     assert "add --resume" in cli(line, "a")[2]
     assert "seed was 0 and is now 1" in cli(line, "a", "--resume", "--seed", 1)[2]
-    with monkeypatch.context() as patch:
-        patch.setattr("rtvcbf_gym.studies.audit.store.code_digest", lambda: "other")
-        assert "has changed since it began" in cli(line, "a", "--resume")[2]
+    shutil.copytree(tmp_path / "a", tmp_path / "older")
     for _ in range(2):  # The second time, it is finished.
         assert cli(line, "a", "--resume")[:2] == (1, whole[1].replace("whole/", "a/"))
         assert len(flown) == 4 + 3
     assert report(tmp_path / "a") == report(tmp_path / "whole")
     assert {path.name for path in (tmp_path / "a").iterdir()} == {"audit.json", "worst-case.json"}
+
+    monkeypatch.setattr("rtvcbf_gym.studies.audit.store.code_digest", lambda: "other")
+    assert "another version" in cli(line, "a", "--resume")[2] and len(flown) == 4 + 3
+    assert "starts again" in cli(line, "older", "--resume")[2] and len(flown) == 4 + 3 + 5
+    assert report(tmp_path / "older")["total"] == report(tmp_path / "whole")["total"]
+    assert len(list(tmp_path.glob("older/earlier/findings/*.npz"))) == 3

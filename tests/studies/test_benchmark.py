@@ -19,7 +19,7 @@ from tests.helpers import acting, episode
 AGENTS = """
 def creep(obs):
     offset, vx, vy = obs[1:4]
-    return [0.5 * (0.4 - vx), -0.3 * offset - 0.8 * vy]
+    return [0.5 * (SPEED - vx), -0.3 * offset - 0.8 * vy]
 
 def spatial(obs):
     return [0.5 * (0.4 - obs[3]), *(-0.3 * obs[1:3] - 0.8 * obs[4:6])]
@@ -31,6 +31,7 @@ def stated(obs):
     return raises(obs)
 
 stated.dimensions = 2
+SPEED = 0.4
 """
 ONE = "--tasks random --thetas 0.5 --episodes 4 --workers 1 --out a.json"
 BOTH = "--tasks random,field --thetas 0.5 --episodes 2 --workers 1 --out a.json"
@@ -174,7 +175,8 @@ def test_a_result_from_another_guard_is_marked(cli):
     assert "the guard may have changed" in words(cli("benchmark --show a.json")[1])
 
 
-@pytest.mark.parametrize("change", ["nothing", "agent", "guard"])
+@pytest.mark.parametrize("change", ["nothing", "agent", "setting", "guard"])
+@pytest.mark.filterwarnings("default")
 def test_an_interrupted_run_goes_on_unless_something_changed(cli, mine, monkeypatch, change):
     line, save = f"benchmark entrants:creep {ONE}", cache.save_block
 
@@ -187,12 +189,15 @@ def test_an_interrupted_run_goes_on_unless_something_changed(cli, mine, monkeypa
         assert cli(line)[0] == 130 and not Path("a.json").exists()
     if change == "agent":
         Path("entrants.py").write_text(AGENTS + "GAIN = 2")
+    if change == "setting":
+        monkeypatch.setattr("entrants.SPEED", 0.401)
     if change == "guard":
         monkeypatch.setattr(cache, "simulator_digest", lambda: "another")
-    assert ("4 episodes were kept" in cli(line)[1]) == (change == "nothing")
+    _, out, errors = cli(line)
+    assert ("4 episodes were kept" in out) == (change == "nothing") == ("blocks" not in errors)
     assert cli(line, "--out", "unbroken.json")[0] == 0
     assert stored() == stored("unbroken.json")
-    assert not list(Path().glob(".*"))
+    assert len([*Path().glob(".*")]) == len([*Path().rglob("*.npz")]) == (change != "nothing")
 
 
 def test_a_result_is_replaced_only_when_asked_and_by_a_finished_run(cli, mine):
@@ -212,6 +217,7 @@ def test_a_result_is_replaced_only_when_asked_and_by_a_finished_run(cli, mine):
         ("lqr --baselines", "give one of: an agent"),
         ("--baselines --episodes 3", "need an agent"),
         ("nobody", "unknown agent 'nobody'"),
+        ("entrants.py", "name your own code as module:attribute"),
         ("entrants:nobody", "cannot load the agent"),
         ("entrants:raises", "entrants.py, line 10"),
         ("entrants:creep --tasks field", "cannot fly field"),

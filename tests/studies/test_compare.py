@@ -159,6 +159,25 @@ def test_a_stopped_comparison_resumes_to_the_same_episodes(alone, cli, tmp_path,
     assert "is not empty" in cli(f"{LINE} --out c")[2]
 
 
+def edited_agents_fly_anew_or_are_refused(cli, folder, address):
+    """The cluster is sent an agent's own module, but keeps a helper that it has imported."""
+    line = (
+        "compare --agents edited:fly --shields none --thetas 0 --episodes 3 --scenario short.toml"
+    )
+    outcomes = []
+    for i, (sign, thrust) in enumerate([("+", "0.5"), ("-1 * ", "0.5"), ("+", "0.25")]):
+        (folder / "edited_helper.py").write_text(f"THRUST = {thrust}")
+        (folder / "edited.py").write_text(
+            f"from edited_helper import THRUST\ndef fly(obs): return [{sign}THRUST, 0]"
+        )
+        status, _, errors = cli(f"{line} --scheduler {address} --out edit{i}")
+        del sys.modules["edited"], sys.modules["edited_helper"]
+        if status == 0:
+            outcomes.append({row["outcome"] for row in table(folder / f"edit{i}/episodes.csv")})
+    assert "out_of_range" not in outcomes[0] and outcomes[1:] == [{"out_of_range"}]
+    assert "flies otherwise on the worker" in errors and not list(folder.glob("edit2/cells/*"))
+
+
 def test_a_cluster_that_loses_a_worker_gives_the_same_episodes(alone, cli, tmp_path, no_figures):
     from distributed import Client, LocalCluster
 
@@ -182,6 +201,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_episodes(alone, cli, tmp_p
             attack = AuditSettings("rtvcbf", (0.5,), None, 35, 1, 0, scenario=Scenario.load(SHORT))
             there, here = (audit(attack, w).report for w in (Workers(0, address), Workers(1)))
             assert there == here
+            edited_agents_fly_anew_or_are_refused(cli, tmp_path, address)
         finally:
             for worker in workers:
                 worker.kill()
@@ -199,7 +219,7 @@ def test_users_text_stays_text_and_a_changed_policy_is_not_resumed(cli, tmp_path
     assert "<script" not in page and "<img onerror" not in page and "&lt;img onerror" in page
     assert table(tmp_path / "c/summary.csv")[0]["agent"] == "'" + name
     (tmp_path / name).write_bytes((WEIGHTS / "ppo-rtvcbf.npz").read_bytes())
-    assert "agent_digests" in cli(line, name, "--resume")[2]
+    assert "changed since its episodes were flown" in cli(line, name, "--resume")[2]
 
 
 def test_record_writes_a_gif_and_an_mp4_and_overwrites_neither_unasked(cli, tmp_path):

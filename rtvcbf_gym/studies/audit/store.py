@@ -1,6 +1,7 @@
 """An audit's folder: the findings so far while it runs, and then its report and worst case."""
 
 import shutil
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +14,7 @@ from rtvcbf_gym.studies.audit.cases import Case
 from rtvcbf_gym.studies.common.blocks import load_block, save_block
 from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.files import read_versioned
-from rtvcbf_gym.support.folders import Manifest
+from rtvcbf_gym.support.folders import Manifest, set_aside, versions
 from rtvcbf_gym.support.jit import SIMULATION, source_digest
 
 FORMAT_VERSION = 3
@@ -23,7 +24,7 @@ REPORT = ("total", "sampled", "by_theta", "by_policy", "by_navigation_error", "w
 
 def code_digest() -> str:
     """An audit speaks of one shield, so findings from two versions of the code are never mixed."""
-    return source_digest((*SIMULATION, "studies/audit"))
+    return source_digest((*SIMULATION, "studies/common", "studies/audit"))
 
 
 class Store(Manifest):
@@ -42,16 +43,17 @@ class Store(Manifest):
     def start(self, settings: dict[str, Any], resume: bool) -> dict[str, Any] | None:
         """Start or resume. Returns the report, if the audit is finished already."""
         finished, stored = self.open(settings, resume), self.read()
+        is_other = stored.get("code_digest", code_digest()) != code_digest()
+        why = f"{self.folder} was flown by another version of the shield or of the audit"
         if finished:
+            if is_other:
+                warnings.warn(f"{why}; a new --out audits this one", stacklevel=1)
             if missing := [key for key in REPORT if key not in stored]:
                 raise InputError(f"{self.path} is damaged: it lacks {', '.join(missing)}")
             return {key: stored[key] for key in REPORT}
-        if stored.get("code_digest", code_digest()) != code_digest():
-            raise InputError(
-                f"cannot resume {self.folder}: the code of the shield, the simulation or the "
-                "attacks has changed since it began; choose another --out"
-            )
-        self.update(code_digest=code_digest())
+        if is_other:
+            set_aside(self.folder, [self.findings], f"{why}, and starts again")
+        self.update(code_digest=code_digest(), versions=versions())
         return None
 
     def save(self, number: int, findings: Sequence[Finding]) -> None:

@@ -1,50 +1,46 @@
 """Finished blocks on disk, so that an interrupted run loses none."""
 
+import contextlib
 from pathlib import Path
 
 from rtvcbf_gym import __version__
-from rtvcbf_gym.agents.digests import digest
 from rtvcbf_gym.studies.common.blocks import load_block, save_block
 from rtvcbf_gym.studies.common.cells import Cell, join
-from rtvcbf_gym.studies.common.flights import (
-    Key,
-    blocks_of,
-    check_unchanged,
-    digests_of,
-    fly_blocks,
-)
+from rtvcbf_gym.studies.common.flights import blocks_of, changed_agents, fly_blocks
 from rtvcbf_gym.studies.common.parallel import Workers
-from rtvcbf_gym.studies.common.rollout import Columns
-from rtvcbf_gym.support.jit import SIMULATION, source_digest
+from rtvcbf_gym.studies.common.rollout import Columns, simulator_digest
+from rtvcbf_gym.support.files import PARTIAL, digest
+from rtvcbf_gym.support.folders import set_aside
 
 
-def simulator_digest() -> str:
-    """Of the source of the plant and the guard."""
-    return source_digest(SIMULATION)
-
-
-def fly_cached(
-    cells: list[Cell], fingerprints: dict[str, str], folder: Path, workers: Workers
-) -> tuple[list[Columns], int]:
-    """Each cell's episodes, and how many episodes were found in the folder and not flown.
-
-    `fingerprints` are the agents', by task. A block's file is named for all that decides its
-    episodes, so one from another agent or another guard is never taken.
-    """
-
-    def path(block: Cell) -> Path:
-        scenario = block.setup.scenario.model_dump_json()
-        setup = vars(block.setup) | {"scenario": scenario}
-        parts = [fingerprints[block.task], setup, block.seeds, simulator_digest(), __version__]
-        return folder / f"{digest(parts)}.npz"
-
-    def store(key: Key, columns: Columns) -> None:
-        check_unchanged([blocks[key]], digests)
-        save_block(path(blocks[key]), columns)
-
-    blocks, digests = blocks_of(cells), digests_of(cells)
-    done = {key: found for key, block in blocks.items() if (found := load_block(path(block)))}
+def fly_cached(cells: list[Cell], folder: Path, workers: Workers) -> tuple[list[Columns], int]:
+    """Each cell's episodes, and how many episodes were found in the folder and not flown."""
+    blocks = blocks_of(cells)
+    paths = {key: _path(folder, block) for key, block in blocks.items()}
+    done = {key: found for key, path in paths.items() if (found := load_block(path))}
+    changed = changed_agents(blocks, done)
+    dropped = [key for key in done if blocks[key].agent in changed]
+    set_aside(folder, [paths[key] for key in dropped], "the agent has changed, and starts again")
+    done = {key: columns for key, columns in done.items() if key not in dropped}
     cached = sum(len(columns["outcome"]) for columns in done.values())
     if len(done) < len(blocks):
-        fly_blocks(cells, done, digests, workers, store)
+        fly_blocks(cells, done, workers, lambda key, columns: save_block(paths[key], columns))
     return [join([done[key] for key in blocks if key[0] == c]) for c in range(len(cells))], cached
+
+
+def forget(cells: list[Cell], folder: Path) -> None:
+    """Remove these cells' blocks, and the folder if it holds no others."""
+    own = [_path(folder, block) for block in blocks_of(cells).values()]
+    with contextlib.suppress(OSError):
+        for path in (*own, *folder.glob(PARTIAL)):
+            path.unlink()
+        folder.rmdir()
+
+
+def _path(folder: Path, block: Cell) -> Path:
+    """Named for the agent's files, the guard and the episodes, so that no other's is taken."""
+    setup = vars(block.setup) | {"scenario": block.setup.scenario.model_dump_json()}
+    return (
+        folder
+        / f"{digest([block.digest, setup, block.seeds, simulator_digest(), __version__])}.npz"
+    )

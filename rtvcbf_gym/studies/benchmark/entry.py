@@ -5,24 +5,21 @@ dimensions. An exception is no such evidence, so it stops the run.
 """
 
 import inspect
-import pkgutil
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rtvcbf_gym.agents import digests
-from rtvcbf_gym.agents.base import KINDS, Agent, DimensionError
-from rtvcbf_gym.agents.loading import AGENTS, SPATIAL, fingerprint, locate
-from rtvcbf_gym.agents.models.sources import find_source
-from rtvcbf_gym.agents.network import NetworkAgent
+from rtvcbf_gym.agents.base import KINDS, DimensionError
+from rtvcbf_gym.agents.loading import AGENTS, SPATIAL, imported, locate, module_of
 from rtvcbf_gym.studies.benchmark.protocol import GUARDED, Task
 from rtvcbf_gym.studies.common.cells import Cell, start
 from rtvcbf_gym.studies.common.failures import AgentError, loading
-from rtvcbf_gym.studies.common.flights import tried
+from rtvcbf_gym.studies.common.flights import trial
 from rtvcbf_gym.support.checks import InputError
+from rtvcbf_gym.support.files import digest
 
 TRIAL_EPISODES = 2
+DECIMALS = 4  # of the actions in a fingerprint, so that rounding seldom changes it
 OTHER = {2: 3, 3: 2}  # numbers of dimensions
 
 
@@ -32,26 +29,30 @@ class Entrant:
 
     agent: str  # as the user named it
     source: str  # as a worker finds it
-    fingerprint: str
+    digest: str  # of its files
+    fingerprint: str  # of those, and of its first actions
     notes: tuple[str, ...]  # what is applied to it
 
     def cell(self, task: Task, shield: str, theta: float, episodes: int) -> Cell:
-        return task.cell(self.agent, self.source, shield, theta, episodes)
+        cell = task.cell(self.agent, self.source, shield, theta, episodes)
+        return replace(cell, digest=self.digest)
 
 
-def enter(agent: str, task: Task) -> Entrant:
+def enter(agent: str, task: Task, source: str | None = None) -> Entrant:
     """Raises `DimensionError`, with the reason, if the agent was not made for this task."""
-    with loading(agent):
-        source, digest = locate(agent), fingerprint(agent)
-    is_code = agent not in AGENTS and find_source(agent) is None
-    other = OTHER[task.dimensions]
+    source, other = source or locate(agent), OTHER[task.dimensions]
+    is_code = module_of(source) is not None
     if agent in AGENTS and agent not in SPATIAL and task.dimensions == 3:
         raise DimensionError(f"{agent} has no 3-D version")
-    if is_code and _declared_dimensions(agent) == other:
+    with loading(agent):
+        thing = imported(source) if is_code else None
+    # What a class only inherits says nothing of its instances.
+    is_own = not inspect.isclass(thing) or "dimensions" in vars(thing)
+    if is_own and getattr(thing, "dimensions", None) == other:
         raise DimensionError(f"{agent} states dimensions = {other}")
     cell = task.cell(agent, source, GUARDED, task.headline, TRIAL_EPISODES)
     try:
-        (cell,) = tried([cell])
+        cell, actions = trial(cell)
     except DimensionError as error:
         raise DimensionError(f"{agent} is a {KINDS[other]} policy") from error
     except AgentError as error:
@@ -66,9 +67,8 @@ def enter(agent: str, task: Task) -> Entrant:
             f"{error}. If it is made for {KINDS[other]} tasks alone, name those with --tasks, or "
             f"give it the attribute dimensions = {other}"
         ) from error
-    if agent in AGENTS:  # `fingerprint` speaks of a built-in name's planar version.
-        digest = _built_in_digest(start([cell])[1].agent)
-    return Entrant(agent, source, digest, cell.notes)
+    seen = digest([cell.digest, (np.round(actions, DECIMALS) + 0.0).tolist()])
+    return Entrant(agent, source, cell.digest, seen, cell.notes)
 
 
 def enter_all(
@@ -80,11 +80,13 @@ def enter_all(
     """
     if spatial_agent is not None and all(task.dimensions == 2 for task in tasks):
         raise InputError("--agent-3d needs a 3-D task")
+    # Before any is imported, which may change the working folder.
+    sources = {name: locate(name) for name in (agent, spatial_agent) if name is not None}
     entrants, reasons = {}, {}
     for task in tasks:
         named = spatial_agent if spatial_agent is not None and task.dimensions == 3 else agent
         try:
-            entrants[task.name] = enter(named, task)
+            entrants[task.name] = enter(named, task, sources[named])
         except DimensionError as error:
             reasons[task.name] = str(error)
     if reasons and (spatial_agent is not None or not entrants):
@@ -92,19 +94,11 @@ def enter_all(
     return entrants, reasons
 
 
-def _declared_dimensions(source: str) -> Any:
-    """What a class only inherits says nothing of its instances."""
-    thing = pkgutil.resolve_name(source)
-    if inspect.isclass(thing):
-        return vars(thing).get("dimensions")
-    return getattr(thing, "dimensions", None)
-
-
 def _first_action_shape(cell: Cell) -> tuple[int, ...] | None:
     """As the user's code gives it, or None if that fails."""
     try:
         fleet, policy = start([cell])
-        seen, agent = fleet.simulation.batch.observations.copy(), policy.agent
+        seen, agent = fleet.simulation.batch.observations.copy(), policy.own
         if hasattr(agent, "function"):
             return np.shape(agent.function(seen[0]))
         starts = np.ones(len(seen), bool)
@@ -112,10 +106,3 @@ def _first_action_shape(cell: Cell) -> tuple[int, ...] | None:
         return np.shape(actions)[1:]
     except (Exception, SystemExit):  # The caller reports the trial's own failure.
         return None
-
-
-def _built_in_digest(agent: Agent) -> str:
-    parts, network = digests.built_in_parts(agent), getattr(agent, "network", agent)
-    if isinstance(network, NetworkAgent):
-        parts += [array.tobytes() for array in (*network.weights, *network.biases)]
-    return digests.digest(parts)

@@ -10,11 +10,10 @@ from collections.abc import Iterable
 from itertools import product
 from pathlib import Path
 
-from rtvcbf_gym.agents.digests import digest
 from rtvcbf_gym.studies.benchmark.protocol import GUARDED, TASKS
 from rtvcbf_gym.studies.benchmark.scores import Episodes, Place, Score
 from rtvcbf_gym.support.checks import InputError
-from rtvcbf_gym.support.files import atomic_path
+from rtvcbf_gym.support.files import atomic_path, digest
 
 FOLDER = Path(__file__).with_name("baselines")
 BASELINES = ("constant", "lqr", "lqr-fast", "mpc", "ppo", "ppo-rtvcbf", "ppo-unshielded")

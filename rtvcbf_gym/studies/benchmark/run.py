@@ -1,11 +1,11 @@
 """Flies an agent through the protocol, and writes its result."""
 
-import shutil
+import warnings
 from pathlib import Path
 
 from rtvcbf_gym import __version__
 from rtvcbf_gym.studies.benchmark import protocol
-from rtvcbf_gym.studies.benchmark.cache import fly_cached
+from rtvcbf_gym.studies.benchmark.cache import fly_cached, forget
 from rtvcbf_gym.studies.benchmark.entry import Entrant, enter_all
 from rtvcbf_gym.studies.benchmark.protocol import GUARDED, SHIELDS, Selection
 from rtvcbf_gym.studies.benchmark.published import (
@@ -16,6 +16,7 @@ from rtvcbf_gym.studies.benchmark.published import (
 )
 from rtvcbf_gym.studies.benchmark.result import Flown, Result, scope_of, write_result
 from rtvcbf_gym.studies.benchmark.scores import Score, paired_ratio, rounded
+from rtvcbf_gym.studies.common.cells import Cell
 from rtvcbf_gym.studies.common.failures import AgentError
 from rtvcbf_gym.studies.common.parallel import Workers
 from rtvcbf_gym.support.checks import InputError
@@ -38,6 +39,7 @@ def benchmark(
         raise InputError(f"{path} is a folder; the result is one file, such as {path / 'a.json'}")
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists; choose another --out, or add --overwrite")
+    path = path.absolute()  # An agent may change the working folder.
     reference = read_published()[REFERENCE]
     tasks = list(dict.fromkeys(task for task, _ in selection.conditions))
     entrants, not_flown = enter_all(agent, spatial_agent, tasks)
@@ -64,7 +66,9 @@ def benchmark(
         cells=[_with_ratio(score, reference) for score in scores],
     )
     write_result(path, result)
-    shutil.rmtree(blocks, ignore_errors=True)
+    forget(_cells(entrants, selection), blocks)
+    if blocks.exists():
+        warnings.warn(f"{blocks} holds work of another agent, guard or run, unused", stacklevel=1)
     return result, kept
 
 
@@ -72,16 +76,19 @@ def fly_protocol(
     entrants: dict[str, Entrant], selection: Selection, blocks: Path, workers: Workers
 ) -> tuple[list[Score], int]:
     """The selected cells of the tasks that have an entrant. Finished work is kept in `blocks`."""
-    cells = [
+    cells = _cells(entrants, selection)
+    flights, kept = fly_cached(cells, blocks, workers)
+    pairs = zip(cells, flights, strict=True)
+    return [Score.of(cell, entrants[cell.task].fingerprint, flown) for cell, flown in pairs], kept
+
+
+def _cells(entrants: dict[str, Entrant], selection: Selection) -> list[Cell]:
+    return [
         entrants[task.name].cell(task, shield, theta, selection.episodes)
         for task, theta in selection.conditions
         if task.name in entrants
         for shield in SHIELDS
     ]
-    fingerprints = {task: entrant.fingerprint for task, entrant in entrants.items()}
-    flights, kept = fly_cached(cells, fingerprints, blocks, workers)
-    pairs = zip(cells, flights, strict=True)
-    return [Score.of(cell, fingerprints[cell.task], columns) for cell, columns in pairs], kept
 
 
 def _with_ratio(score: Score, reference: Scores) -> Score:

@@ -6,10 +6,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
-from rtvcbf_gym.studies.benchmark.cache import simulator_digest
 from rtvcbf_gym.studies.benchmark.protocol import SHIELDS, TASKS
 from rtvcbf_gym.studies.common.cells import Cell
-from rtvcbf_gym.studies.common.rollout import Columns
+from rtvcbf_gym.studies.common.rollout import Columns, simulator_digest
 from rtvcbf_gym.studies.common.statistics import cost_ratio, costs, summarise
 
 # An agent that docks less often is scored on its easy episodes, so its cost is not shown.

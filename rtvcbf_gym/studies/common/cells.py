@@ -4,12 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+import gymnasium as gym
 import numpy as np
 
-from rtvcbf_gym.agents.loading import SHIPPED, make_agent
+from rtvcbf_gym.agents.loading import SHIPPED, fingerprint, make_agent, module_of
+from rtvcbf_gym.envs.common import id_of
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.studies.common.depth import fly_on
-from rtvcbf_gym.studies.common.failures import CheckedPolicy, loading
+from rtvcbf_gym.studies.common.failures import AgentError, CheckedPolicy, loading
 from rtvcbf_gym.studies.common.rollout import BLOCK, Columns, Setup, clusters_of
 
 DRAWN = "drawn_"  # starts the keys that hold trajectories rather than columns
@@ -27,6 +29,7 @@ class Cell:
     drawn: int = 0  # how many of its first episodes keep their trajectory
     notes: tuple[str, ...] = ()  # what a reader must know about its agent
     task: str = ""  # the name of its scenario, in a study that has several
+    digest: str = ""  # of its agent's files, when the study began
 
     @property
     def shield(self) -> str:
@@ -45,6 +48,11 @@ class Cell:
             replace(self, seeds=self.seeds[i : i + BLOCK], drawn=0 if i else self.drawn)
             for i in range(0, len(self.seeds), BLOCK)
         ]
+
+    @property
+    def modules(self) -> tuple[str, ...]:
+        """Those of a user's that it runs. They go to a cluster, and their flights are checked."""
+        return tuple(filter(None, [module_of(self.source)]))
 
     @property
     def memoryless(self) -> bool:
@@ -81,7 +89,18 @@ def start(cells: Sequence[Cell], render_mode: str | None = None) -> tuple[Fleet,
         setup = replace(setup, theta=thetas, shield_theta=setup.assumed_theta)
     fleet = setup.start_seeds(seeds, render_mode)
     with loading(first.agent):
-        agent = make_agent(first.source, fleet, seed=seeds[0])
+        try:
+            agent = make_agent(first.source, fleet, seed=seeds[0])
+        except Exception:
+            if not module_of(first.source):
+                raise
+            # A factory may be written for a single environment, which has a single theta.
+            env = gym.make(id_of(setup.scenario.dimensions, True), **vars(setup))
+            agent = make_agent(first.source, env.unwrapped)
+    # Code is imported once, but each batch reads a policy's file anew.
+    is_read = first.digest and not module_of(first.source)
+    if is_read and first.digest != fingerprint(first.source, setup.scenario.dimensions):
+        raise AgentError(f"the agent {first.agent!r} changed while it was being flown")
     return fleet, CheckedPolicy(fleet, agent, describe(cells), seeds, first.memoryless)
 
 
@@ -107,7 +126,7 @@ def fly_cells(cells: Sequence[Cell]) -> list[Columns]:
 
 def version_of(block: Columns) -> int:
     """The version of the format in which a block was stored."""
-    return 1 if "depth" not in block else 2 if "lost_steps" not in block else 3
+    return 1 + sum(key in block for key in ("depth", "lost_steps", "certified_start"))
 
 
 def join(blocks: list[Columns]) -> Columns:

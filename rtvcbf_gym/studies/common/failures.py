@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rtvcbf_gym.agents.adapters import LoopAgent
 from rtvcbf_gym.agents.base import Agent, BatchAgent, FunctionAgent
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.studies.common.parallel import leave_trace
@@ -20,6 +21,8 @@ _PACKAGE = str(Path(__file__).parents[2] / "_")[:-1]  # with its last separator
 _LIBRARIES = (*(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")), "<frozen")
 _FAILURES = (Exception, SystemExit)
 LONGEST_CAUSE = 300
+# Of this many tosses of a coin, one side leads by so many in 2 of 10 million tries.
+ROUNDS, LEAD = 40, 32
 
 
 class AgentError(InputError):
@@ -56,6 +59,7 @@ class CheckedPolicy:
         self, fleet: Fleet, agent: Agent, who: str, seeds: Sequence[int], memoryless: bool
     ) -> None:
         self.agent, self.who, self.seeds = agent, who, np.array(seeds, object)
+        self.own: Any = agent.agent if isinstance(agent, LoopAgent) else agent
         self.logs = fleet.simulation.batch.logs
         self.observations = fleet.simulation.batch.observations
         self.policy, self.shape = agent_policy(fleet, agent), fleet.actions.shape
@@ -67,7 +71,7 @@ class CheckedPolicy:
     def __call__(self, running: Any) -> Any:
         self.excused |= self.logs["cost"] > 0.0
         self.time = float(self.logs["time"][running.argmax()])
-        if isinstance(self.agent, FunctionAgent):
+        if isinstance(self.own, FunctionAgent):
             return self._one_by_one(running)
         leave_trace(-1, self.time)
         try:
@@ -96,13 +100,13 @@ class CheckedPolicy:
         for i in np.flatnonzero(running).tolist():
             leave_trace(i, self.time)
             try:
-                actions[i] = self.agent.predict(seen[i])[0]
+                actions[i] = self.own.act(seen[i], i)
             except _FAILURES as error:
                 if not self.excused[i]:
                     raise self._failure([i], _cause(error), _place(error)) from error
                 actions[i] = np.nan
         leave_trace(-1, self.time)
-        return actions
+        return self.agent.follow(actions, seen) if isinstance(self.agent, LoopAgent) else actions
 
     def _suspects(self, running: Any, error: BaseException) -> Any:
         """The first copy whose observation alone raises the same, or else all that are running."""
@@ -124,11 +128,29 @@ class CheckedPolicy:
 
     def _failure(self, copies: Any, cause: str, place: str = "") -> AgentError:
         """With no `place` from a traceback, it names the function that gave the action."""
-        agent: Any = self.agent
+        agent = self.own
         code = getattr(inspect.unwrap(getattr(agent, "function", agent.predict)), "__code__", None)
         if not place and code and not code.co_filename.startswith((_PACKAGE, *_LIBRARIES)):
             place = _line(code.co_filename, code.co_firstlineno, code.co_name)
         return failure(self.who, self.seeds[copies].tolist(), self.time, cause + place)
+
+
+def shares_memory(agent: FunctionAgent, one: Any, other: Any) -> bool:
+    """Whether its action in an episode depends on which of two observations another has just had.
+
+    The two come in a random order, so that neither its own memory nor its own noise can tell.
+    """
+
+    def change(between: Any) -> Any:
+        before = agent.act(one.copy(), 0).copy()
+        agent.act(between.copy(), 1)
+        return agent.act(one.copy(), 0) - before
+
+    if not (change(one).any() or change(other).any()):
+        return False
+    orders, pair = np.random.default_rng(0).choice([1, -1], ROUNDS), (one, other)
+    signs = [order * np.sign(np.subtract(*map(change, pair[::order]))) for order in orders]
+    return bool((abs(np.sum(signs, axis=0)) >= LEAD).any())
 
 
 def _cause(error: BaseException) -> str:

@@ -1,66 +1,88 @@
 """Flies many cells, a block at a time, over the workers."""
 
-from collections.abc import Callable, Iterable
+import os
+import platform
+from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from rtvcbf_gym.agents.loading import SHIPPED, applied, fingerprint
+from rtvcbf_gym.agents.base import FunctionAgent
+from rtvcbf_gym.agents.loading import applied, fingerprint
 from rtvcbf_gym.studies.common.cells import Cell, describe, fly_cells, sharing, start
-from rtvcbf_gym.studies.common.failures import AgentError, failure, loading
+from rtvcbf_gym.studies.common.failures import AgentError, failure, loading, shares_memory
 from rtvcbf_gym.studies.common.parallel import WorkerDiedError, Workers
+from rtvcbf_gym.studies.common.repeats import flies_again
 from rtvcbf_gym.studies.common.rollout import Columns
+from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.progress import progress_bar
 
 Key = tuple[int, int]  # the number of a cell, and of a block in it
+_UPDATE = "start the workers anew, with the same modules, data and environment variables"
+_CHANGED = "it changed while it was being flown, or it remembers other episodes"
 
 
 def blocks_of(cells: list[Cell]) -> dict[Key, Cell]:
     return {(c, b): block for c, cell in enumerate(cells) for b, block in enumerate(cell.blocks())}
 
 
-def digests_of(cells: Iterable[Cell]) -> dict[str, str]:
-    """By agent, and by task if the cells have one: a built-in name has a version for each."""
-    digests = {}
-    for name, cell in _by_version(cells).items():
-        with loading(cell.agent):
-            digests[name] = fingerprint(cell.source, cell.setup.scenario.dimensions)
-    return digests
-
-
-def _by_version(cells: Iterable[Cell]) -> dict[str, Cell]:
-    return {cell.agent + (cell.task and f" on {cell.task}"): cell for cell in cells}
-
-
 def tried(cells: list[Cell]) -> list[Cell]:
     """A trial step finds a bad agent before anything is written, and compiles once for all workers.
 
-    Returns the cells with what is applied to their agents.
+    Returns the cells with their agents' digests, and with what is applied to those.
     """
-    notes: dict[str, tuple[str, ...]] = {}
-    for cell in cells:
-        if cell.agent not in notes:
-            fleet, policy = start([replace(cell, seeds=cell.seeds[:2])])
-            fleet.step(policy(np.ones(fleet.simulation.count, bool)))
-            notes[cell.agent] = tuple(applied(cell.source, fleet))
-    return [replace(cell, notes=notes[cell.agent]) for cell in cells]
+    firsts = {cell.agent: cell for cell in reversed(cells)}
+    found = {agent: trial(firsts[agent])[0] for agent in dict.fromkeys(c.agent for c in cells)}
+    return [replace(c, notes=found[c.agent].notes, digest=found[c.agent].digest) for c in cells]
+
+
+def trial(cell: Cell) -> tuple[Cell, Any]:
+    """As `tried`, for one cell. Also returns the first actions."""
+    fleet, policy = start([replace(cell, seeds=cell.seeds[:2])])
+    seen = fleet.simulation.batch.observations
+    first, actions = seen[0].copy(), policy(np.ones(len(seen), bool))
+    fleet.step(actions)
+    with loading(cell.agent):
+        if isinstance(policy.own, FunctionAgent) and shares_memory(policy.own, first, seen[-1]):
+            raise InputError(
+                f"the agent {cell.agent!r} has one memory for all the episodes that fly at once; "
+                "name a class that keeps it in self, and each episode gets its own instance"
+            )
+        digest = fingerprint(cell.source, cell.setup.scenario.dimensions)
+    notes = tuple(applied(cell.source, fleet, policy.agent))
+    return replace(cell, notes=notes, digest=digest), actions
+
+
+def changed_agents(blocks: dict[Key, Cell], done: dict[Key, Columns]) -> set[str]:
+    """Those that now fly otherwise than in their first or their last kept block under a shield."""
+    ends: set[Key] = set()
+    for keys in (sorted(done), sorted(done, reverse=True)):
+        ends.update({(blocks[k].agent, blocks[k].task, blocks[k].shield): k for k in keys}.values())
+    return {blocks[key].agent for key in ends if not flies_again(blocks[key], done[key])}
 
 
 def fly_blocks(
     cells: list[Cell],
     done: dict[Key, Columns],
-    digests: dict[str, str],
     workers: Workers,
     keep: Callable[[Key, Columns], None],
 ) -> dict[Key, Columns]:
+    """Fly what is not `done`. A user's code must fly alike everywhere, and from first to last."""
     blocks = blocks_of(cells)
     # Batches are always whole, so that a resumed comparison rounds as an unbroken one does.
     missing = [keys for keys in sharing(blocks) if not done.keys() >= set(keys)]
     tasks = [[blocks[key] for key in keys] for keys in missing]
+    modules = {name for cell in cells for name in cell.modules}
+    first: dict[tuple[Any, str], Key] = {}  # the first block of each user's code in each place
     try:
         with progress_bar("flying", len(blocks), len(done)) as update:
-            for task, parts in workers.run(fly_cells, tasks):
+            for task, (place, parts) in workers.run(_fly_signed, tasks, modules):
+                block, key = tasks[task][0], missing[task][0]
+                where = place if workers.scheduler else ""  # This machine's workers are all alike.
+                is_first = first.setdefault(((block.agent, block.task), where), key) == key
+                if is_first and place != _place():
+                    _check(block, parts[0], f"on the worker {place} than here; {_UPDATE}")
                 for key, columns in zip(missing[task], parts, strict=True):
                     if key not in done:
                         keep(key, columns)
@@ -73,13 +95,19 @@ def fly_blocks(
         suspects = seeds if death.item is None else [seeds[death.item]]
         raise failure(describe(tasks[death.task]), suspects, death.time, str(death)) from death
     if len(blocks) > 1:
-        check_unchanged((first for first, *_ in tasks), digests)
+        for key in {agent: key for (agent, _), key in reversed(first.items())}.values():
+            _check(blocks[key], done[key], f"than at first: {_CHANGED}")
     return done
 
 
-def check_unchanged(cells: Iterable[Cell], digests: dict[str, str]) -> None:
-    """Code is imported once, but each batch reads a policy's file anew."""
-    read = (cell for cell in cells if cell.source in SHIPPED or Path(cell.source).is_absolute())
-    for name, cell in _by_version(read).items():
-        if digests_of([cell])[name] != digests[name]:
-            raise AgentError(f"the agent {cell.agent!r} changed while it was being flown")
+def _place() -> str:
+    return f"{platform.node()}:{os.getpid()}"
+
+
+def _fly_signed(cells: list[Cell]) -> tuple[str, list[Columns]]:
+    return _place(), fly_cells(cells)
+
+
+def _check(block: Cell, flown: Columns, how: str) -> None:
+    if block.modules and not flies_again(block, flown):
+        raise AgentError(f"{describe([block])} flies otherwise {how}")

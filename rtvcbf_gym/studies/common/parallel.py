@@ -1,25 +1,35 @@
 """Runs independent tasks here, in worker processes, or on a Dask cluster."""
 
 import contextlib
+import functools
+import importlib.util
 import multiprocessing
 import os
 import signal
+import sys
 import threading
+import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 from rtvcbf_gym.support.checks import InputError, check_count, require
+from rtvcbf_gym.support.files import digest
 from rtvcbf_gym.support.threads import THREADS_VARIABLE, core_count
 
 T = TypeVar("T")
 R = TypeVar("R")
 
+Code = tuple[tuple[str, str, bytes], ...]  # each module's name, path and source
+
 CONNECT_SECONDS = 15
+MOST_ON_WINDOWS = 61  # Python's limit on a pool of processes there
+_NEVER_SENT = ("__main__", "rtvcbf_gym")  # The worker is running its own.
 _LIBRARY_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _THREAD_VARIABLES = (THREADS_VARIABLE, *_LIBRARY_VARIABLES)
 
@@ -27,6 +37,7 @@ _THREAD_VARIABLES = (THREADS_VARIABLE, *_LIBRARY_VARIABLES)
 _TRACE = 3
 _traces: Any = None
 _slot = 0
+_installing = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -35,17 +46,21 @@ class Workers:
 
     count: int = 0
     scheduler: str | None = None
+    home: Path = field(default_factory=Path.cwd, init=False)  # An agent may leave it.
 
     def __post_init__(self) -> None:
         check_count(self.count, "workers", 0)
 
-    def run(self, function: Callable[[T], R], tasks: Sequence[T]) -> Iterator[tuple[int, R]]:
-        """Yield each task's index and result as it finishes."""
+    def run(
+        self, function: Callable[[T], R], tasks: Sequence[T], modules: Iterable[str] = ()
+    ) -> Iterator[tuple[int, R]]:
+        """Yield each task's index and result as it finishes. A cluster is sent the `modules`."""
         count = min(self.count or core_count(), len(tasks))
+        count = min(count, MOST_ON_WINDOWS) if sys.platform == "win32" else count
         if self.scheduler is not None and tasks:
-            return _on_cluster(self.scheduler, function, tasks)
+            return _on_cluster(self.scheduler, function, tasks, modules)
         if count > 1:
-            return _in_processes(count, function, tasks)
+            return _in_processes(count, function, tasks, self.home)
         return _here(function, tasks)
 
 
@@ -76,7 +91,7 @@ def _here(function: Callable[[T], R], tasks: Sequence[T]) -> Iterator[tuple[int,
 
 
 def _in_processes(
-    count: int, function: Callable[[T], R], tasks: Sequence[T]
+    count: int, function: Callable[[T], R], tasks: Sequence[T], home: Path
 ) -> Iterator[tuple[int, R]]:
     """After a failure, the tasks that have started still finish and are yielded."""
     context = multiprocessing.get_context("spawn")
@@ -85,7 +100,7 @@ def _in_processes(
     pool = ProcessPoolExecutor(count, context, _start_worker, (traces,))
     errors: dict[int, BaseException] = {}
     try:
-        with _one_thread_each():
+        with _one_thread_each(), contextlib.chdir(home):
             futures = {pool.submit(_traced, function, i, task): i for i, task in enumerate(tasks)}
         processes = set(multiprocessing.active_children()) - others
         while futures:
@@ -97,6 +112,10 @@ def _in_processes(
                     errors[index] = error
             if errors and not any(isinstance(e, BrokenProcessPool) for e in errors.values()):
                 futures = {future: i for future, i in futures.items() if not future.cancel()}
+    except BaseException:  # After Ctrl-C nobody takes their results, and one may never end.
+        for process in set(multiprocessing.active_children()) - others:
+            process.kill()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
     if errors:
@@ -154,15 +173,19 @@ def _start_worker(traces: Any) -> None:
 
 
 def _on_cluster(
-    address: str, function: Callable[[T], R], tasks: Sequence[T]
+    address: str, function: Callable[[T], R], tasks: Sequence[T], modules: Iterable[str]
 ) -> Iterator[tuple[int, R]]:
     distributed = require("distributed", "cluster", "--scheduler")
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+    own = (sys.modules[name] for name in modules if name.partition(".")[0] not in _NEVER_SENT)
+    files = {module.__name__: getattr(module, "__file__", None) or "" for module in own}
+    code = tuple((n, f, Path(f).read_bytes()) for n, f in files.items() if f.endswith(".py"))
+    remote = functools.partial(_as_sent, _package_digest(), uuid.uuid4().hex, code, function)
     with client:  # The scheduler gives a lost worker's tasks to another.
-        futures = {client.submit(function, task, pure=False): i for i, task in enumerate(tasks)}
+        futures = {client.submit(remote, task, pure=False): i for i, task in enumerate(tasks)}
         for future in distributed.as_completed(futures, loop=client.loop):
             index = futures.pop(future)
             try:
@@ -170,3 +193,33 @@ def _on_cluster(
             except distributed.KilledWorker as error:
                 raise WorkerDiedError("each that was given this task", index) from error
             yield index, result
+
+
+@functools.cache
+def _package_digest() -> str:
+    paths = sorted(Path(__file__).parents[2].rglob("*.py"))
+    return digest(path.read_text("utf-8") for path in paths)
+
+
+def _as_sent(package: str, run: str, code: Code, function: Callable[[T], R], task: T) -> R:
+    """On a cluster's worker, which outlives a run and so may hold any earlier code."""
+    if package != _package_digest():
+        raise InputError("a worker has another version of rtvcbf-gym; install this, and restart it")
+    with _installing:
+        _install(run, code)
+    return function(task)
+
+
+@functools.lru_cache(maxsize=1)
+def _install(run: str, code: Code) -> None:
+    """Once in each `run`, so that what a module reads when it is imported is new too."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    for name, path, source in code:
+        try:
+            own = importlib.util.find_spec(name)  # The worker's own path leads to its own data.
+            spec: Any = own or importlib.util.spec_from_file_location(name, path)
+            module = sys.modules.setdefault(name, importlib.util.module_from_spec(spec))
+            exec(compile(source, spec.origin, "exec"), vars(module))
+        except Exception as error:
+            raise InputError(f"a worker cannot import {name}: {error!r}") from error

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rtvcbf_gym.agents.base import Agent, FunctionAgent
-from rtvcbf_gym.constraints.records import OUTCOMES, RUNNING
+from rtvcbf_gym.agents.base import Agent
+from rtvcbf_gym.constraints.records import HARD_CONTACT, OUTCOMES, RUNNING
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.physics.records import FIRST_DEBRIS
 from rtvcbf_gym.scenario.model import Scenario
@@ -15,6 +15,7 @@ from rtvcbf_gym.shield.settings import CERTIFIED, MODEL_MISMATCH, NEW_DEBRIS
 from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS, FUEL_UNIT
 from rtvcbf_gym.socp import status
 from rtvcbf_gym.support.checks import check_array
+from rtvcbf_gym.support.jit import SIMULATION, source_digest
 
 Columns = dict[str, Any]  # arrays of one length, an episode a row
 THETAS = (0.0, 0.3, 0.5, 0.75, 0.9)
@@ -87,11 +88,12 @@ class Tally:
         uncertified = self.running & ~certified
         if uncertified.any():
             blocked = certificate == NEW_DEBRIS
+            # Harm in a certified step reads as a mismatch, and that step may be the first.
+            harm = (self.logs["cost"] > 0.0) | (self.logs["outcome"] == HARD_CONTACT)
+            had_one = self.was_certified | (harm & (certificate == MODEL_MISMATCH))
             self.uncertified += uncertified
             self.new_debris += uncertified & blocked
-            self.lost += (
-                uncertified & ~blocked & (self.was_certified | (certificate == MODEL_MISMATCH))
-            )
+            self.lost += uncertified & ~blocked & had_one
 
     def columns(self) -> Columns:
         steps = self.statuses.sum(axis=1)
@@ -112,7 +114,13 @@ class Tally:
             "flight_cost": flight_cost(self.scenario, self.logs["time"], self.sums["delta_v"]),
             "new_debris_steps": self.new_debris,
             "lost_steps": self.lost,
+            "certified_start": self.certified_start.astype(np.int64),
         }
+
+
+def simulator_digest() -> str:
+    """Of the source of the plant and the guard."""
+    return source_digest(SIMULATION)
 
 
 def has_noise(scenario: Scenario) -> bool:
@@ -149,10 +157,6 @@ def agent_policy(fleet: Fleet, agent: Agent) -> Callable[[Any], Any]:
 
     def policy(running: Any) -> Any:
         nonlocal state, first
-        if isinstance(agent, FunctionAgent):  # One call a row is slow, so skip the ended ones.
-            actions = np.zeros(fleet.actions.shape)
-            actions[running] = agent.predict(observations[running])[0]
-            return actions
         actions, state = agent.predict(
             observations.copy(),
             state=state,

@@ -19,6 +19,7 @@ ADDED = {
         "median_depth",
     ),
     3: ("new_debris_steps", "lost_steps", "new_debris_rate", "lost_rate"),
+    4: ("certified_start",),
 }  # fmt: skip
 
 
@@ -47,12 +48,10 @@ def write_outputs(
     write_report(settings, results, folder, manifest.get("versions", {}))
 
 
-def remove_outputs(folder: Path) -> None:
-    """Before the episodes change. Files that a user has put there stay."""
+def output_files(folder: Path) -> list[Path]:
     names = ["report.html", "episodes.csv", "summary.csv", "mismatch.csv"]
     names += [f"figures/{name}.{suffix}" for name in FIGURES for suffix in ("pdf", "png")]
-    for name in names:
-        (folder / name).unlink(missing_ok=True)
+    return [folder / name for name in names]
 
 
 def _episode_rows(result: Result) -> Iterator[dict[str, Any]]:

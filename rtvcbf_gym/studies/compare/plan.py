@@ -16,7 +16,7 @@ from rtvcbf_gym.support.checks import check_count, check_distinct, check_name, c
 DEFAULT_AGENTS = ("constant", "lqr", "lqr-fast", "ppo")
 DRAWN_EPISODES = 2
 ROBUST_SHIELDS = ("rtvcbf", "guarded")  # the ones that assume a theta
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 VERSION = "format_version"  # the column that says which version of the format stored an episode
 
 

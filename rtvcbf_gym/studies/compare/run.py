@@ -4,15 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from rtvcbf_gym.studies.common.cells import (
-    DRAWN,
-    Cell,
-    join,
-    version_of,
-)
+from rtvcbf_gym.studies.common.cells import DRAWN, Cell, join, version_of
 from rtvcbf_gym.studies.common.depth import depth_of
 from rtvcbf_gym.studies.common.failures import AgentError
-from rtvcbf_gym.studies.common.flights import Key, digests_of, fly_blocks, tried
+from rtvcbf_gym.studies.common.flights import Key, fly_blocks, tried
 from rtvcbf_gym.studies.common.parallel import Workers
 from rtvcbf_gym.studies.common.rollout import Columns, flight_cost
 from rtvcbf_gym.studies.common.statistics import summarise
@@ -30,24 +25,23 @@ def compare(
     """Fly every cell. With a folder, keep each finished block there and write the report.
 
     `resume` flies only what the folder lacks, and refuses an agent that has changed. With `refly`
-    too, such an agent's episodes are dropped and flown again.
+    too, such an agent's episodes are set aside and flown again.
     """
     if folder is None:
         cells = tried(settings.cells())
-        return _results(cells, fly_blocks(cells, {}, digests_of(cells), workers, lambda *_: None))
+        return _results(cells, fly_blocks(cells, {}, workers, lambda *_: None))
 
-    with Store(folder, resume) as store:
+    with Store(folder.absolute(), resume) as store:  # An agent may change the working folder.
         cells = tried(settings.cells(store.renamed))
-        digests = digests_of(cells)
-        cells, done = store.open(settings, cells, digests, refly)
+        cells, done = store.start(settings, cells, refly)
         try:
-            results = _results(cells, fly_blocks(cells, done, digests, workers, store.save))
+            results = _results(cells, fly_blocks(cells, done, workers, store.save))
         except AgentError as error:
             raise AgentError(
                 f"{error}. Finished work is kept: go on with --out {folder} --resume, and add "
                 "--refly if you change the agent"
             ) from error
-        store.finish(settings, results)
+        store.conclude(settings, results)
     return results
 
 
@@ -72,6 +66,7 @@ def _completed(block: Columns, cell: Cell) -> Columns:
         # Earlier releases knew every cluster, and did not note why a step was not certified.
         "new_debris_steps": block.get("new_debris_steps", np.zeros(count, int)),
         "lost_steps": block.get("lost_steps", np.full(count, np.nan)),
+        "certified_start": block.get("certified_start", np.full(count, np.nan)),
         VERSION: np.full(count, version),
     }
     return {key: values for key, values in block.items() if key not in later} | later

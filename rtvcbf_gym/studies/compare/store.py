@@ -1,155 +1,128 @@
 """A comparison's folder: what it holds already, and whether that may be used."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
-import numpy as np
-
-from rtvcbf_gym.agents.loading import AGENTS, fingerprint, released_fingerprint
+from rtvcbf_gym.agents.loading import AGENTS, SHIPPED, fingerprint
 from rtvcbf_gym.scenario.model import plain_settings
 from rtvcbf_gym.studies.common.blocks import load_block, save_block
-from rtvcbf_gym.studies.common.cells import Cell, fly_cells
-from rtvcbf_gym.studies.common.flights import Key, blocks_of
-from rtvcbf_gym.studies.common.rollout import Columns
-from rtvcbf_gym.studies.compare.outputs import remove_outputs, write_outputs
+from rtvcbf_gym.studies.common.cells import Cell
+from rtvcbf_gym.studies.common.flights import Key, blocks_of, changed_agents
+from rtvcbf_gym.studies.common.rollout import Columns, simulator_digest
+from rtvcbf_gym.studies.compare.outputs import output_files, write_outputs
 from rtvcbf_gym.studies.compare.plan import FORMAT_VERSION, CompareSettings, Result
 from rtvcbf_gym.support.checks import InputError
-from rtvcbf_gym.support.folders import Manifest, versions
+from rtvcbf_gym.support.folders import Manifest, set_aside, versions
 
 DIGESTS = "agent_digests"
 # The settings that versions 1 and 2 lack.
 ADDED = {"navigation_error": CompareSettings.navigation_error}
 # The agents that version 1 knew under a name that now stands for another.
 RENAMED = {"ppo": "ppo-leaning"}
-# Flights of one agent agree within this share. The guard's corrections have changed since version
-# 1, and other processors round differently, but another policy differs by far more.
-SAME_FLIGHT, SAME_GUARDED_FLIGHT, PROBED = 1e-3, 0.1, 25
-
-
-def _manifest(folder: Path) -> Manifest:
-    return Manifest(folder, "comparison", FORMAT_VERSION)
-
-
-def _read(manifest: Manifest) -> dict[str, Any]:
-    stored = manifest.read()
-    agents, digests = (stored["settings"].get(key) for key in ("agents", DIGESTS))
-    if not (isinstance(digests, dict) and list(digests) == agents):
-        raise InputError(f"{manifest.path} is damaged: it lacks its agents or their digests")
-    return stored
+OTHER_GUARD = "the guarded episodes were flown under another version of the guard"
+OTHER_AGENT = "as it was when it flew; today's agent is another"
 
 
 def stored_agents(folder: Path) -> tuple[str, ...] | None:
-    manifest = _manifest(folder)
-    return tuple(_read(manifest)["settings"]["agents"]) if manifest.path.exists() else None
+    store = Store(folder, resume=True)
+    return tuple(store.read()["settings"]["agents"]) if store.path.exists() else None
 
 
-class Store:
+class Store(Manifest):
     """The folder, locked by `with`. It keeps its version until something is flown into it."""
 
     def __init__(self, folder: Path, resume: bool) -> None:
-        self.folder, self.resume, self.manifest = folder, resume, _manifest(folder)
+        super().__init__(folder, "comparison", FORMAT_VERSION)
+        self.resume = resume
 
-    def __enter__(self) -> Self:
-        self.manifest.__enter__()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.manifest.__exit__()
+    def read(self) -> dict[str, Any]:
+        stored = super().read()
+        agents, digests = (stored["settings"].get(key) for key in ("agents", DIGESTS))
+        if not (isinstance(digests, dict) and list(digests) == agents):
+            raise InputError(f"{self.path} is damaged: it lacks its agents or their digests")
+        return stored
 
     @property
     def renamed(self) -> dict[str, str]:
         """The stored agents that go by another name now."""
-        if not (self.resume and self.manifest.path.exists()):
-            return {}
-        stored = _read(self.manifest)
-        return {
-            old: new
-            for old, new in RENAMED.items()
-            if new in AGENTS and stored["settings"][DIGESTS].get(old) == _digest(stored, new)
-        }
+        digests = self.read()["settings"][DIGESTS] if self.resume and self.path.exists() else {}
+        return {old: new for old, new in RENAMED.items() if digests.get(old) == fingerprint(new)}
 
-    def open(
-        self, settings: CompareSettings, cells: list[Cell], digests: dict[str, str], refly: bool
+    def start(
+        self, settings: CompareSettings, cells: list[Cell], refly: bool
     ) -> tuple[list[Cell], dict[Key, Columns]]:
         """Start or resume. Returns the cells with any further notes, and the blocks to keep."""
+        digests = {cell.agent: cell.digest for cell in cells}
         now = plain_settings(settings) | {DIGESTS: digests}
-        self.manifest.open(
-            now, self.resume, lambda old: ADDED | old["settings"] | {DIGESTS: digests}
-        )
-        stored, blocks = _read(self.manifest), blocks_of(cells)
-        done = {key: found for key in blocks if (found := load_block(self._path(key)))}
-        notes = {old: f"the weights now named {new}" for old, new in self.renamed.items()}
-        changed = []
-        for agent in settings.agents:
-            own = {key: block for key, block in blocks.items() if block.agent == agent}
-            if _is_same(stored, own, done):
-                continue
-            if agent in AGENTS and own.keys() <= done.keys() and not refly:
-                notes[agent] = "as an earlier release shipped it; today's agent is another"
-                digests = digests | {agent: stored["settings"][DIGESTS][agent]}
-            else:
-                changed.append(agent)
-        if changed and not refly:
+        self.open(now, self.resume, lambda old: ADDED | old["settings"] | {DIGESTS: digests})
+        stored, blocks = self.read(), blocks_of(cells)
+        found = {key: block for key in blocks if (block := load_block(self._path(key)))}
+        # Releases may differ in the guard, if only in rare episodes, which no sample would show.
+        same_guard = stored.get("simulator") == simulator_digest()
+        current = {k: v for k, v in found.items() if same_guard or blocks[k].shield != "guarded"}
+        is_whole = len(found) == len(blocks) and not refly  # It is then shown as it is.
+        edited = {blocks[key].agent for key in found if _is_edited(stored, blocks[key])}
+        changed = edited | changed_agents(blocks, current)
+        if not refly and (refused := (edited if is_whole else changed).difference(AGENTS)):
             raise InputError(
-                f"cannot resume {self.folder}: {' and '.join(map(repr, changed))} changed since "
-                f"its episodes were flown ({DIGESTS}); add --refly to fly only that again"
+                f"cannot resume {self.folder}: {_listed(refused)} changed since its episodes were "
+                "flown; add --refly to fly it again"
             )
-        done = {key: found for key, found in done.items() if blocks[key].agent not in changed}
-        if len(done) < len(blocks):
-            self._reopen(stored, now | {DIGESTS: digests}, blocks.keys() - done.keys())
+        reasons = [OTHER_GUARD] if len(current) < len(found) else []
+        reasons += [f"the episodes of {_listed(changed)} are another version's"] if changed else []
+        notes = {old: f"the weights now named {new}" for old, new in self.renamed.items()}
+        done = {key: block for key, block in current.items() if blocks[key].agent not in changed}
+        if is_whole:
+            done, notes = found, notes | dict.fromkeys(changed, OTHER_AGENT)
+            if reasons:
+                warnings.warn(f"{'; '.join(reasons)}; --refly flies them again", stacklevel=1)
+        elif len(done) < len(blocks):
+            self._reopen(stored, now, blocks.keys() - done.keys(), "; ".join(reasons))
         return [_noted(cell, notes.get(cell.agent), done, blocks) for cell in cells], done
 
-    def _reopen(self, stored: dict[str, Any], now: dict[str, Any], dropped: set[Key]) -> None:
+    def _reopen(
+        self, stored: dict[str, Any], now: dict[str, Any], dropped: set[Key], why: str
+    ) -> None:
         """The digests change last, so that no kill can leave old episodes under a new one."""
-        self.manifest.update(finished=False)
-        table, version = self.folder / "episodes.csv", stored["format_version"]
-        earlier = version < FORMAT_VERSION
-        if earlier and table.exists():  # This release may not fly the same again.
-            table.replace(self.folder / f"episodes-v{version}.csv")
-        remove_outputs(self.folder)
-        for key in dropped:
-            self._path(key).unlink(missing_ok=True)
+        self.update(finished=False)
+        files = [*output_files(self.folder), *map(self._path, dropped)]
+        set_aside(self.folder, files, f"{why or 'episodes are missing'}, so they are flown again")
+        version = stored["format_version"]
         name = "earlier_versions" if version == 1 else f"earlier_versions_{version}"
         moved = {name: stored.get("versions"), "versions": versions()}
-        self.manifest.update(
-            format_version=FORMAT_VERSION, settings=now, **moved if earlier else {}
+        self.update(
+            format_version=FORMAT_VERSION,
+            settings=now,
+            simulator=simulator_digest(),
+            **moved if why or version < FORMAT_VERSION else {},
         )
 
     def save(self, key: Key, columns: Columns) -> None:
         save_block(self._path(key), columns)
 
-    def finish(self, settings: CompareSettings, results: list[Result]) -> None:
+    def conclude(self, settings: CompareSettings, results: list[Result]) -> None:
         """Write each file that is missing."""
-        stored = self.manifest.read()
+        stored = self.read()
         write_outputs(settings, results, self.folder, stored)
         if not stored["finished"]:
-            self.manifest.finish()
+            self.finish()
 
     def _path(self, key: Key) -> Path:
         return self.folder / "cells" / "{:04d}-{:04d}.npz".format(*key)
 
 
-def _digest(stored: dict[str, Any], source: str, dimensions: int = 2) -> str:
-    if stored["format_version"] == 1:
-        return released_fingerprint(source)
-    return fingerprint(source, dimensions)
+def _listed(agents: set[str]) -> str:
+    return " and ".join(map(repr, sorted(agents)))
 
 
-def _is_same(stored: dict[str, Any], own: dict[Key, Cell], done: dict[Key, Columns]) -> bool:
-    """Whether the agent of these blocks is the one that flew those of them that are done."""
-    cell, kept = next(iter(own.values())), [key for key in own if key in done]
-    digest = _digest(stored, cell.source, cell.setup.scenario.dimensions)
-    if stored["settings"][DIGESTS][cell.agent] != digest:
-        return False
-    if stored["format_version"] > 1 or not cell.notes or len(kept) in (0, len(own)):
-        return True
-    # Version 1's digest left out what is applied to a model, so only a flight can tell.
-    key = min(kept, key=lambda key: own[key].shield == "guarded")
-    (again,) = fly_cells([replace(own[key], seeds=own[key].seeds[:PROBED], drawn=0)])
-    share = SAME_GUARDED_FLIGHT if own[key].shield == "guarded" else SAME_FLIGHT
-    agree = [np.isclose(again[k], done[key][k][:PROBED], rtol=share) for k in ("time", "delta_v")]
-    return bool(np.all(agree, axis=0).mean() >= 0.5)
+def _is_edited(stored: dict[str, Any], cell: Cell) -> bool:
+    """Whether its agent's files have changed, if the folder's version took their digest as now."""
+    is_code = cell.source not in SHIPPED and not Path(cell.source).is_absolute()
+    since = 4 if is_code else 2 if ".zip" in cell.source else 1
+    before = stored["settings"][DIGESTS][cell.agent]
+    return bool(stored["format_version"] >= since and before != cell.digest)
 
 
 def _noted(cell: Cell, note: str | None, done: dict[Key, Columns], blocks: dict[Key, Cell]) -> Cell:

@@ -107,8 +107,8 @@ def caveats(results: list[Result]) -> list[str]:
     if earlier := sum(result.earlier for result in results):
         share = "All" if earlier == total else f"{earlier:,} of the {total:,}"
         lines.append(
-            f"{share} episodes are kept from an earlier release, whose guard corrected differently"
-            f"{' and which measured no depth' if first else ''}. A new --out flies them all afresh."
+            f"{share} episodes are kept from an earlier release"
+            f"{', which measured no depth' if first else ''}."
         )
     if unknown := sum(int(np.isnan(result.columns["depth"]).sum()) for result in results):
         cause = "" if first else ", as the agent failed when the craft flew on"
@@ -130,7 +130,9 @@ def _uncertified_starts(results: list[Result]) -> list[str]:
     counts: Counter[float] = Counter()
     for cell, columns, _ in (r for r in results if r.matched and r.cell.shield == "guarded"):
         explained = columns["new_debris_steps"] + columns["lost_steps"]
-        counts[cell.theta] += int((columns["uncertified_steps"] > explained).sum())
+        inferred = columns["uncertified_steps"] > explained  # Earlier releases did not note it.
+        noted = columns["certified_start"]
+        counts[cell.theta] += int(np.where(np.isnan(noted), inferred, noted == 0).sum())
     if not counts.total():
         return []
     thetas = ", ".join(f"{theta:g}" for theta in sorted(+counts))
