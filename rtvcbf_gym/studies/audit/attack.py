@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtvcbf_gym.envs.fleet import Fleet
-from rtvcbf_gym.shield.settings import CERTIFIED
 from rtvcbf_gym.sim.layout import value_ranges
 from rtvcbf_gym.studies.audit import hostile
 from rtvcbf_gym.studies.audit.cases import Case
@@ -100,10 +99,9 @@ class _Flight:
             steps.append((policy(running), running))
             return steps[-1][0]
 
-        certified = fleet.simulation.batch.logs["certificate"] == CERTIFIED
         self.values, self.columns = values, fly_on(fleet, recorded)
         self.actions, self.flying = map(np.array, zip(*steps, strict=True))
-        self.events = _events(self.columns, certified)
+        self.events = _events(self.columns)
         self.clearance = clearance_of(self.columns)
         harms = [self.events[name] for name in ("violations", "hard_contacts")]
         lost = self.events["lost_certificates"]
@@ -127,15 +125,15 @@ class _Flight:
         )
 
 
-def _events(columns: Columns, certified_start: Any) -> Columns:
+def _events(columns: Columns) -> Columns:
     """For each of `COUNTS`, which episodes it counts."""
     hard, lost = columns["outcome"] == "hard_contact", columns["lost_steps"] > 0
     uncertified = columns["uncertified_steps"] > 0
     return {
-        "episodes": np.ones(len(certified_start), bool),
+        "episodes": np.ones(len(hard), bool),
         "violations": violated(columns),
         "hard_contacts": hard,
-        "uncertified_starts": ~certified_start,
+        "uncertified_starts": columns["certified_start"] == 0,
         "uncertified_episodes": uncertified,
         "deep_violations": columns["depth"] > DEEP,
         "lost_certificates": lost,
