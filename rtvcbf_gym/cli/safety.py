@@ -35,7 +35,7 @@ def audit(
         str | None, Option(help=o.NAVIGATION_HELP, show_default="hostile, bias, drifting and white")
     ] = None,
 ) -> None:
-    """Try to break a shield. Exits with 1 on a violation or a hard contact."""
+    """Try to break a shield. Exits with 1 on harm, unless the guard had no certificate."""
     from rtvcbf_gym.scenario.loading import load_scenario
     from rtvcbf_gym.studies import audit as study
     from rtvcbf_gym.studies.audit.cases import load_case
@@ -62,11 +62,12 @@ def audit(
     verdict = study.audit(settings, Workers(workers, scheduler), folder, resume)
     _print_report(verdict.report, shield == "guarded")
     print(f"Replay it: rtvcbf audit --replay {folder / CASE_FILE}")
-    print(
-        "BROKEN: the shield let the craft come to harm."
-        if verdict.broken
-        else "No violation found."
-    )
+    if verdict.broken:
+        print("BROKEN: the shield let the craft come to harm.")
+    elif verdict.report["total"]["uncovered_failures"]:
+        print("No promise was broken: all harm came where the guard had no certificate.")
+    else:
+        print("No violation found.")
     raise typer.Exit(int(verdict.broken))
 
 

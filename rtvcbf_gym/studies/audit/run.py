@@ -68,9 +68,11 @@ class Verdict(NamedTuple):
 
     @property
     def broken(self) -> bool:
+        """Whether there was harm, but for that of which the guard had said it promised nothing."""
         total, again = self.report["total"], self.report["recheck"]
-        failures = total["violations"] + total["hard_contacts"]
-        return failures > 0 or (again is not None and again["least_clearance"] < 0.0)
+        excused = total["uncovered_failures"] if self.worst.setup.shield == "guarded" else 0
+        missed = again is not None and again["least_clearance"] < 0.0 and not total["violations"]
+        return total["violations"] + total["hard_contacts"] > excused or missed
 
 
 def attacks(settings: AuditSettings) -> list[Attack]:
@@ -95,11 +97,10 @@ def audit(
 ) -> Verdict:
     """With a folder, keep each finished batch there, and write the report and the worst case."""
     plan = batches(attacks(settings))
+    _try(plan[0][0].setup)
     if folder is None:
-        _try(plan[0][0].setup)
         return _verdict(settings, _fly(plan, workers, None))
     with Store(folder) as store:
-        _try(plan[0][0].setup)
         if report := store.start(plain_settings(settings), resume):
             return Verdict(report, load_case(folder / CASE_FILE))
         verdict = _verdict(settings, _fly(plan, workers, store))
