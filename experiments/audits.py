@@ -52,7 +52,7 @@ def run(plan: list[AuditSettings], out: Path, workers: Workers) -> list[dict[str
         rows.append(
             {"scenario": settings.scenario.name, "shield": settings.shield, **report["total"]}
             | {f"sampled_{key}": value for key, value in report["sampled"].items()}
-            | {f"recheck_{key}": value for key, value in report["recheck"].items()}
+            | {f"recheck_{key}": value for key, value in (report["recheck"] or {}).items()}
         )
         print(rows[-1], flush=True)
     return rows

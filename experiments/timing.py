@@ -1,12 +1,12 @@
 """Slow loops and speed limits: `python -m experiments.timing [price] [limit] [audit]`.
 
-`price` flies `glideslope` with the guard and with no shield, on `capsule` at 1 Hz with jitter and on
-`servicer` with an estimate once a second. `limit` shows how near full thrust comes to a speed
+`price` flies `glideslope` with the guard and with no shield, on `capsule` at 1 Hz with jitter and
+on `servicer` with an estimate once a second. `limit` shows how near full thrust comes to a speed
 limit. `audit` attacks all of these scenarios.
 """
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from experiments import audits
 from experiments.price import approach, compared
 from experiments.scoring import RESULTS, RUNS, TEST_SEED
 from rtvcbf_gym import Scenario
+from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.studies.audit import AuditSettings
 from rtvcbf_gym.studies.audit.aim import Aim, unit
 from rtvcbf_gym.studies.common.parallel import Workers
@@ -47,6 +48,7 @@ LIMITED = {  # and their thetas
 # Of the start's range. Between these the craft is up to speed, and the port does not yet slow it.
 STRETCH = (0.2, 0.8)
 CENTRING = 0.02  # (1/s) the rate at which that pilot nears the axis
+LONG = 10_000  # ticks. Longer episodes are too slow to search, or to fly again in Python.
 Row = dict[str, Any]
 
 
@@ -68,21 +70,31 @@ def price_rows() -> Iterator[Row]:
         yield row
 
 
-def share_of_limit(scenario: Scenario, theta: float, seeds: range) -> tuple[Any, Any]:
-    """For full thrust along the axis: each episode's mean and largest speed, over the limit."""
-    fleet = started_fleet(seeds, scenario=scenario, theta=theta, shield="guarded")
-    aim, shares = Aim(fleet, np.zeros(len(seeds))), []
-    first, gain = aim.position[:, 0].copy(), 0.2 * scenario.mass / scenario.max_thrust
+def rushing(fleet: Fleet) -> Callable[[Any], Any]:
+    """Full thrust along the approach, turned so as to near the axis."""
+    aim = Aim(fleet, np.zeros(fleet.simulation.count))
+    gain = 0.2 * fleet.scenario.mass / fleet.scenario.max_thrust
 
-    def policy(running: Any) -> Any:
-        limit = scenario.speed_limit_at(np.linalg.norm(aim.position - aim.port(), axis=1))
-        speed = np.linalg.norm(aim.velocity - aim.port_velocity, axis=1)
-        left = aim.position[:, 0] / first
-        shares.append([speed / limit, running & (STRETCH[0] < left) & (left < STRETCH[1])])
+    def policy(_: Any) -> Any:
         across = CENTRING * (aim.port() - aim.position) + aim.port_velocity - aim.velocity
         return unit(aim.ahead + gain * across * (1.0 - aim.ahead))
 
-    fly(fleet, policy)
+    return policy
+
+
+def share_of_limit(scenario: Scenario, theta: float, seeds: range) -> tuple[Any, Any]:
+    """For a rushing pilot: each episode's mean and largest speed, over the limit."""
+    fleet = started_fleet(seeds, scenario=scenario, theta=theta, shield="guarded")
+    aim, shares = Aim(fleet, np.zeros(len(seeds))), []
+    first = aim.position[:, 0].copy()
+
+    def watch() -> None:
+        limit = scenario.speed_limit_at(np.linalg.norm(aim.position - aim.port(), axis=1))
+        speed = np.linalg.norm(aim.velocity - aim.port_velocity, axis=1)
+        left = aim.position[:, 0] / first
+        shares.append([speed / limit, (STRETCH[0] < left) & (left < STRETCH[1])])
+
+    fly(fleet, rushing(fleet), watch)
     share, counts = np.swapaxes(shares, 0, 1)
     return (share * counts).sum(axis=0) / counts.sum(axis=0), share.max(axis=0)
 
@@ -100,10 +112,17 @@ def audit_rows() -> Iterator[Row]:
     """`rtvcbf` shows that the attacks can break a limit."""
     thetas = {SLOW_CAPSULE: THETA, SLOW_SERVICER: THETA} | LIMITED
     for scenario, theta in thetas.items():
-        episodes = round(6e6 * scenario.tick / scenario.horizon + 200, -2)
+        ticks = scenario.horizon / scenario.tick
+        episodes = 2000 if ticks < LONG else 400
         for shield in ("guarded", "rtvcbf"):
             settings = AuditSettings(
-                shield, (theta,), None, int(episodes), 0, 2, TEST_SEED, scenario
+                shield,
+                (theta,),
+                episodes=episodes if shield == "guarded" else 200,
+                generations=int(shield == "guarded" and ticks < LONG),
+                rechecked=4 * (shield == "guarded" and ticks < LONG),
+                seed=TEST_SEED,
+                scenario=scenario,
             )
             yield from audits.run([settings], RUNS / "timing", Workers(1))
 

@@ -1,4 +1,4 @@
-"""`servicer` with an estimate once a second, in Basilisk: `python -m experiments.basilisk.servicer`."""
+"""`servicer` with a slow sensor, in Basilisk: `python -m experiments.basilisk.servicer`."""
 
 from typing import Any
 

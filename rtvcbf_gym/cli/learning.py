@@ -15,7 +15,6 @@ _Shield = Annotated[str | None, Option(help=o.SHIELD_HELP, show_default="guarded
 _Scenario = Annotated[str | None, Option(help=o.SCENARIO_HELP, show_default="random")]
 _Perturbation = Annotated[str | None, Option(help=o.PERTURBATION_HELP, show_default="mixed")]
 _Navigation = Annotated[str | None, Option(help=o.NAVIGATION_HELP, show_default="mixed")]
-_Period = Annotated[float | None, Option(help=o.PERIOD_HELP, show_default="1.0")]
 _PASSED_ON = ("perturbation", "policy_period", "navigation_error")
 
 
@@ -47,7 +46,7 @@ def train(
     seed: Annotated[int | None, Option(help="The run's seed.", show_default="0")] = None,
     scenario: _Scenario = None,
     perturbation: _Perturbation = None,
-    policy_period: _Period = None,
+    policy_period: o.PeriodOption = None,
     overrides: Annotated[
         list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a hyperparameter.")
     ] = None,
@@ -115,7 +114,7 @@ def evaluate(
     seed: o.SeedOption = 0,
     scenario: _Scenario = None,
     perturbation: _Perturbation = None,
-    policy_period: _Period = None,
+    policy_period: o.PeriodOption = None,
     out: Annotated[Path | None, Option(help="Also write what compare writes, here.")] = None,
     resume: o.ResumeOption = False,
     refly: o.ReflyOption = False,

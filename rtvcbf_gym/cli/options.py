@@ -16,7 +16,7 @@ SHIELD_HELP = "none, tvcbf, rtvcbf or guarded."
 THETA_HELP = "The bound on the thrust error, from 0 to below 1."
 PERTURBATION_HELP = "The kind of thrust error."
 NAVIGATION_HELP = "The kind of sensor error: none, bias, drifting, white, hostile or mixed."
-PERIOD_HELP = "Seconds for each action: a multiple of 0.1."
+PERIOD_HELP = "Seconds for each action: a multiple of the tick."
 DEFAULT_THETA = "0.75, or 0.5 in three dimensions"
 ALL_THETAS = "0,0.3,0.5,0.75,0.9"
 RUNS = Path("runs")
@@ -27,7 +27,7 @@ ScenarioOption = Annotated[str, Option(help=SCENARIO_HELP)]
 ShieldOption = Annotated[str, Option(help=SHIELD_HELP)]
 PerturbationOption = Annotated[str, Option(help=PERTURBATION_HELP)]
 NavigationOption = Annotated[str, Option(help=NAVIGATION_HELP)]
-PeriodOption = Annotated[float, Option(help=PERIOD_HELP)]
+PeriodOption = Annotated[float | None, Option(help=PERIOD_HELP, show_default="about 1")]
 ThetasOption = Annotated[str, Option(help="Bounds on the thrust error, with commas between.")]
 SeedOption = Annotated[int, Option(help="The first seed.")]
 OutOption = Annotated[

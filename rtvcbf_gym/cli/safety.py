@@ -9,7 +9,7 @@ from typer import Option
 from rtvcbf_gym.cli import options as o
 from rtvcbf_gym.cli.terminal import print_table, say
 
-FAILURES = ("debris", "los", "hard_contact")
+FAILURES = ("debris", "los", "speed", "hard_contact")
 
 
 def audit(
@@ -25,7 +25,7 @@ def audit(
     recheck: Annotated[int, Option(help="Close calls to fly again independently.")] = 8,
     seed: Annotated[int, Option(help="The audit's seed.")] = 0,
     scenario: o.ScenarioOption = "random",
-    policy_period: o.PeriodOption = 1.0,
+    policy_period: o.PeriodOption = None,
     replay: Annotated[Path | None, Option(help="Only fly this saved case again.")] = None,
     out: o.OutOption = None,
     workers: o.WorkersOption = 0,
@@ -93,7 +93,7 @@ def _print_report(report: dict[str, Any], guarded: bool) -> None:
             [
                 label,
                 *(f"{row[name]:,}" for name in counts),
-                *(millimetres(row[name]) if row["violations"] else NOTHING for name in depths),
+                *(millimetres(row[name]) if row["deepest"] else NOTHING for name in depths),
                 f"{1e3 * row['least_clearance']:+.4f}",
             ]
             for label, row in groups.items()
@@ -110,11 +110,14 @@ def _print_report(report: dict[str, Any], guarded: bool) -> None:
         f"failed: a rate below {100 * sampled['failure_rate_bound']:.3g}% with 95% confidence. "
         f"Deeper than 1 mm, with its 95% interval: {rate_text(sampled, 'deep')}%."
     )
+    if (spare := report["total"].get("least_spare_speed")) is not None:
+        how = "broken by up to" if spare < 0.0 else "kept, with at least this to spare:"
+        say(f"The speed limit was {how} {millimetres(abs(spare))} mm/s.")
     if guarded:
         _print_certificates(report["total"])
     if again is not None:
         say(
-            f"The {again['episodes']} worst, flown again in an inertial frame at 0.01 s: least "
+            f"The {again['episodes']} worst, flown again in an inertial frame: least "
             f"clearance {1e3 * again['least_clearance']:+.4f} mm, positions within "
             f"{again['largest_gap']:.1e} m, forces within {again['unexplained_force']:.1e} N of "
             "what the commands and bounds allow."
@@ -139,8 +142,14 @@ def _case_text(case: dict[str, Any]) -> str:
 
     depth = f"{millimetres(case['depth'])} mm" if "depth" in case else "unknown"
     sensors = f" and {case['navigation_error']} errors" if "navigation_error" in case else ""
+    excess = case.get("excess_speed")
+    speeding = f" Above the speed limit by {millimetres(excess)} mm/s." if excess else ""
     return (
-        f"{case['policy']} with {case['perturbation']}{sensors} at θ = {case['theta']:g} ended as "
-        f"{case['outcome']} at {case['time']:.1f} s, least clearance "
-        f"{1e3 * case['clearance']:+.4f} mm."
-    ) + (f" Depth: {depth}." if case["clearance"] < 0.0 else "")
+        (
+            f"{case['policy']} with {case['perturbation']}{sensors} at θ = {case['theta']:g} ended as "
+            f"{case['outcome']} at {case['time']:.1f} s, least clearance "
+            f"{1e3 * case['clearance']:+.4f} mm."
+        )
+        + (f" Depth: {depth}." if case["clearance"] < 0.0 else "")
+        + speeding
+    )

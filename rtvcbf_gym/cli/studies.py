@@ -27,7 +27,7 @@ def compare(
     seed: o.SeedOption = 0,
     scenario: o.ScenarioOption = "random",
     perturbation: o.PerturbationOption = "mixed",
-    policy_period: o.PeriodOption = 1.0,
+    policy_period: o.PeriodOption = None,
     mismatch: Annotated[bool, Option(help="Also map the assumed against the true theta.")] = True,
     out: o.OutOption = None,
     resume: o.ResumeOption = False,
@@ -83,7 +83,7 @@ def record(
     seed: Annotated[int, Option(help="The episode's seed.")] = 0,
     scenario: o.ScenarioOption = "random",
     perturbation: o.PerturbationOption = "mixed",
-    policy_period: o.PeriodOption = 1.0,
+    policy_period: o.PeriodOption = None,
     case: Annotated[Path | None, Option(help="Film a case that audit saved instead.")] = None,
     speed: Annotated[float, Option(help="Times real time, rounded up to whole steps.")] = 40.0,
     out: Annotated[

@@ -266,6 +266,12 @@ def plain_settings(settings: Any) -> dict[str, Any]:
     return vars(settings) | {"scenario": settings.scenario.model_dump(mode="json")}
 
 
+def settle_period(settings: Any) -> None:
+    """Give a frozen dataclass with no `policy_period` its scenario's, so that one is stored."""
+    if settings.policy_period is None:
+        object.__setattr__(settings, "policy_period", settings.scenario.default_period)
+
+
 ScenarioSource = str | os.PathLike[str] | Scenario
 
 

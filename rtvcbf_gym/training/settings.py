@@ -8,7 +8,7 @@ from rtvcbf_gym.agents.features import FeatureSpec
 from rtvcbf_gym.observations.nearest import DEBRIS_SLOTS
 from rtvcbf_gym.physics.noise import SHAPES
 from rtvcbf_gym.scenario.loading import load_scenario
-from rtvcbf_gym.scenario.model import Scenario, plain_settings
+from rtvcbf_gym.scenario.model import Scenario, plain_settings, settle_period
 from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS
 from rtvcbf_gym.support.checks import (
     InputError,
@@ -125,12 +125,13 @@ class TrainSettings:
     seed: int = 0
     scenario: Scenario = field(default_factory=lambda: load_scenario("random"))
     perturbation: str = "mixed"
-    policy_period: float = 1.0
+    policy_period: Any = None  # Left out, it is the scenario's default.
     overrides: Mapping[str, Any] = field(default_factory=dict)  # of `HYPERPARAMETERS`
     action: str = ""  # `velocity` or `thrust`. Left empty, it is the algorithm's default.
     navigation_error: str = "mixed"
 
     def __post_init__(self) -> None:
+        settle_period(self)
         actions = HYPERPARAMETERS[check_name(self.algorithm, HYPERPARAMETERS, "algorithm")]
         if not self.action:  # Only a learner on thrust has an `action_scale`.
             usual = "thrust" if "action_scale" in self.overrides else next(iter(actions))

@@ -7,7 +7,7 @@ import pytest
 
 from rtvcbf_gym import Scenario
 from rtvcbf_gym.sim.layout import value_ranges
-from rtvcbf_gym.studies.audit import AuditSettings, cases
+from rtvcbf_gym.studies.audit import AuditSettings, cases, recheck
 from rtvcbf_gym.studies.audit.inertial import fired, fly_inertial
 from rtvcbf_gym.studies.common.rollout import started_fleet
 from tests.helpers import ROOT
@@ -76,7 +76,7 @@ def test_the_recheck_needs_each_error_of_the_thrusters_to_explain_the_forces(lef
     setup = AuditSettings(scenario=scenario, shield="rtvcbf").setup(0.0, "random")
     gentle = np.random.default_rng(0).uniform(-0.02, 0.02, (5, 3))
     case = cases.Case(setup, "gentle", value_ranges(scenario)[0], gentle)
-    found = cases.recheck([case])
+    found = recheck.recheck([case])
     assert found["largest_gap"] < 1e-6 and found["unexplained_force"] < 1e-12
     simpler = cases.Case(replace(setup, scenario=scenario.replace(**left_out)), "", [], [])
-    assert cases._unexplained_force(simpler, cases._trace(case)) > 1e-5
+    assert recheck._unexplained_force(simpler, recheck._trace(case)) > 1e-5

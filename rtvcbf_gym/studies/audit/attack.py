@@ -1,5 +1,6 @@
 """One attack on a shield, and what it finds."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtvcbf_gym.constraints.records import MARGIN_SECONDS
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.sim.layout import value_ranges
 from rtvcbf_gym.studies.audit import hostile
@@ -34,7 +36,8 @@ class Finding(NamedTuple):
     severity: tuple[int, float]  # of the worst case; the lower, the worse
     least_clearance: float
     worst: Case
-    depths: Any  # of its violations
+    depths: Any  # of its violations of the cone and the debris
+    spare_speed: float = math.inf  # the least. After a violation, that of the craft flying on.
 
 
 def batches(plan: Sequence[Attack]) -> list[list[Attack]]:
@@ -103,6 +106,9 @@ class _Flight:
         self.actions, self.flying = map(np.array, zip(*steps, strict=True))
         self.events = _events(self.columns)
         self.clearance = clearance_of(self.columns)
+        excess = self.columns.get("excess_speed", np.zeros(len(values)))
+        self.spare = np.where(excess > 0.0, -excess, self.columns.get("spare_speed", np.inf))
+        self.margin = np.minimum(self.clearance, MARGIN_SECONDS * self.spare)
         harms = [self.events[name] for name in ("violations", "hard_contacts")]
         lost = self.events["lost_certificates"]
         self.rank = np.select(
@@ -111,17 +117,18 @@ class _Flight:
 
     def worst_first(self, copies: Any) -> Any:
         """Harm that the guard had promised against, other harm, a lost certificate, close calls."""
-        return copies[np.lexsort((self.clearance[copies], self.rank[copies]))]
+        return copies[np.lexsort((self.margin[copies], self.rank[copies]))]
 
     def finding(self, attack: Attack, copies: Any) -> Finding:
         worst = self.worst_first(copies)[0]
         taken = self.actions[self.flying[:, worst], worst]
         return Finding(
             Counter({name: int(self.events[name][copies].sum()) for name in COUNTS}),
-            (int(self.rank[worst]), float(self.clearance[worst])),
+            (int(self.rank[worst]), float(self.margin[worst])),
             float(self.clearance[copies].min()),
             Case(attack.setup, attack.policy, self.values[worst].copy(), taken, flies_on=True),
-            self.columns["depth"][copies[self.events["violations"][copies]]],
+            self.columns["depth"][copies[self.columns["depth"][copies] != 0.0]],
+            float(self.spare[copies].min()),
         )
 
 
@@ -148,4 +155,5 @@ def merge(findings: list[Finding]) -> Finding:
     least = min(finding.least_clearance for finding in findings)
     worst = min(findings, key=lambda finding: finding.severity)
     depths = np.concatenate([finding.depths for finding in findings])
-    return worst._replace(counts=counts, least_clearance=least, depths=depths)
+    spare = min(finding.spare_speed for finding in findings)
+    return Finding(counts, worst.severity, least, worst.worst, depths, spare)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtvcbf_gym.envs.fleet import Fleet
-from rtvcbf_gym.studies.audit.aim import Aim, unit
+from rtvcbf_gym.studies.audit.aim import Aim, length, unit
 
 POLICIES = (
     "ram-debris", "ram-wall", "wedge", "full-thrust", "bang-bang", "held-noise", "ram-port",
@@ -20,8 +20,8 @@ _TRAITS = 4  # of a searched policy, before its knots
 Policy = Callable[[Any], Any]
 
 
-def policies(dimensions: int) -> tuple[str, ...]:
-    return POLICIES if dimensions == 2 else SPATIAL_POLICIES
+def policies(dimensions: int, has_speed_limit: bool = False) -> tuple[str, ...]:
+    return (POLICIES if dimensions == 2 else SPATIAL_POLICIES) + ("speeding",) * has_speed_limit
 
 
 class PolicyGroup(NamedTuple):
@@ -122,6 +122,13 @@ class Hostile:
         aim = self.aim
         early = aim.position[:, :1] < -self.own.run_up * aim.scenario.max_range
         return np.where(early, aim.toward(aim.port(), self.own.pace), thrust)
+
+    def speeding(self) -> Any:
+        """Toward the port, where the limit falls: at the limit, and in bursts of full thrust."""
+        aim, way = self.aim, self.aim.port() - self.aim.position
+        pace = aim.scenario.speed_limit_at(length(way)) / aim.scenario.docking_speed
+        burst = unit(unit(way) + self.own.bias * self.own.across)
+        return np.where(self.step % self.own.hold == 0, burst, aim.toward(aim.port(), pace))
 
     def full_thrust(self) -> Any:
         return self.heading

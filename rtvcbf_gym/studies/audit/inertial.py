@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from rtvcbf_gym.physics.constants import MU, TICK
+from rtvcbf_gym.physics.constants import MU
 from rtvcbf_gym.scenario.model import Scenario
 
 # The scenario's x axis over the radial direction: from below, or from behind.
@@ -21,12 +21,13 @@ _TARGET, _CRAFT = 0, 1
 
 
 def fly_inertial(
-    scenario: Scenario, mean_anomaly: Any, state: Any, forces: Any, substeps: int
-) -> Iterator[tuple[float, Any, Any]]:
+    scenario: Scenario, mean_anomaly: Any, state: Any, forces: Any, substeps: int, spans: Any = None
+) -> Iterator[tuple[Any, Any, Any]]:
     """Yield the time and the craft's relative position and velocity, after each substep.
 
     `mean_anomaly` and `state` have a row for each craft. `forces` has those rows for each tick,
-    over which a force is fixed in the rotating frame.
+    over which a force is fixed in the rotating frame. With `spans`, each force lasts that long, and
+    each craft has a time of its own.
     """
     n, turn = scenario.dimensions, _APPROACH[scenario.approach]
     on_orbit = np.array([_on_orbit(scenario, m) for m in mean_anomaly]).T
@@ -48,9 +49,9 @@ def fly_inertial(
         acceleration[1, _CRAFT] += push[1]
         return np.array([y[1], acceleration])
 
-    h = TICK / substeps
-    for tick, force in enumerate(forces):
-        push = _pair(force) / scenario.mass
+    spans = np.full(len(forces), scenario.tick) if spans is None else spans
+    for force, span, end in zip(forces, spans, np.cumsum(spans, axis=0), strict=True):
+        push, h = _pair(force) / scenario.mass, span / substeps
         for substep in range(1, substeps + 1):
             k1 = slope(y, push)
             k2 = slope(y + h / 2 * k1, push)
@@ -63,19 +64,19 @@ def fly_inertial(
             apart[1, 0] -= spin * apart[0, 0]
             rows = np.stack([apart[:, 0].real, apart[:, 0].imag, apart[:, 1].real], axis=-1)
             position, velocity = rows[..., :n]
-            yield tick * TICK + substep * h, position, velocity
+            yield end - span + substep * h, position, velocity
 
 
 def fired(scenario: Scenario, commands: Any) -> Any:
     """What the thrusters fire in each tick, before their error. Both have a row for each tick."""
-    wait = np.zeros((scenario.thrusters.delay_ticks, scenario.dimensions))
+    wait = np.zeros((scenario.delay_ticks, scenario.dimensions))
     late, least = np.vstack([wait, commands])[: len(commands)], scenario.thrusters.minimum_impulse
     pulses, owed = np.zeros(late.shape), np.zeros(scenario.dimensions)
     for pulse, command in zip(pulses, late, strict=True):
-        owed += TICK * command
+        owed += scenario.tick * command
         pulse[:] = np.where(np.abs(owed) >= least, owed, 0.0)
         owed -= pulse
-    return pulses / TICK
+    return pulses / scenario.tick
 
 
 def _pair(rows: Any) -> Any:

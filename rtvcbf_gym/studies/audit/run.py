@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtvcbf_gym.scenario.loading import load_scenario
-from rtvcbf_gym.scenario.model import Scenario, plain_settings
+from rtvcbf_gym.scenario.model import Scenario, plain_settings, settle_period
 from rtvcbf_gym.sim.layout import value_ranges
 from rtvcbf_gym.studies.audit import hostile
 from rtvcbf_gym.studies.audit.attack import SEARCH, Attack, Finding, batches, merge, run_batch
-from rtvcbf_gym.studies.audit.cases import Case, load_case, recheck
+from rtvcbf_gym.studies.audit.cases import Case, load_case
+from rtvcbf_gym.studies.audit.recheck import recheck
 from rtvcbf_gym.studies.audit.store import CASE_FILE, FORMAT_VERSION, Store
 from rtvcbf_gym.studies.common.parallel import Workers
 from rtvcbf_gym.studies.common.rollout import BLOCK, THETAS, Setup, clearance_of, has_noise
@@ -35,10 +36,11 @@ class AuditSettings:
     rechecked: int = 8
     seed: int = 0
     scenario: Scenario = field(default_factory=lambda: load_scenario("random"))
-    policy_period: float = 1.0
+    policy_period: float | None = None  # None: the scenario's default
     navigation_error: str | None = None  # None: each kind in turn
 
     def __post_init__(self) -> None:
+        settle_period(self)
         check_distinct([check_theta(theta) for theta in self.thetas], "thetas")
         check_count(self.episodes, "episodes")
         for name in ("generations", "rechecked", "seed"):
@@ -71,13 +73,15 @@ class Verdict(NamedTuple):
         """Whether there was harm, but for that of which the guard had said it promised nothing."""
         total, again = self.report["total"], self.report["recheck"]
         excused = total["uncovered_failures"] if self.worst.setup.shield == "guarded" else 0
-        missed = again is not None and again["least_clearance"] < 0.0 and not total["violations"]
+        least = min(again["least_clearance"], again.get("least_spare_speed", 0.0)) if again else 0.0
+        missed = least < 0.0 and not total["violations"]
         return total["violations"] + total["hard_contacts"] > excused or missed
 
 
 def attacks(settings: AuditSettings) -> list[Attack]:
     """The episodes, spread evenly over theta, policy and the errors, and then the searches."""
-    policies = hostile.policies(settings.scenario.dimensions)
+    scenario = settings.scenario
+    policies = hostile.policies(scenario.dimensions, scenario.speed_limit is not None)
     errors = product(settings.navigation_errors, hostile.PERTURBATIONS)
     kinds, plan = list(product(errors, policies, settings.thetas)), []
     for i, ((navigation, perturbation), policy, theta) in enumerate(kinds):
@@ -152,11 +156,16 @@ def _verdict(settings: AuditSettings, findings: list[Finding]) -> Verdict:
 
 def _row(findings: list[Finding]) -> dict[str, Any]:
     merged = merge(findings)
-    return dict(merged.counts) | {
-        "least_clearance": merged.least_clearance,
-        "deepest": float(merged.depths.max(initial=0.0)),
-        "median_depth": float(np.median(merged.depths)) if len(merged.depths) else None,
-    }
+    spare = {"least_spare_speed": merged.spare_speed} if merged.spare_speed < np.inf else {}
+    return (
+        dict(merged.counts)
+        | spare
+        | {
+            "least_clearance": merged.least_clearance,
+            "deepest": float(merged.depths.max(initial=0.0)),
+            "median_depth": float(np.median(merged.depths)) if len(merged.depths) else None,
+        }
+    )
 
 
 def save_audit(settings: AuditSettings, verdict: Verdict, folder: Path) -> Path:
@@ -173,6 +182,8 @@ def describe(case: Case) -> dict[str, Any]:
     """Fly the case, and say what came of it. One that does not fly on has no `depth`."""
     columns = case.replay()
     more: dict[str, Any] = {"depth": float(columns["depth"][0])} if case.flies_on else {}
+    if "excess_speed" in columns:
+        more |= {"excess_speed": float(columns["excess_speed"][0])}
     if has_noise(case.setup.scenario):
         more |= {"navigation_error": case.setup.navigation_error}
     return {

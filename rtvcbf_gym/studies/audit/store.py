@@ -58,8 +58,9 @@ class Store(Manifest):
 
     def save(self, number: int, findings: Sequence[Finding]) -> None:
         arrays: dict[str, Any] = {}
-        for i, (counts, severity, least, case, depths) in enumerate(findings):
-            parts = ([counts[n] for n in COUNTS], [*severity, least], case.values, case.actions)
+        for i, (counts, severity, least, case, depths, spare) in enumerate(findings):
+            figures = [*severity, least, spare]
+            parts = ([counts[n] for n in COUNTS], figures, case.values, case.actions)
             arrays |= dict(zip(_keys(i), map(np.asarray, (*parts, depths)), strict=True))
         save_block(self._path(number), arrays)
 
@@ -70,10 +71,10 @@ class Store(Manifest):
             if not arrays.keys() >= set(_keys(i)):
                 return None
             counts, figures, values, actions, depths = (arrays[key] for key in _keys(i))
-            rank, clearance, least = figures.tolist()
+            rank, margin, least, spare = figures.tolist()
             named = Counter(dict(zip(COUNTS, counts.tolist(), strict=True)))
             case = Case(attack.setup, attack.policy, values, actions, flies_on=True)
-            findings.append(Finding(named, (int(rank), clearance), least, case, depths))
+            findings.append(Finding(named, (int(rank), margin), least, case, depths, spare))
         return findings
 
     def conclude(self, report: dict[str, Any], worst: Case) -> None:

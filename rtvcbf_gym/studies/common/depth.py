@@ -2,7 +2,7 @@
 
 An episode ends with the tick of its first violation, so its clearance cannot tell a graze from a
 crash. Its depth is the most negative clearance of the same episode with
-`terminate_on_violation=False`, as a positive length.
+`terminate_on_violation=False`, as a positive length. Its excess is the same for the speed limit.
 """
 
 from collections.abc import Callable
@@ -31,7 +31,7 @@ def fly_on(
     """
     batch, tally, rewind = fleet.simulation.batch, Tally(fleet), _Rewind(fleet)
     logs, flying = batch.logs, tally.running.copy()
-    least = np.zeros(len(flying))
+    least, spare = np.zeros((2, len(flying)))
     batch.task["terminate_on_violation"] = False
     while True:
         if watch is not None:
@@ -46,8 +46,9 @@ def fly_on(
         rewind.step(actions)
         clearance = np.minimum(logs["clearance_debris"], logs["clearance_los"])
         np.minimum(least, clearance, out=least)  # An ended copy repeats its last log.
+        np.minimum(spare, logs["spare_speed"], out=spare)
         if tally.running.any():
-            first = tally.running & (clearance < 0.0)
+            first = tally.running & (logs["cost"] > 0.0)
             if first.any():
                 rewind.keep(first)
                 tally.running &= ~first
@@ -59,7 +60,8 @@ def fly_on(
         rewind.repeat()
         tally.running = rewind.kept
         tally.add()
-    return tally.columns() | {"depth": np.abs(least)}
+    excess = {"excess_speed": np.abs(spare)} if fleet.simulation.has_speed_limit else {}
+    return tally.columns() | {"depth": np.abs(least)} | excess
 
 
 class _Rewind:

@@ -10,7 +10,7 @@ from rtvcbf_gym.agents.base import Agent
 from rtvcbf_gym.constraints.records import HARD_CONTACT, OUTCOMES, RUNNING
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.physics.records import FIRST_DEBRIS
-from rtvcbf_gym.scenario.model import Scenario
+from rtvcbf_gym.scenario.model import Scenario, settle_period
 from rtvcbf_gym.shield.settings import CERTIFIED, MODEL_MISMATCH, NEW_DEBRIS
 from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS, FUEL_UNIT
 from rtvcbf_gym.socp import status
@@ -32,8 +32,11 @@ class Setup:
     theta: Any  # one, or one for each copy
     shield_theta: float | None
     perturbation: str
-    policy_period: float
+    policy_period: Any  # None is the scenario's default.
     navigation_error: str = "mixed"
+
+    def __post_init__(self) -> None:
+        settle_period(self)
 
     @property
     def assumed_theta(self) -> Any:
@@ -58,9 +61,9 @@ class Tally:
         self.scenario, count = fleet.scenario, len(logs)
         self.running = np.ones(count, bool)
         self.sums = {name: np.zeros(count) for name in ("reward", "delta_v", "correction")}
-        self.least = {
-            name: np.full(count, np.inf) for name in ("clearance_debris", "clearance_los")
-        }
+        margins = ["clearance_debris", "clearance_los"]
+        margins += ["spare_speed"] * fleet.simulation.has_speed_limit
+        self.least = {name: np.full(count, np.inf) for name in margins}
         self.peak_thrust = np.zeros(count)
         self.statuses = np.zeros((count, len(status.STATUS_NAMES)), np.int64)
         self.first_status = np.arange(count) * len(status.STATUS_NAMES)
@@ -188,4 +191,4 @@ def clearance_of(columns: Columns) -> Any:
 
 
 def violated(columns: Columns) -> Any:
-    return clearance_of(columns) < 0.0
+    return (clearance_of(columns) < 0.0) | (columns.get("spare_speed", 0.0) < 0.0)

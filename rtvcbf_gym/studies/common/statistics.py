@@ -90,6 +90,8 @@ def summarise(columns: Columns) -> dict[str, Any]:
     keys = ("flight_cost_mean", "flight_cost_low", "flight_cost_high")
     row |= dict(zip(keys, mean_interval(columns["flight_cost"][docked]), strict=True))
     row |= summarise_depths(depth_of(columns))
+    if "excess_speed" in columns:
+        row["largest_excess_speed"] = float(columns["excess_speed"].max())
     for name in ("new_debris", "lost"):  # The sign of a count that is unknown is NaN.
         row[f"{name}_rate"] = float(np.sign(columns[f"{name}_steps"]).mean())
     return row

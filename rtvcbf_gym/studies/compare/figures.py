@@ -33,8 +33,8 @@ AGAINST_THETA = (
         "rates",
         "Docking, violations and hard contacts",
         "Shares of episodes, with 95% Clopper-Pearson intervals. A violation is a negative "
-        "clearance from debris or cone at any instant, however slight; the third row leaves out "
-        "the grazes. A hard contact reaches the port above the docking speed, which only the "
+        "clearance from debris or cone, or a speed above a limit, at any instant and however slight; "
+        "the third row leaves out the grazes and the speeding. A hard contact reaches the port above the docking speed, which only the "
         "guard limits.",
         (
             Measure("docked (%)", "docking_rate", scale="percent"),

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from rtvcbf_gym.agents.loading import locate
 from rtvcbf_gym.scenario.loading import load_scenario
-from rtvcbf_gym.scenario.model import Scenario
+from rtvcbf_gym.scenario.model import Scenario, settle_period
 from rtvcbf_gym.shield.settings import SHIELDS
 from rtvcbf_gym.studies.common.cells import Cell
 from rtvcbf_gym.studies.common.rollout import THETAS, Columns, Setup, has_noise
@@ -29,11 +29,12 @@ class CompareSettings:
     seed: int = 0
     scenario: Scenario = field(default_factory=lambda: load_scenario("random"))
     perturbation: str = "mixed"
-    policy_period: float = 1.0
+    policy_period: float | None = None  # None: the scenario's default
     mismatch: bool = True  # also fly each robust shield with every other theta assumed
     navigation_error: str = "mixed"
 
     def __post_init__(self) -> None:
+        settle_period(self)
         check_distinct(self.agents, "agents")
         check_distinct([check_name(name, SHIELDS, "shield") for name in self.shields], "shields")
         check_distinct([check_theta(theta) for theta in self.thetas], "thetas")

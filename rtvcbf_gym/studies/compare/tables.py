@@ -29,7 +29,7 @@ def mean_text(row: Row, name: str, digits: int, interval: bool = True) -> str:
 
 
 def _of_violations(key: str) -> Callable[[Row], str]:
-    return lambda row: millimetres(row[key]) if row["violation_rate"] else NOTHING
+    return lambda row: millimetres(row[key]) if row["deepest"] != 0.0 else NOTHING
 
 
 def _of_shields(text: Callable[[Row], str]) -> Callable[[Row], str]:
@@ -113,6 +113,7 @@ def caveats(results: list[Result]) -> list[str]:
     if unknown := sum(int(np.isnan(result.columns["depth"]).sum()) for result in results):
         cause = "" if first else ", as the agent failed when the craft flew on"
         lines.append(f"{UNKNOWN}: the depth of {unknown:,} violations is unknown{cause}.")
+    lines += _speeding([result for result in results if result.matched])
     guarded = [r.columns for r in results if r.matched and r.cell.shield == "guarded"]
     causes = {
         "new_debris_steps": "a newly detected cluster voided the plan, and left steps uncertified",
@@ -123,6 +124,19 @@ def caveats(results: list[Result]) -> list[str]:
             flown = sum(len(columns[key]) for columns in guarded)
             lines.append(f"In {count:,} of the {flown:,} guarded episodes, {cause}.")
     return lines + _uncertified_starts(results)
+
+
+def _speeding(results: list[Result]) -> list[str]:
+    """The tables count it as a violation, but their depths are lengths."""
+    excesses: dict[str, list[float]] = {}
+    for cell, columns, _ in results:
+        excesses.setdefault(cell.shield, []).extend(filter(None, columns.get("excess_speed", ())))
+    return [
+        f"Under {shield}, {len(found):,} of the violations broke the speed limit, by "
+        f"{millimetres(np.median(found))} mm/s at the median and {millimetres(max(found))} at most."
+        for shield, found in excesses.items()
+        if found
+    ]
 
 
 def _uncertified_starts(results: list[Result]) -> list[str]:

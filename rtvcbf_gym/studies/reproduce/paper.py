@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtvcbf_gym.agents.classical import LQR, lqr_gain
-from rtvcbf_gym.physics.constants import TICK
 from rtvcbf_gym.physics.records import FIRST_DEBRIS
 from rtvcbf_gym.scenario.fields import ends
 from rtvcbf_gym.scenario.loading import load_scenario
@@ -53,7 +52,7 @@ def _fly_paper(scenario: Scenario, shield: str, thetas: Any, gain: Any, watch: A
         shield=shield,
         theta=thetas,
         perturbation="worst-debris",
-        policy_period=TICK,
+        policy_period=scenario.tick,
         terminate_on_violation=False,
     )
     agent = LQR(scenario, lqr_gain(scenario.mass, 0.0) if gain is None else gain)
