@@ -22,6 +22,30 @@ class MissingExtraError(ImportError):
     """An optional dependency is needed and not installed."""
 
 
+def fixed_error(name: str, meant: str | None = None) -> AttributeError:
+    hint = f" (did you mean {meant!r}?)" if meant not in (None, name) else ""
+    return AttributeError(
+        f"cannot set {name!r}{hint}: give settings when the object is made; only the theta of a "
+        "docking environment or a SafetyFilter can change later"
+    )
+
+
+class Sealed:
+    """An assignment acts or raises. A user's subclass may have any attributes."""
+
+    _settable: Collection[str] | None = None  # the names that act, once the object is built
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name[:1] != "_" and type(self).__module__.startswith("rtvcbf_gym."):
+            self._assigning(name, value)
+        super().__setattr__(name, value)
+
+    def _assigning(self, name: str, value: Any) -> None:
+        is_method = callable(getattr(type(self), name, None))  # To replace one does act.
+        if not (self._settable is None or name in self._settable or is_method):
+            raise fixed_error(name)
+
+
 def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
@@ -59,13 +83,16 @@ def check_name(value: Any, allowed: Collection[str], what: str) -> str:
 
 
 def as_floats(value: Any, name: str) -> Floats:
-    """`value` as a float64 array. Text, complex numbers and ragged lists are refused."""
+    """As float64, with NaN where masked. Text, complex numbers and ragged lists are refused."""
     try:
         array = np.asarray(value)
     except (TypeError, ValueError):
         array = None
     if array is None or array.dtype.kind not in "fiu":
         raise InputError(f"{name} must be an array of real numbers, got {value!r}")
+    is_rows = array.ndim > 1 and isinstance(value, list | tuple)
+    if np.ma.isMaskedArray(value) or (is_rows and any(map(np.ma.isMaskedArray, value))):
+        array = np.ma.filled(np.ma.array(value, np.float64), math.nan)
     return array.astype(np.float64, order="C", copy=False)
 
 
@@ -73,8 +100,9 @@ def check_finite(array: Floats, name: str) -> Floats:
     finite = np.isfinite(array)
     if not finite.all():
         where = [int(i) for i in np.argwhere(~finite)[0]]
-        place = f" at index {where}" if where else ""
-        raise InputError(f"{name} must be finite, got {array[tuple(where)]}{place}")
+        found, place = array[tuple(where)], f" at index {where}" if where else ""
+        masked = " (or a masked value)" if math.isnan(found) else ""
+        raise InputError(f"{name} must be finite, got {found}{place}{masked}")
     return array
 
 
