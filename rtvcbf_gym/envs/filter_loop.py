@@ -7,11 +7,16 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from rtvcbf_gym.filters.results import unpack
+from rtvcbf_gym.envs.assignment import FIXED_SETTINGS
+from rtvcbf_gym.filters.results import filtered
 from rtvcbf_gym.filters.safety_filter import SafetyFilter
 from rtvcbf_gym.filters.tape import NoIntervalsError
 from rtvcbf_gym.support.checks import Floats, InputError, check_positive
 
+FILTER_SETTINGS = FIXED_SETTINGS | {
+    "safety_filter", "read_state", "read_parameters", "dt",
+    "theta", "barriers", "u_max", "u_box", "u_scale", "disturbance", "parameters",
+}  # fmt: skip
 UNCERTIFIED = {"shield_certified": False, "shield_certificate": "no_guard"}
 SAME_TIME = 1e-6  # Two periods that differ by this share are one, such as 0.1 in single precision.
 
@@ -50,7 +55,7 @@ class FilterLoop:
 
     def act(self, points: Floats, wanted: Floats) -> dict[str, Any]:
         """The `shield_*` keys of a step. `shield_action` is the action to apply."""
-        result = unpack(*self._filter._filter(points, wanted.copy()), False)
+        result = filtered(*self._filter._filter(points, wanted.copy()), False)
         report = {
             "shield_feasible": result.feasible,
             "shield_status": result.status,
@@ -76,8 +81,7 @@ class FilterLoop:
         return least
 
     def start_ok(self, points: Floats, starting: Any = True) -> Any:
-        ok = (self.model.chains(points)[:, self.model.hard_links] >= 0.0).all(axis=1)
-        ok &= np.isfinite(points).all(axis=1)
+        ok = self.model.start_ok(points)
         if (starting & ~ok).any():
             warnings.warn(
                 "an episode starts outside the conditions of the filter's guarantee; "

@@ -1,6 +1,7 @@
 """A system with its barriers: derived and warned about once, then evaluated on batches."""
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,12 @@ class Model:
         """Each row's chain, one after another."""
         return evaluate(self._chains, points)
 
+    def start_ok(self, points: Floats) -> Any:
+        """Where each hard chain is 0 or more, and the filter is defined."""
+        ok = (self.chains(points)[:, self.hard_links] >= 0.0).all(axis=1)
+        undefined = undefined_rows(points, self.rows(points))
+        return ok if undefined is None else ok & ~undefined.any(axis=1)
+
     def _parameters(self, parameters: Any, batch: tuple[int, ...]) -> Floats:
         shape, count = self.system.parameter_shape, len(self.system.parameters)
         values = None if parameters is None else as_floats(parameters, "parameters")
@@ -102,3 +109,16 @@ class Model:
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key not in ("_rows", "_chains")}
+
+
+def undefined_rows(points: Floats, rows: Rows) -> Any:
+    """Which rows are not finite, or belong to a point that is not. None if there is no such row."""
+    # A sum of squares is the quickest test, and also fails where a row's length would overflow.
+    if math.isfinite(
+        np.vdot(points, points) + np.vdot(rows.c1, rows.c1) + np.vdot(rows.c2, rows.c2)
+    ):
+        return None
+    with np.errstate(over="ignore"):
+        finite = np.isfinite(rows.c1) & np.isfinite(rows.lengths())
+    finite &= np.isfinite(points).all(axis=1, keepdims=True)
+    return None if finite.all() else ~finite

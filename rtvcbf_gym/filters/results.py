@@ -4,21 +4,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtvcbf_gym.socp.projection import Projection
-from rtvcbf_gym.socp.status import CORRECTED, STATUS_NAMES
-from rtvcbf_gym.support.checks import Floats
+from rtvcbf_gym.socp.projection import Projection, unpack
+from rtvcbf_gym.socp.status import STATUS_NAMES
+from rtvcbf_gym.support.checks import Floats, Sealed
 
 UNVERIFIED_HOLD, UNDEFINED = len(STATUS_NAMES), len(STATUS_NAMES) + 1
-_NAMES = (*STATUS_NAMES, "unverified_hold", "undefined")
-_NAME_ARRAY = np.array(_NAMES)
+_NAMES = np.array([*STATUS_NAMES, "unverified_hold", "undefined"])
 
 
-class Filtered(Projection):
+class Filtered(Sealed, Projection):
     """`project`'s four fields, which unpack as its do, and `slack`.
 
     `status` can also be `unverified_hold` or `undefined`. Neither is feasible.
     """
 
+    _settable = ()
     slack: Any = None
     """For each barrier, by how much `u` misses its row. 0 for a hard barrier, if `feasible`."""
 
@@ -35,14 +35,8 @@ class StartCheck(NamedTuple):
         return self.ok
 
 
-def unpack(out: Floats, slack: Floats, single: bool) -> Filtered:
+def filtered(out: Floats, slack: Floats, single: bool) -> Filtered:
     """Name the columns `[u, required thrust, status]`, without the batch axis if `single`."""
-    if single:
-        code = int(out.item(-1))
-        result = Filtered(out[0, :-2], code <= CORRECTED, _NAMES[code], out.item(-2))
-    else:
-        codes = out[:, -1].astype(np.intp)
-        u, required = out[:, :-2].copy(), out[:, -2].copy()
-        result = Filtered(u, codes <= CORRECTED, _NAME_ARRAY[codes], required)
-    result.slack = slack[0] if single else slack
+    result = Filtered(*unpack(out, single, _NAMES))
+    vars(result)["slack"] = slack[0] if single else slack
     return result

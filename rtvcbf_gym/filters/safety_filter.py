@@ -16,18 +16,19 @@ from numpy.typing import ArrayLike
 
 from rtvcbf_gym.filters.hold import Case, Hold
 from rtvcbf_gym.filters.limits import make_limits
-from rtvcbf_gym.filters.model import Model
+from rtvcbf_gym.filters.model import Model, undefined_rows
 from rtvcbf_gym.filters.program import all_feasible, solve_limited
-from rtvcbf_gym.filters.results import UNDEFINED, UNVERIFIED_HOLD, Filtered, StartCheck, unpack
+from rtvcbf_gym.filters.results import UNDEFINED, UNVERIFIED_HOLD, Filtered, StartCheck, filtered
 from rtvcbf_gym.filters.soft import compromise
 from rtvcbf_gym.filters.symbolic import Barrier
 from rtvcbf_gym.filters.system import System, listed
 from rtvcbf_gym.socp.projection import SOLVERS
 from rtvcbf_gym.socp.spatial_batch import Rows
-from rtvcbf_gym.socp.status import CORRECTED, PASSED
+from rtvcbf_gym.socp.status import CORRECTED, PASSED, SOLVER_FAILED
 from rtvcbf_gym.support.checks import (
     Floats,
     InputError,
+    Sealed,
     as_floats,
     check_finite,
     check_name,
@@ -36,7 +37,7 @@ from rtvcbf_gym.support.checks import (
 )
 
 
-class SafetyFilter:
+class SafetyFilter(Sealed):
     """The paper's filter on your own system. It needs the extra `symbolic`.
 
     From a start that passes `check_start`, the state stays safe for as long as every call is
@@ -90,6 +91,7 @@ class SafetyFilter:
         self.inputs: int = system.inputs
         self.relative_degrees = self._model.degrees
         self._set_hold(None if dt is None else check_positive(dt, "dt"))
+        self._settable = ("theta",)
         for message in self._model.warnings:
             warnings.warn(message, stacklevel=2)
 
@@ -99,7 +101,7 @@ class SafetyFilter:
 
     @theta.setter
     def theta(self, value: float) -> None:
-        self._model.theta.fill(check_theta(value))
+        self._model.theta = np.full_like(self._model.theta, check_theta(value))
 
     @property
     def dt(self) -> float | None:
@@ -118,7 +120,7 @@ class SafetyFilter:
         shape = (self.inputs,) if single else (len(points), self.inputs)
         if wanted.shape != shape and not (self.inputs == 1 and wanted.shape == shape[:-1]):
             raise InputError(f"u0 must have shape {shape}, got shape {wanted.shape}")
-        result = unpack(*self._filter(points, wanted.reshape(-1, self.inputs).copy()), single)
+        result = filtered(*self._filter(points, wanted.reshape(-1, self.inputs).copy()), single)
         if single and result.status == "undefined":
             raise self._undefined(points[0])
         return result
@@ -129,7 +131,7 @@ class SafetyFilter:
         """`c1` and `c2` for `project`. In a batch, those of a bad state are not finite."""
         points, single = self._model.points(x, t, parameters)
         c1, c2, _ = rows = self._model.rows(points)
-        if single and _undefined_rows(points, rows) is not None:
+        if single and undefined_rows(points, rows) is not None:
             raise self._undefined(points[0])
         c2 = c2 if self._limits.scale is None else c2 / self._limits.scale
         return (c1[0], c2[0]) if single else (c1, c2)
@@ -147,21 +149,24 @@ class SafetyFilter:
             raise self._undefined(points[0])
         parts = np.split(links, model.chain_starts[model.first_rows[1:]])
         values = (p.reshape(-1, r).min(axis=0) for p, r in zip(parts, model.degrees, strict=True))
-        ok = bool((links[model.hard_links] >= 0.0).all())
-        return StartCheck(ok, tuple(tuple(each.tolist()) for each in values))
+        return StartCheck(model.start_ok(points).item(), tuple(tuple(v.tolist()) for v in values))
 
     def _filter(self, points: Floats, wanted: Floats) -> tuple[Floats, Floats]:
         """Lines of `[u, required thrust, status]`, and each barrier's slack."""
         model, (bounds, low, high, scale) = self._model, self._limits
         hard = rows = model.rows(points)
-        undefined = _undefined_rows(points, rows)
+        undefined = undefined_rows(points, rows)
         if undefined is not None:
             hard = rows = rows.only(~undefined)
-        wish = u0 = wanted if scale is None else wanted / scale
         if model.has_soft:
-            hard, soft = _some(rows, model.hard), _some(rows, ~model.hard)
-            wish = compromise(u0, hard, soft, model.penalties[~model.hard], bounds)
-        out = solve_limited(wish, hard, bounds, self._solver)
+            c1, c2, theta = rows
+            hard = Rows(c1.compress(model.hard, 1), c2.compress(model.hard, 1), theta[model.hard])
+        wish = u0 = wanted if scale is None else wanted / scale
+        out = solve_limited(u0, hard, bounds, self._solver)
+        if model.has_soft:
+            wish, unsolved = compromise(u0, out, rows, model.penalties, bounds)
+            if (some := (wish != u0).any(axis=1)).any():
+                out[some] = solve_limited(wish[some], hard.of(some), bounds, self._solver)
         if undefined is not None:
             out[undefined.any(axis=1), -1] = UNDEFINED
         if self._hold is not None:
@@ -169,6 +174,8 @@ class SafetyFilter:
         if wish is not u0 or self._hold is not None:
             out[(out[:, -1] == PASSED) & (out[:, :-2] != u0).any(axis=1), -1] = CORRECTED
         slack = self._slack(rows, out, undefined)
+        if model.has_soft:
+            out[unsolved & (out[:, -1] <= CORRECTED), -1] = SOLVER_FAILED
         if scale is not None:
             out[:, :-2] = np.where(out[:, :-2] == u0, wanted, out[:, :-2] * scale).clip(low, high)
         return out, slack
@@ -223,23 +230,6 @@ def _with_poles(barriers: Any, alpha: Any) -> list[Barrier]:
         b if b.poles is not None else dataclasses.replace(b, poles=alphas[i % len(alphas)])
         for i, b in enumerate(given)
     ]
-
-
-def _undefined_rows(points: Floats, rows: Rows) -> Any:
-    """Which rows are not finite, or belong to a point that is not. None if there is no such row."""
-    # A sum of squares is the quickest test, and also fails where a row's length would overflow.
-    if math.isfinite(
-        np.vdot(points, points) + np.vdot(rows.c1, rows.c1) + np.vdot(rows.c2, rows.c2)
-    ):
-        return None
-    with np.errstate(over="ignore"):
-        finite = np.isfinite(rows.c1) & np.isfinite(rows.lengths())
-    finite &= np.isfinite(points).all(axis=1, keepdims=True)
-    return None if finite.all() else ~finite
-
-
-def _some(rows: Rows, wanted: Any) -> Rows:
-    return Rows(rows.c1.compress(wanted, 1), rows.c2.compress(wanted, 1), rows.theta[wanted])
 
 
 def shift_sector(low: float, high: float) -> tuple[float, float]:

@@ -144,13 +144,9 @@ def clarabel_form(problem: Problem) -> tuple[Any, ...]:
 
 
 def solve_clarabel(problem: Problem) -> Floats | int:
-    found = run_clarabel(clarabel_form(problem))
-    return found if isinstance(found, int) else found[:-1]
-
-
-def run_clarabel(form: tuple[Any, ...]) -> Floats | int:
     import clarabel
 
+    form = clarabel_form(problem)
     for attempt in ATTEMPTS:
         settings = clarabel.DefaultSettings()
         settings.verbose = False
@@ -161,7 +157,7 @@ def run_clarabel(form: tuple[Any, ...]) -> Floats | int:
         if verdict == "PrimalInfeasible":
             return INFEASIBLE_JOINT
         if verdict in ("Solved", "AlmostSolved"):
-            return np.array(solution.x)
+            return np.array(solution.x[:-1])
     return SOLVER_FAILED
 
 

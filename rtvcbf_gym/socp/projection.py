@@ -122,13 +122,13 @@ def solve(u0: Floats, c1: Floats, c2: Floats, theta: Floats, u_max: float, solve
     return out
 
 
-def unpack(out: Floats, single: bool) -> Projection:
+def unpack(out: Floats, single: bool, names: Any = _NAMES) -> Projection:
     """Name the columns that `solve` returns, without the batch axis if `single`."""
     if single:
         code = int(out.item(-1))
-        return Projection(out[0, :-2], code <= CORRECTED, STATUS_NAMES[code], out.item(-2))
+        return Projection(out[0, :-2], code <= CORRECTED, names.item(code), out.item(-2))
     codes = out[:, -1].astype(np.intp)
-    return Projection(out[:, :-2].copy(), codes <= CORRECTED, _NAMES[codes], out[:, -2].copy())
+    return Projection(out[:, :-2].copy(), codes <= CORRECTED, names[codes], out[:, -2].copy())
 
 
 def _refuse_non_finite(u0: Floats, c1: Floats, c2: Floats) -> None:
