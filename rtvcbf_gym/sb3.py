@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from rtvcbf_gym.envs import common
-from rtvcbf_gym.envs.assignment import fixed_error
+from rtvcbf_gym.envs.assignment import FIXED_SETTINGS
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.envs.info import copy_infos, reset_part
 from rtvcbf_gym.envs.settings import BatchAttributes
-from rtvcbf_gym.support.checks import InputError, check_name, require
+from rtvcbf_gym.support.checks import InputError, check_name, fixed_error, require
 
 require("stable_baselines3", "train", "rtvcbf_gym.sb3")
 
@@ -90,9 +90,7 @@ class _Episodes:
             anew = options.get("override_existing", True) or not path.exists()
             self._writer = ResultsWriter(str(path), header, self._keys, anew)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # An array that was unpickled may be a read-only view of the pickle's buffer.
-        vars(self).update(state, **{key: np.array(state[key]) for key in ("returns", "lengths")})
+    __setstate__ = common.restore
 
     def summary(self, i: int, info: dict[str, Any]) -> dict[str, Any]:
         """Of the episode of copy i, whose last `info` this is."""
@@ -112,6 +110,8 @@ class _Episodes:
 
 
 class _DockVecEnv(BatchAttributes, VecEnv):
+    _fixed = FIXED_SETTINGS | {"max_episode_steps"}
+
     def __init__(self, fleet: Fleet, step_limit: float, episodes: _Episodes) -> None:
         self._fleet, self._step_limit, self._episodes = fleet, step_limit, episodes
         self._simulation, self._shield = fleet.simulation, fleet.shield
@@ -155,7 +155,7 @@ class _DockVecEnv(BatchAttributes, VecEnv):
         for i in ended:
             episodes.log(infos[i]["episode"])
         if self.render_mode == "human":
-            self._fleet.frames()
+            self.get_images()
         return batch.observations.copy(), rewards, done, infos
 
     def _restart(self, indices: list[int], seeds: Any = None, states: Any = None) -> None:
@@ -170,7 +170,7 @@ class _DockVecEnv(BatchAttributes, VecEnv):
         self._episodes.close()
 
     def get_images(self) -> Sequence[Any]:
-        return self._fleet.frames()
+        return self._fleet.frames(self.render_mode)
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         values = self._of_each_copy(attr_name)
@@ -186,7 +186,7 @@ class _DockVecEnv(BatchAttributes, VecEnv):
     ) -> list[Any]:
         chosen = list(self._get_indices(indices))
         if method_name == "render":
-            frames = self._fleet.frames()
+            frames = self.get_images()
             return [frames[i] if i < len(frames) else None for i in chosen]
         if method_name == "set_theta":
             partial(self._fleet.set_theta, indices=chosen)(*method_args, **method_kwargs)

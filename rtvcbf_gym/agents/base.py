@@ -6,7 +6,14 @@ from typing import Any, Protocol
 import numpy as np
 
 from rtvcbf_gym.observations.nearest import layout
-from rtvcbf_gym.support.checks import Floats, InputError, as_floats, check_array, check_finite
+from rtvcbf_gym.support.checks import (
+    Floats,
+    InputError,
+    Sealed,
+    as_floats,
+    check_array,
+    check_finite,
+)
 
 KINDS = {2: "planar", 3: "3-D"}
 
@@ -26,7 +33,7 @@ class Agent(Protocol):
         """The action for one observation, or the actions for a batch, and the next state."""
 
 
-class BatchAgent:
+class BatchAgent(Sealed):
     """Gives `predict` to a class that defines `act` on a batch of observations."""
 
     dimensions: int = 2
@@ -46,7 +53,7 @@ class BatchAgent:
         return (actions if batch.ndim == 2 else actions[0]), None
 
 
-class StatefulAgent:
+class StatefulAgent(Sealed):
     """Gives `predict` to a class whose state is an array with a record for each observation."""
 
     dimensions: int
@@ -91,11 +98,12 @@ class StatefulAgent:
         return (actions if batch.ndim == 2 else actions[0]), state
 
 
-class FunctionAgent:
+class FunctionAgent(Sealed):
     """A plain callable `observation -> action`. It is given one observation at a time."""
 
     def __init__(self, function: Callable[[Any], Any], dimensions: int = 2) -> None:
         self.function, self.dimensions = function, dimensions
+        self._settable = ("function", "dimensions")
 
     def predict(
         self,

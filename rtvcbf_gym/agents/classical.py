@@ -54,7 +54,7 @@ class LQR(BatchAgent):
         self.gain = gain
         self._units = np.repeat(scales(scenario), [1, d - 1, d])
         self._reference = CRUISE_SHARE * scenario.docking_speed * np.eye(2 * d)[d]
-        self._max_thrust = scenario.max_thrust
+        self._max_thrust, self._settable = scenario.max_thrust, ("gain",)
 
     def act(self, observations: Floats) -> Floats:
         state = observations[:, : len(self._units)] * self._units
@@ -84,6 +84,7 @@ class FastLQR(BatchAgent):
 
     def __init__(self, scenario: Scenario, profile: Profile | None = None) -> None:
         self.scenario, self.profile = scenario, profile or Profile()
+        self._settable = ("scenario", "profile")
 
     def act(self, observations: Floats) -> Floats:
         scenario, profile = self.scenario, self.profile
@@ -130,6 +131,7 @@ class ConstantAgent(BatchAgent):
 
     def __init__(self, action: tuple[float, ...] = BEST_CONSTANT) -> None:
         self.action, self.dimensions = action, len(action)
+        self._settable = ("action",)
 
     def act(self, observations: Floats) -> Floats:
         return np.tile(self.action, (len(observations), 1))
@@ -144,6 +146,7 @@ class RandomAgent(BatchAgent):
 
     def __init__(self, seed: int = 0, dimensions: int = 2) -> None:
         self._rng, self.dimensions = np.random.default_rng(seed), dimensions
+        self._settable = ()
 
     def act(self, observations: Floats) -> Floats:
         return self._rng.uniform(-1.0, 1.0, (len(observations), self.dimensions))

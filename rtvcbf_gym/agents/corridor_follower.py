@@ -49,6 +49,7 @@ class CorridorFollower(BatchAgent):
     def __init__(self, scenario: Scenario, profile: CorridorProfile = TUNED) -> None:
         self.scenario, self.profile = scenario, profile
         self.dimensions = scenario.dimensions
+        self._settable = ("scenario", "profile")
 
     def act(self, observations: Floats) -> Floats:
         scenario, profile = self.scenario, self.profile

@@ -44,6 +44,7 @@ class Glideslope(StatefulAgent):
             BRAKING_SHARE * self.full_push / (period * CRUISE * scenario.docking_speed),
             SEPARATION * min(FASTEST, self.largest_share / period),
         )
+        self._settable = ()
 
     def step(self, memory: Any, seen: Floats, fresh: Any, rows: Any) -> None:
         scenario, estimator = self.scenario, self.estimator

@@ -15,6 +15,7 @@ class Pilot(BatchAgent):
     def __init__(self, network: NetworkAgent, interface: PilotInterface, env: Any) -> None:
         self.network, self.interface, self.env = network, interface, env
         self.policy_period, self.dimensions = network.policy_period, network.dimensions
+        self._settable = ("network", "interface", "env")
         assumed_thetas(env, 1)  # An environment that cannot tell is refused now.
 
     def act(self, observations: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """What the single and the batched adapters share: spaces, options and rendering."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -43,10 +44,6 @@ def scenario_for(dimensions: int, source: Any) -> Scenario:
     return scenario
 
 
-def check_render_mode(mode: str | None) -> str | None:
-    return None if mode is None else check_name(mode, RENDER_MODES, "render_mode")
-
-
 def start_state(options: Mapping[str, Any] | None) -> Any:
     """The start that `reset(options=...)` asks for, if any."""
     if options is None:
@@ -63,7 +60,16 @@ def take_shield(keywords: dict[str, Any], default: str) -> ShieldSettings:
     mode = keywords.pop("shield", default)
     names = {"shield_theta": "theta"} | {n: n for n in ("alpha", "solver", "correction_penalty")}
     given = {field: keywords.pop(key) for key, field in names.items() if key in keywords}
-    return ShieldSettings("none" if mode is None else mode, **given)
+    settings = ShieldSettings("none" if mode is None else mode, **given)
+    for name in ("alpha", "solver", "correction_penalty") if settings.mode == "none" else ():
+        if getattr(settings, name) != getattr(ShieldSettings, name):
+            warnings.warn(f"{name} has no effect, as there is no shield", stacklevel=3)
+    return settings
+
+
+def restore(thing: Any, state: dict[str, Any]) -> None:
+    """A `__setstate__`. An array that was unpickled may be a read-only view of a buffer."""
+    vars(thing).update({k: v.copy() if isinstance(v, np.ndarray) else v for k, v in state.items()})
 
 
 def take_step_limit(keywords: dict[str, Any]) -> float:
@@ -77,8 +83,14 @@ class Screen:
     """Draws an environment's frames. Matplotlib is loaded with the first, and is not pickled."""
 
     def __init__(self, mode: str | None) -> None:
-        self.mode = check_render_mode(mode)
+        self.mode: str | None = None
         self._painter: Any = None
+        self.use(mode)
+
+    def use(self, mode: str | None) -> None:
+        if mode != self.mode:
+            self.close()
+            self.mode = None if mode is None else check_name(mode, RENDER_MODES, "render_mode")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Screen, (self.mode,)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from rtvcbf_gym.constraints.records import RUNNING, TIMEOUT
 from rtvcbf_gym.envs import common
-from rtvcbf_gym.envs.assignment import FIXED_SETTINGS, calling_wrappers, fixed_error
+from rtvcbf_gym.envs.assignment import calling_wrappers, refused_as
 from rtvcbf_gym.envs.info import is_numeric, reset_part, single_info
 from rtvcbf_gym.envs.settings import DockAttributes
 from rtvcbf_gym.envs.spec import DockSpec
@@ -22,7 +22,7 @@ from rtvcbf_gym.scenario.model import ScenarioSource
 from rtvcbf_gym.shield.settings import ShieldSettings
 from rtvcbf_gym.sim.hooks import NavigationError, Perturbation
 from rtvcbf_gym.sim.simulation import ShieldCopies, Simulation, log_place
-from rtvcbf_gym.support.checks import check_array, check_theta
+from rtvcbf_gym.support.checks import check_array, check_theta, fixed_error
 
 _OUTCOME, _REWARD = log_place("outcome"), log_place("reward")
 
@@ -185,10 +185,12 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
         """Take over a theta that was assigned to a wrapper, and refuse any other setting there."""
         wrappers = calling_wrappers(self)
         for attributes in wrappers:
-            for name in sorted(FIXED_SETTINGS & attributes.keys()):
-                value, actual = attributes.pop(name), getattr(self, name)
-                if value not in (actual, getattr(actual, "name", actual)):
-                    raise fixed_error(name)
+            for name, value in list(attributes.items()):
+                if meant := refused_as(name, value):
+                    del attributes[name]
+                    actual = getattr(self, name, None)
+                    if actual is None or value not in (actual, getattr(actual, "name", actual)):
+                        raise fixed_error(name, meant)
         wrappers = [attributes for attributes in wrappers if "theta" in attributes]
         for attributes in wrappers:
             if not np.array_equal(attributes["theta"], self._theta_on_wrappers):
@@ -213,7 +215,8 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
         info = single_info(simulation, self._shield.active, self._numeric)
         outcome = simulation.log_integers[_OUTCOME]
         reward = simulation.log_floats.item(_REWARD)
-        self._running = outcome == RUNNING
+        if outcome != RUNNING:
+            self._running = False
         if self._reports is not None or self.render_mode is not None:
             self._tell(info)
         terminated, truncated = outcome != RUNNING and outcome != TIMEOUT, outcome == TIMEOUT
@@ -229,6 +232,7 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
                 self.render()
 
     def render(self) -> Any:
+        self._screen.use(self.render_mode)
         return self._screen.draw(self._simulation, 0, self._drawn_action, self._trail)
 
     def close(self) -> None:

@@ -10,12 +10,14 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import concatenate, create_empty_array, iterate
 from numpy.typing import ArrayLike
 
-from rtvcbf_gym.envs.filter_loop import UNCERTIFIED, FilterLoop
+from rtvcbf_gym.envs.assignment import HasSettings
+from rtvcbf_gym.envs.common import restore
+from rtvcbf_gym.envs.filter_loop import FILTER_SETTINGS, UNCERTIFIED, FilterLoop
 from rtvcbf_gym.filters.safety_filter import SafetyFilter
 from rtvcbf_gym.support.checks import Floats, InputError, check_array
 
 
-class VectorSafetyFilterWrapper(gym.vector.VectorWrapper):
+class VectorSafetyFilterWrapper(HasSettings, gym.vector.VectorWrapper):
     """`SafetyFilterWrapper` for a vector environment: one call of the filter serves all copies.
 
     Each copy has its own clock, in any autoreset mode. Each `shield_*` key is an array, and
@@ -30,6 +32,8 @@ class VectorSafetyFilterWrapper(gym.vector.VectorWrapper):
             A filter that uses time needs one of the two.
         read_parameters: `(env, observations) -> parameters`, for each copy or for all.
     """
+
+    _fixed, __setstate__ = FILTER_SETTINGS, restore
 
     def __init__(
         self,
@@ -96,7 +100,11 @@ class VectorSafetyFilterWrapper(gym.vector.VectorWrapper):
             # A state that is read from the environment itself is already the next episode's.
             last[starting & (last[:, :size] == points[:, :size]).all(axis=1)] = math.nan
             points = last
-        self._add(info, {"shield_least_h": self._loop.least_h(points)} | UNCERTIFIED, everyone)
+        after = {"shield_least_h": self._loop.least_h(points)} | UNCERTIFIED
+        self._add(info, after, everyone)
+        if last is not None:
+            info["final_info"] = dict(info.get("final_info", {}))
+            self._add(info["final_info"], report | after, self._ended)
         return observations, rewards, terminated, truncated, info
 
     def _points(self, observations: Any) -> Floats:

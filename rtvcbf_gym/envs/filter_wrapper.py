@@ -9,7 +9,8 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtvcbf_gym.envs.filter_loop import UNCERTIFIED, FilterLoop
+from rtvcbf_gym.envs.assignment import SettingsWrapper
+from rtvcbf_gym.envs.filter_loop import FILTER_SETTINGS, UNCERTIFIED, FilterLoop
 from rtvcbf_gym.filters.safety_filter import SafetyFilter
 from rtvcbf_gym.support.checks import (
     Floats,
@@ -21,7 +22,7 @@ from rtvcbf_gym.support.checks import (
 )
 
 
-class SafetyFilterWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+class SafetyFilterWrapper(SettingsWrapper, gym.utils.RecordConstructorArgs):
     """Filter each action, and report the `shield_*` keys of `RTVCBFShield`.
 
     The filter's input is the action of `env`. The action space's box is added to the filter's
@@ -38,6 +39,8 @@ class SafetyFilterWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConst
             unwrapped environment's `dt` for each of that one's steps, or else by the filter's `dt`.
         read_parameters: `(env, observation) -> parameters`, if the filter has any.
     """
+
+    _fixed = FILTER_SETTINGS
 
     def __init__(
         self,

@@ -41,9 +41,7 @@ class Fleet:
         self.actions = np.zeros((count, self.scenario.dimensions))
         self.started = False
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # An array that was unpickled may be a read-only view of the pickle's buffer.
-        vars(self).update(state, actions=np.array(state["actions"]))
+    __setstate__ = common.restore
 
     @property
     def shield_theta(self) -> Any:
@@ -114,7 +112,8 @@ class Fleet:
             return nullcontext()
         return restored_on_error([*self.simulation.batch, self.actions, *arrays])
 
-    def frames(self) -> list[Any]:
+    def frames(self, mode: str | None) -> list[Any]:
         """A frame for each copy. A window shows only the first."""
-        count = 1 if self.screen.mode == "human" else self.simulation.count
+        self.screen.use(mode)
+        count = 1 if mode == "human" else self.simulation.count
         return [self.screen.draw(self.simulation, i, self.actions[i]) for i in range(count)]

@@ -11,11 +11,11 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from rtvcbf_gym.envs import common
-from rtvcbf_gym.envs.assignment import Fixed, fixed_error
+from rtvcbf_gym.envs.assignment import FIXED_SETTINGS, Fixed
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.envs.info import RESET_KEYS, batch_info, reset_part
 from rtvcbf_gym.envs.settings import BatchAttributes
-from rtvcbf_gym.support.checks import InputError, check_name
+from rtvcbf_gym.support.checks import InputError, check_name, fixed_error
 
 _NOBODY = np.empty(0, np.int64)
 
@@ -27,7 +27,7 @@ class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
     keywords are those of `CubeSatDockShielded-v0`, and `theta` may have a value for each copy.
     """
 
-    _dimensions, _scenario = 2, "random"
+    _dimensions, _scenario, _fixed = 2, "random", FIXED_SETTINGS | {"max_episode_steps"}
     metadata = {  # noqa: RUF012
         "render_modes": common.RENDER_MODES,
         "render_fps": common.RENDER_FPS,
@@ -57,9 +57,7 @@ class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
         self._steps = np.zeros(num_envs, np.int64)
         self._ended = np.zeros(num_envs, bool)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # An array that was unpickled may be a read-only view of the pickle's buffer.
-        vars(self).update(state, _steps=np.array(state["_steps"]), _ended=np.array(state["_ended"]))
+    __setstate__ = common.restore
 
     @Fixed
     def autoreset_mode(self) -> AutoresetMode:
@@ -138,7 +136,7 @@ class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
         return self._observations(), rewards, terminated, truncated, info
 
     def render(self) -> Any:
-        frames = self._fleet.frames()
+        frames = self._fleet.frames(self.render_mode)
         return tuple(frames) if self.render_mode == "rgb_array" else None
 
     def close_extras(self, **kwargs: Any) -> None:

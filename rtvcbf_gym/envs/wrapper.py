@@ -6,7 +6,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from rtvcbf_gym.envs.assignment import Fixed, SettingsWrapper
+from rtvcbf_gym.envs.assignment import FIXED_SETTINGS, Fixed, SettingsWrapper
 from rtvcbf_gym.envs.common import id_of
 from rtvcbf_gym.envs.dock import CubeSatDockEnv
 from rtvcbf_gym.envs.info import SHIELD_KEYS, shield_part
@@ -35,6 +35,8 @@ class RTVCBFShield(ShieldAttributes, SettingsWrapper, gym.utils.RecordConstructo
         correction_penalty: Reward lost in a step for each newton of `shield_correction`.
     """
 
+    _fixed = FIXED_SETTINGS | {"mode"}
+
     def __init__(
         self,
         env: gym.Env[Any, Any],
@@ -56,17 +58,13 @@ class RTVCBFShield(ShieldAttributes, SettingsWrapper, gym.utils.RecordConstructo
     def mode(self) -> str:
         return self._shield.settings.mode
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        if (
-            name == "theta"
-            and type(self) is RTVCBFShield
-            and self._shield.settings.theta is not None
-        ):
+    def _assigning(self, name: str, value: Any) -> None:
+        if name == "theta" and self._shield.settings.theta is not None:
             raise AttributeError(
                 "cannot set 'theta' on a shield that was given its own, which stays fixed; "
                 "env.unwrapped.set_theta changes the plant's"
             )
-        super().__setattr__(name, value)
+        super()._assigning(name, value)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -1,3 +1,5 @@
+import pickle
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -107,9 +109,30 @@ def test_each_copy_of_a_vector_environment_flies_as_a_single_one_does(mode):
             *_, ended[i], alone = singles[i].step([[3.0], [1.0]][i])
             np.testing.assert_equal({key: info[key][i] for key in alone}, alone)
             compared += 1
+            if ended[i] and mode == AutoresetMode.SAME_STEP:
+                final = info["final_info"]
+                np.testing.assert_equal({key: final[key][i] for key in alone}, alone)
+                assert all((final[f"_{key}"] == truncated).all() for key in alone)
         if mode == AutoresetMode.DISABLED and truncated.any():
             batch.reset(options={"reset_mask": truncated})
     assert compared == (19 if mode == AutoresetMode.NEXT_STEP else 24)
+
+
+def test_a_filter_and_its_vector_wrapper_work_when_unpickled_from_read_only_buffers():
+    safety, buffers, lines = moving_wall(), [], SyncVectorEnv([Line] * 2)
+    batch = VectorSafetyFilterWrapper(lines, safety, observed, 0.1)
+    data = pickle.dumps((safety, batch), 5, buffer_callback=buffers.append)
+    safety, batch = pickle.loads(data, buffers=map(bytes, buffers))
+    safety.theta, batch.env = 0.5, lines  # Gymnasium's own batch does not survive this.
+    assert batch.reset()[1]["shield_start_ok"].all() and safety.theta == 0.5
+
+
+def test_a_start_at_which_the_row_is_undefined_is_not_ok():
+    with pytest.warns(UserWarning, match="not smooth"):
+        safety = SafetyFilter([0], [1], [1 - sp.sqrt(x)], [x], theta=0.2)
+    assert safety.check_start([0.25]) and not safety.check_start([0.0])
+    with pytest.warns(UserWarning, match="starts outside"):
+        assert not SafetyFilterWrapper(Line(), safety, observed).reset()[1]["shield_start_ok"]
 
 
 def test_the_vector_wrapper_names_what_it_lacks():

@@ -17,10 +17,10 @@ from rtvcbf_gym.agents.planning.settings import (
 )
 from rtvcbf_gym.agents.planning.spatial.follower import SpatialFollower
 from rtvcbf_gym.agents.planning.view import Mission, read
-from rtvcbf_gym.support.checks import Floats, check_finite
+from rtvcbf_gym.support.checks import Floats, Sealed, check_finite
 
 
-class MPC:
+class MPC(Sealed):
     """Its state has a `Memory` for each observation. With no state it plans anew at each step."""
 
     def __init__(self, env: Any, schedule: Mapping[float, Settings] = SCHEDULE) -> None:
@@ -28,6 +28,7 @@ class MPC:
         self._mission = Mission.of(attribute(env, "scenario"))
         self._period = attribute(env, "policy_period")
         self._pilots: dict[float, Follower] = {}  # for the thetas of the last call
+        self._settable = ()
 
     def predict(
         self,
@@ -70,6 +71,7 @@ class SpatialMPC(StatefulAgent):
         scenario, period = attribute(env, "scenario"), attribute(env, "policy_period")
         self._env, self._follower = env, SpatialFollower(scenario, settings, period)
         self.memory = np.dtype([*self.common_fields(), *self._follower.fields])
+        self._settable = ()
 
     def step(self, memory: Any, seen: Floats, fresh: Any, rows: Any) -> None:
         self._follower.step(memory, seen, assumed_thetas(self._env, len(rows))[rows], fresh)
