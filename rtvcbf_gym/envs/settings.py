@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from rtvcbf_gym.envs.assignment import Fixed
+from rtvcbf_gym.envs.assignment import Fixed, HasSettings
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.sim.hooks import NavigationError, Perturbation
 from rtvcbf_gym.sim.simulation import ShieldCopies, Simulation
 
 
-class ShieldAttributes:
+class ShieldAttributes(HasSettings):
     _shield: ShieldCopies
 
     @Fixed

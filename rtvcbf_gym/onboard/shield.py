@@ -25,6 +25,7 @@ from rtvcbf_gym.socp.status import GUARDED
 from rtvcbf_gym.support.checks import (
     Floats,
     InputError,
+    Sealed,
     as_floats,
     check_finite,
     check_name,
@@ -51,7 +52,7 @@ class Verdict(NamedTuple):
     faults: tuple[str, ...]  # all that was wrong with the inputs
 
 
-class OnboardShield:
+class OnboardShield(Sealed):
     """The environments' shield, for a loop of your own. docs/own-simulator.md is its guide.
 
     Call `step` once in every tick of 0.1 s, and command the force `u` that it returns. The delay
@@ -65,6 +66,8 @@ class OnboardShield:
         forget_after: Seconds for which the last explained report of a cluster, or of the craft, is
             believed when no later one agrees with it. By default, until `reset`.
     """
+
+    _settable = ()
 
     def __init__(
         self,
@@ -276,8 +279,7 @@ def _numbered(ids: Iterable[Hashable], rows: int, numbers: dict[Hashable, int]) 
 def _plain(value: Any, name: str) -> Floats:
     """An array of the one type that the kernel is compiled for. A masked value is missing."""
     if type(value) is not np.ndarray or value.dtype != _FLOAT:
-        floats = as_floats(value, name)
-        value = np.where(value.mask, np.nan, floats) if np.ma.is_masked(value) else floats
+        value = as_floats(value, name)
     return value if value.flags.carray else np.array(value, order="C")
 
 

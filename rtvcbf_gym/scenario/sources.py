@@ -86,9 +86,9 @@ def read_fields(path: Path) -> dict[str, Any]:
     data = parse_toml(decode(read_bytes(path, FILE_MEGABYTES)))
     version = data.pop("format_version", 1)
     if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
-        raise InputError(
-            f"format_version: this release reads up to {FORMAT_VERSION}, got {version!r:.60}"
-        )
+        known = f"this release reads up to {FORMAT_VERSION}"
+        wrong = known if type(version) is int else "must be a whole number, without quotes"
+        raise InputError(f"format_version: {wrong}, got {version!r:.60}")
     if not data:
         raise InputError("it sets nothing")
     orbit = data.get("orbit")

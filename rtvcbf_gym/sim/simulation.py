@@ -248,7 +248,7 @@ class Simulation:
 
 def _thetas(theta: Any, count: int) -> Floats:
     if getattr(theta, "ndim", None) == 0:  # A schedule may give a tensor or a 0-d array.
-        theta = theta.item()
+        theta = theta.tolist()  # Unlike `item`, it does not show what a mask hides.
     if not isinstance(theta, list | tuple | np.ndarray):
         return np.full(count, check_theta(theta))
     return np.array(

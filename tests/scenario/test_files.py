@@ -177,6 +177,7 @@ def test_a_file_sets_the_plant(tmp_path):
             if "range" not in key
         ),
         ("format_version = 2", "format_version: this release reads up to 1"),
+        ('format_version = "1"', "format_version: must be a whole number, without quotes"),
         ("mass = 4,5", "not valid TOML.*line 1"),
         ("", "it sets nothing"),
         ("#" * 1_000_001, "the limit is 1 MB"),
