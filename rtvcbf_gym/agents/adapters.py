@@ -13,7 +13,7 @@ from rtvcbf_gym.agents.base import Agent, as_batch
 from rtvcbf_gym.agents.introspection import attribute, velocity_loop
 from rtvcbf_gym.envs.velocity import VelocityBox, VelocityLoop
 from rtvcbf_gym.observations.nearest import layout
-from rtvcbf_gym.support.checks import InputError
+from rtvcbf_gym.support.checks import InputError, as_floats
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Stack:
         return np.concatenate([kept[:, 1:], newest], axis=1)
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class ModelAgent:
     """A model behind its normalisation, its frame stack and its action box, each if it had one.
 
@@ -107,7 +107,7 @@ class LoopAgent:
         action, state = self.agent.predict(
             observation, state=state, episode_start=episode_start, deterministic=deterministic
         )
-        return self.follow(np.asarray(action, float), seen).astype(np.float32), state
+        return self.follow(as_floats(action, "the agent's action"), seen).astype(np.float32), state
 
 
 def loop_of(space: Any) -> VelocityLoop | None:

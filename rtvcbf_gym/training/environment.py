@@ -30,7 +30,7 @@ def fleet_for(settings: TrainSettings, count: int, shield: str) -> Fleet:
         "perturbation": settings.perturbation,
         "navigation_error": settings.navigation_error,
         "policy_period": settings.policy_period,
-        "correction_penalty": hyper["correction_penalty"],
+        "correction_penalty": 0.0 if shield == "none" else hyper["correction_penalty"],
         "reward_weights": {name: hyper[f"reward_{name}"] for name in DEFAULT_WEIGHTS},
     }
     return Fleet(count, keywords)
