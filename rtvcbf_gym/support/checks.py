@@ -90,9 +90,10 @@ def as_floats(value: Any, name: str) -> Floats:
         array = None
     if array is None or array.dtype.kind not in "fiu":
         raise InputError(f"{name} must be an array of real numbers, got {value!r}")
-    is_rows = array.ndim > 1 and isinstance(value, list | tuple)
-    if np.ma.isMaskedArray(value) or (is_rows and any(map(np.ma.isMaskedArray, value))):
-        array = np.ma.filled(np.ma.array(value, np.float64), math.nan)
+    if array is not value and type(value) is not float:  # `asarray` drops a mask, also a row's.
+        parts = value if array.ndim > 1 and isinstance(value, list | tuple) else [value]
+        if any(map(np.ma.isMaskedArray, parts)):
+            array = np.ma.filled(np.ma.array(value, np.float64), math.nan)
     return array.astype(np.float64, order="C", copy=False)
 
 
