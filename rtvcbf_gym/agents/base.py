@@ -6,7 +6,14 @@ from typing import Any, Protocol
 import numpy as np
 
 from rtvcbf_gym.observations.nearest import layout
-from rtvcbf_gym.support.checks import Floats, InputError, as_floats, check_array, check_finite
+from rtvcbf_gym.support.checks import (
+    Floats,
+    InputError,
+    Sealed,
+    as_floats,
+    check_array,
+    check_finite,
+)
 
 KINDS = {2: "planar", 3: "3-D"}
 
@@ -26,7 +33,7 @@ class Agent(Protocol):
         """The action for one observation, or the actions for a batch, and the next state."""
 
 
-class BatchAgent:
+class BatchAgent(Sealed):
     """Gives `predict` to a class that defines `act` on a batch of observations."""
 
     dimensions: int = 2
@@ -46,7 +53,7 @@ class BatchAgent:
         return (actions if batch.ndim == 2 else actions[0]), None
 
 
-class StatefulAgent:
+class StatefulAgent(Sealed):
     """Gives `predict` to a class whose state is an array with a record for each observation."""
 
     dimensions: int
@@ -91,7 +98,7 @@ class StatefulAgent:
         return (actions if batch.ndim == 2 else actions[0]), state
 
 
-class FunctionAgent:
+class FunctionAgent(Sealed):
     """A plain callable `observation -> action`. It is given one observation at a time.
 
     If there is a way to `build` it, each episode of a batch has its own, and so its own memory.
@@ -104,12 +111,14 @@ class FunctionAgent:
         build: Callable[[], Any] | None = None,
     ) -> None:
         self.function, self.dimensions, self.build = function, dimensions, build
-        self.by_row = {0: function}
+        self._others: dict[int, Callable[[Any], Any]] = {}
+        self._settable = ("function", "dimensions", "build")
 
     def act(self, observation: Any, row: int = 0) -> Floats:
-        if row not in self.by_row:
-            self.by_row[row] = self.build() if self.build else self.function
-        return check_array(self.by_row[row](observation), (self.dimensions,), "the agent's action")
+        if row and self.build and row not in self._others:
+            self._others[row] = self.build()
+        action = self._others.get(row, self.function)(observation)
+        return check_array(action, (self.dimensions,), "the agent's action")
 
     def predict(
         self,

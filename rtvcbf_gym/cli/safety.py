@@ -142,14 +142,11 @@ def _case_text(case: dict[str, Any]) -> str:
 
     depth = f"{millimetres(case['depth'])} mm" if "depth" in case else "unknown"
     sensors = f" and {case['navigation_error']} errors" if "navigation_error" in case else ""
-    excess = case.get("excess_speed")
-    speeding = f" Above the speed limit by {millimetres(excess)} mm/s." if excess else ""
-    return (
-        (
-            f"{case['policy']} with {case['perturbation']}{sensors} at θ = {case['theta']:g} ended as "
-            f"{case['outcome']} at {case['time']:.1f} s, least clearance "
-            f"{1e3 * case['clearance']:+.4f} mm."
-        )
-        + (f" Depth: {depth}." if case["clearance"] < 0.0 else "")
-        + speeding
+    text = (
+        f"{case['policy']} with {case['perturbation']}{sensors} at θ = {case['theta']:g} ended as "
+        f"{case['outcome']} at {case['time']:.1f} s, least clearance "
+        f"{1e3 * case['clearance']:+.4f} mm."
     )
+    if excess := case.get("excess_speed"):
+        text += f" Above the speed limit by {millimetres(excess)} mm/s."
+    return text + (f" Depth: {depth}." if case["clearance"] < 0.0 else "")

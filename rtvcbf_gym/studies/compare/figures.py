@@ -33,9 +33,9 @@ AGAINST_THETA = (
         "rates",
         "Docking, violations and hard contacts",
         "Shares of episodes, with 95% Clopper-Pearson intervals. A violation is a negative "
-        "clearance from debris or cone, or a speed above a limit, at any instant and however slight; "
-        "the third row leaves out the grazes and the speeding. A hard contact reaches the port above the docking speed, which only the "
-        "guard limits.",
+        "clearance from debris or cone, or a speed above a limit, at any instant and however "
+        "slight. The third row leaves out grazes and speeding. A hard contact reaches the port "
+        "above the docking speed.",
         (
             Measure("docked (%)", "docking_rate", scale="percent"),
             Measure("violated (%)", "violation_rate", scale="percent"),
