@@ -36,12 +36,13 @@ def test_no_files_import_each_other_in_a_circle(graph):
         pytest.fail(" <- ".join(error.args[1]))
 
 
-def test_the_commands_of_studies_share_only_common(graph):
+def test_the_commands_of_studies_share_only_common_but_that_compare_runs_audits(graph):
     for name, used in graph.items():
         assert not used & MOVED.keys(), name
         if name.startswith("rtvcbf_gym.studies."):
             folders = {m.split(".")[2] for m in used if m.startswith("rtvcbf_gym.studies.")}
-            assert folders <= {name.split(".")[2], "common"}, name
+            own = name.split(".")[2]
+            assert folders <= {own, "common", "audit" if own == "compare" else own}, name
 
 
 def test_a_module_that_has_moved_is_the_same_under_its_released_name():

@@ -65,7 +65,7 @@ ACTING = {
     "CorridorFollower": {"scenario", "profile"},
     "ConstantAgent": {"action"},
     "Pilot": {"network", "interface", "env"},
-    "FunctionAgent": {"function", "dimensions", "build"},
+    "FunctionAgent": {"function", "dimensions"},
     "ModelAgent": {"model", "normaliser", "stack", "box", "stateless_calls"},
 }
 
@@ -132,7 +132,7 @@ def test_an_assigned_render_mode_acts():
 
 @pytest.mark.parametrize(("name", "value"), [("correction_penalty", 1), ("alpha", 2)])
 def test_a_shields_setting_with_no_shield_is_warned_of(name, value):
-    with pytest.warns(UserWarning, match=f"{name} has no effect, as there is no shield"):
+    with pytest.warns(UserWarning, match=f"{name} has no effect with no shield"):
         gym.make(SHIELDED, shield="none", **{name: value})
     with pytest.warns(UserWarning, match=f"{name} has no effect"):
         gym.make_vec(BARE, 2, **{name: value})

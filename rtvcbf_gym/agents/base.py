@@ -110,14 +110,14 @@ class FunctionAgent(Sealed):
         dimensions: int = 2,
         build: Callable[[], Any] | None = None,
     ) -> None:
-        self.function, self.dimensions, self.build = function, dimensions, build
-        self._others: dict[int, Callable[[Any], Any]] = {}
-        self._settable = ("function", "dimensions", "build")
+        self.function, self.dimensions, self._build = function, dimensions, build
+        self._by_row = {0: function}
+        self._settable = () if build else ("function", "dimensions")
 
     def act(self, observation: Any, row: int = 0) -> Floats:
-        if row and self.build and row not in self._others:
-            self._others[row] = self.build()
-        action = self._others.get(row, self.function)(observation)
+        if self._build and row not in self._by_row:
+            self._by_row[row] = self._build()
+        action = (self._by_row[row] if self._build else self.function)(observation)
         return check_array(action, (self.dimensions,), "the agent's action")
 
     def predict(
@@ -129,7 +129,7 @@ class FunctionAgent(Sealed):
     ) -> tuple[Any, Any]:
         rows = [observation] if np.ndim(observation) == 1 else observation
         for row in np.flatnonzero(episode_starts(True, episode_start, len(rows))).tolist():
-            self.by_row.pop(row, None)
+            self._by_row.pop(row, None)
         actions = [self.act(seen, row) for row, seen in enumerate(rows)]
         return np.reshape(actions, (*np.shape(observation)[:-1], self.dimensions)), None
 

@@ -2,11 +2,8 @@
 
 import functools
 import hashlib
-import importlib
 import inspect
 import os
-import re
-import sys
 import warnings
 import zipfile
 from collections.abc import Callable
@@ -27,11 +24,11 @@ from rtvcbf_gym.agents.sb3_zip import load_zip
 from rtvcbf_gym.observations.nearest import layout
 from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.files import digest
+from rtvcbf_gym.support.user_code import imported, module_digest, module_of
 
 WEIGHTS = Path(__file__).parent / "weights"
 POLICY_FILE = sources.POLICY_FILE
 _SPACES = ("observation_space", "action_space")
-_IMPORT = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
 
 AgentSource = str | os.PathLike[str] | Agent | Callable[[Any], Any]
 Factory = Callable[[Any, int], Agent]  # from the environment and a seed
@@ -165,11 +162,6 @@ def locate(source: str) -> str:
     return source if found is None else found.absolute()
 
 
-def module_of(source: str) -> str | None:
-    """The module of a located source that is `module:attribute`."""
-    return source.partition(":")[0] if _IMPORT.fullmatch(source) else None
-
-
 def fingerprint(source: str, dimensions: int = 2) -> str:
     """A digest of the files that a source names; of a shipped policy, for these `dimensions`.
 
@@ -177,8 +169,7 @@ def fingerprint(source: str, dimensions: int = 2) -> str:
     """
     found = Source(weights_file(source, dimensions)) if source in SHIPPED else _source(source)
     if found is None:
-        file = getattr(sys.modules.get(module_of(source) or ""), "__file__", None) or ""
-        return digest([source, *filter(Path.is_file, [Path(file)])])
+        return module_digest(source)
     if found.path.suffix == ".zip":
         return digest([*FlightPlan(found, None).parts(), trained_period(found)])
     return hashlib.sha256(found.path.read_bytes()).hexdigest()[:16]
@@ -194,30 +185,12 @@ def _source(source: str | os.PathLike[str]) -> Source | None:
             f"{source} is no .npz or .zip policy; name your own code as module:attribute, such as "
             "entrant:fly for the function fly in entrant.py"
         )
-    if found or (isinstance(source, str) and _IMPORT.fullmatch(source)):
+    if found or module_of(source):
         return found
     raise InputError(
         f"unknown agent {str(source)!r}; give one of {', '.join(AGENTS)}, or an existing run "
         "folder, .npz or .zip file, or module:attribute"
     )
-
-
-def imported(source: str) -> Any:
-    """What `module:attribute` names."""
-    module, _, path = source.partition(":")
-    if str(Path.cwd()) not in sys.path:  # The `rtvcbf` script does not put it there itself.
-        sys.path.append(str(Path.cwd()))
-    try:
-        found = importlib.import_module(module)
-        for name in path.split("."):
-            found = getattr(found, name)
-    except (ImportError, AttributeError, SyntaxError) as error:
-        own = Path(f"{module.partition('.')[0]}.py")
-        taken = getattr(sys.modules.get(own.stem), "__file__", own)
-        hidden = own.is_file() and Path(taken).resolve() != own.resolve()
-        cause = f"your {own} is hidden by {taken}; rename it" if hidden else error
-        raise InputError(f"cannot load the agent {source!r}: {cause}") from error
-    return found
 
 
 def _adapt(thing: Any, env: Any, name: str) -> tuple[Agent, Any]:

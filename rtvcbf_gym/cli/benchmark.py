@@ -43,12 +43,16 @@ def benchmark(
         bool, Option("--baselines", help="Print the baselines, and fly nothing.")
     ] = False,
     everything: Annotated[bool, Option("--all", help="Print the baselines at every θ.")] = False,
+    shield: Annotated[
+        str | None,
+        Option(help="In the guard's place: tvcbf, rtvcbf or module:Class.", show_default="guarded"),
+    ] = None,
 ) -> None:
     """Fly an agent through the fixed protocol, and print it beside the shipped baselines."""
     if [agent is not None, show is not None, baselines].count(True) != 1:
         raise InputError("give one of: an agent, as in rtvcbf benchmark ppo; --show; --baselines")
-    if agent is None and (o.given(a=spatial_agent, e=episodes, o=out) or overwrite):
-        raise InputError("--agent-3d, --episodes, --out and --overwrite need an agent to fly")
+    if agent is None and (o.given(a=spatial_agent, e=episodes, o=out, s=shield) or overwrite):
+        raise InputError("--agent-3d, --episodes, --shield, --out and --overwrite need an agent")
     if overwrite and out is None:
         raise InputError("--overwrite needs --out, the file to replace")
 
@@ -63,6 +67,7 @@ def benchmark(
             tasks=None if tasks is None else o.names(tasks),
             thetas=None if thetas is None else o.numbers(thetas, "--thetas"),
             episodes=episodes,
+            shield=shield,
         )
     )
     everything = everything or thetas is not None
@@ -70,7 +75,7 @@ def benchmark(
         print_scoreboard(None if show is None else read_result(show), selection, everything)
         return
     pool = Workers(workers, scheduler)
-    default = _default_path(agent, tasks, thetas, episodes and f"{episodes} seeds")
+    default = _default_path(agent, shield, tasks, thetas, episodes and f"{episodes} seeds")
     with new_file(default) if out is None else file_lock(out) as path:
         result, kept = run.benchmark(agent, selection, path, pool, overwrite, spatial_agent)
     print_scoreboard(result, selection, everything)

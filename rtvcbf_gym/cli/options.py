@@ -12,7 +12,7 @@ from rtvcbf_gym.support.locks import new_folder
 
 AGENT_HELP = f"{', '.join(AGENTS)}, a run folder, a .npz or .zip policy, or module:attribute."
 SCENARIO_HELP = "random, paper, paper-text, field, a shipped example, or a scenario file."
-SHIELD_HELP = "none, tvcbf, rtvcbf or guarded."
+SHIELD_HELP = "none, tvcbf, rtvcbf, guarded, or your own as module:Class."
 THETA_HELP = "The bound on the thrust error, from 0 to below 1."
 PERTURBATION_HELP = "The kind of thrust error."
 NAVIGATION_HELP = "The kind of sensor error: none, bias, drifting, white, hostile or mixed."
@@ -28,6 +28,7 @@ ShieldOption = Annotated[str, Option(help=SHIELD_HELP)]
 PerturbationOption = Annotated[str, Option(help=PERTURBATION_HELP)]
 NavigationOption = Annotated[str, Option(help=NAVIGATION_HELP)]
 PeriodOption = Annotated[float | None, Option(help=PERIOD_HELP, show_default="about 1")]
+AlphaOption = Annotated[float, Option(help="The rate (1/s) of our cone program's rows.")]
 ThetasOption = Annotated[str, Option(help="Bounds on the thrust error, with commas between.")]
 SeedOption = Annotated[int, Option(help="The first seed.")]
 OutOption = Annotated[
@@ -35,7 +36,7 @@ OutOption = Annotated[
 ]
 ResumeOption = Annotated[bool, Option("--resume", help="Go on with the same command's --out.")]
 ReflyOption = Annotated[
-    bool, Option("--refly", help="With --resume: fly again each agent that has changed.")
+    bool, Option("--refly", help="With --resume: fly again each agent or shield that has changed.")
 ]
 WorkersOption = Annotated[int, Option(help="Worker processes; 0 for one on each core.")]
 SchedulerOption = Annotated[

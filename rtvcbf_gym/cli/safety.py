@@ -34,6 +34,10 @@ def audit(
     navigation_error: Annotated[
         str | None, Option(help=o.NAVIGATION_HELP, show_default="hostile, bias, drifting and white")
     ] = None,
+    agent: Annotated[
+        str | None, Option(help=f"It flies in place of the hostile policies: {o.AGENT_HELP}")
+    ] = None,
+    alpha: o.AlphaOption = 0.5,
 ) -> None:
     """Try to break a shield. Exits with 1 on harm, unless the guard had no certificate."""
     from rtvcbf_gym.scenario.loading import load_scenario
@@ -57,10 +61,12 @@ def audit(
         scenario=load_scenario(scenario),
         policy_period=policy_period,
         navigation_error=navigation_error,
+        alpha=alpha,
+        agent=agent,
     )
     folder = o.out_folder(out, "audit", resume)
     verdict = study.audit(settings, Workers(workers, scheduler), folder, resume)
-    _print_report(verdict.report, shield == "guarded")
+    _print_report(verdict.report, shield, agent)
     print(f"Replay it: rtvcbf audit --replay {folder / CASE_FILE}")
     if verdict.broken:
         print("BROKEN: the shield let the craft come to harm.")
@@ -71,9 +77,10 @@ def audit(
     raise typer.Exit(int(verdict.broken))
 
 
-def _print_report(report: dict[str, Any], guarded: bool) -> None:
+def _print_report(report: dict[str, Any], shield: str, agent: str | None) -> None:
     from rtvcbf_gym.studies.common.text import NOTHING, millimetres, rate_text
 
+    guarded = shield == "guarded"
     groups = {f"θ = {theta}": row for theta, row in report["by_theta"].items()}
     groups |= report["by_policy"]
     if len(report["by_navigation_error"]) > 1:
@@ -105,7 +112,7 @@ def _print_report(report: dict[str, Any], guarded: bool) -> None:
         "Depth: how far a violation goes if the craft flies on. Clearance: until it first violates."
     )
     say(
-        f"Under the hostile policies, without the search, "
+        f"Under {agent or 'the hostile policies'}, without the search, "
         f"{sampled['violations'] + sampled['hard_contacts']:,} of {sampled['episodes']:,} episodes "
         f"failed: a rate below {100 * sampled['failure_rate_bound']:.3g}% with 95% confidence. "
         f"Deeper than 1 mm, with its 95% interval: {rate_text(sampled, 'deep')}%."
@@ -115,6 +122,8 @@ def _print_report(report: dict[str, Any], guarded: bool) -> None:
         say(f"The speed limit was {how} {millimetres(abs(spare))} mm/s.")
     if guarded:
         _print_certificates(report["total"])
+    elif report["total"].get("certified_episodes"):
+        _print_claims(report["total"])
     if again is not None:
         say(
             f"The {again['episodes']} worst, flown again in an inertial frame: least "
@@ -135,6 +144,15 @@ def _print_certificates(total: dict[str, int]) -> None:
     for key, line in lines.items():
         if total[key]:
             say(f"{total[key]:,} {line}")
+
+
+def _print_claims(total: dict[str, int]) -> None:
+    false = total["violations"] + total["hard_contacts"] - total["uncovered_failures"]
+    say(
+        f"The shield claimed a certificate in {total['certified_episodes']:,} episodes, and lost "
+        f"it in {total['lost_certificates']:,}. "
+        + (f"FALSE CLAIMS: {false:,} came to harm after one." if false else "No harm followed one.")
+    )
 
 
 def _case_text(case: dict[str, Any]) -> str:

@@ -6,7 +6,7 @@ from rtvcbf_gym import __version__
 from rtvcbf_gym.cli.terminal import heading_rows, say, table_lines
 from rtvcbf_gym.studies.benchmark import protocol, tables
 from rtvcbf_gym.studies.benchmark.agreement import agreement
-from rtvcbf_gym.studies.benchmark.protocol import Selection
+from rtvcbf_gym.studies.benchmark.protocol import GUARDED, Selection
 from rtvcbf_gym.studies.benchmark.published import (
     BASELINES,
     REFERENCE,
@@ -54,7 +54,7 @@ def _rows(
         order = list(protocol.TASKS)
         conditions.sort(key=lambda c: (order.index(c[0].name), c[1] != c[0].headline))
     for task, theta in conditions:
-        ours = tables.line_of(own, reference, task.name, theta)
+        ours = result and tables.line_of(own, reference, task.name, theta, result.shield)
         if result and not ours:
             continue
         if not everything and theta != task.headline:
@@ -62,8 +62,11 @@ def _rows(
             continue
         title = f"{task.name}, θ = {theta:g}"
         if result and ours:
-            fits = len(result.agent) <= LONGEST_LABEL and result.agent.isascii()
-            yield title, MARK + (result.agent if fits else "this agent"), ours
+            name, kind = (
+                (result.agent, "agent") if result.shield == GUARDED else (result.shield, "shield")
+            )
+            fits = len(name) <= LONGEST_LABEL and name.isascii()
+            yield title, MARK + (name if fits else f"this {kind}"), ours
         for name, scores in published.items():
             if line := tables.line_of(scores, reference, task.name, theta):
                 short = line.guarded.count < protocol.EPISODES
@@ -94,6 +97,11 @@ def _introduction(result: Result | None) -> Iterator[str]:
 
 
 def _scope(result: Result) -> Iterator[str]:
+    if result.shield != GUARDED:
+        yield (
+            f"ANOTHER SHIELD: the rows marked {MARK}are under {result.shield}, and the "
+            "baselines under the guard. Only its own claim says that a step is certified."
+        )
     if result.scope == "quick look":
         yield (
             f"QUICK LOOK: not the protocol, which has {protocol.EPISODES:,} seeds. These figures "
@@ -117,7 +125,10 @@ def _remarks_on_result(result: Result, published: dict[str, Scores]) -> Iterator
         tasks = [task for task, why in result.not_flown.items() if why == reason]
         yield f"Not flown: {', '.join(tasks)}. {reason}."
     if lost := sum(round(score.figures["lost_rate"] * score.count) for score in result.cells):
-        yield f"In {lost:,} episodes the certificate was lost: an assumption of the proof failed."
+        why = "an assumption of the proof failed" if result.shield == GUARDED else "a claim failed"
+        yield f"In {lost:,} episodes the certificate was lost: {why}."
+    if times := [s.figures["call_seconds"] for s in result.cells if "call_seconds" in s.figures]:
+        yield f"A call of {result.shield} took {1e6 * sum(times) / len(times):,.1f} µs."
     sources = {s.simulator for scores in published.values() for s in scores.values()}
     sources |= {score.simulator for score in result.cells}
     if len(sources) > 1 and result.baselines_digest != published_digest():
@@ -127,7 +138,8 @@ def _remarks_on_result(result: Result, published: dict[str, Scores]) -> Iterator
         )
     for name in dict.fromkeys(by.agent for by in result.flown.values() if by.agent in BASELINES):
         tasks = [task for task, by in result.flown.items() if by.agent == name]
-        yield _verdict(name, [s for s in result.cells if s.task in tasks], published[name])
+        scores = [s for s in result.cells if s.task in tasks and s.shield in protocol.SHIELDS]
+        yield _verdict(name, scores, published[name])
     yield from _scope(result)
 
 

@@ -35,6 +35,8 @@ def compare(
     workers: o.WorkersOption = 0,
     scheduler: o.SchedulerOption = None,
     navigation_error: o.NavigationOption = "mixed",
+    alpha: o.AlphaOption = 0.5,
+    hostile: Annotated[bool, Option(help="Also fly hostile pilots under each shield.")] = True,
 ) -> None:
     """Fly agents x shields x theta on paired seeds, and write CSV files and a report."""
     from rtvcbf_gym.cli.summary import print_summary
@@ -58,6 +60,8 @@ def compare(
         policy_period=policy_period,
         mismatch=mismatch,
         navigation_error=navigation_error,
+        alpha=alpha,
+        hostile=hostile,
     )
     folder = o.out_folder(out, "compare", resume)
     results = study.compare(settings, folder, Workers(workers, scheduler), resume, refly)

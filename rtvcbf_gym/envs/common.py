@@ -11,7 +11,7 @@ from rtvcbf_gym.envs.velocity import VelocityBox, VelocityLoop
 from rtvcbf_gym.observations.nearest import layout
 from rtvcbf_gym.observations.scales import OBSERVATION_LIMIT
 from rtvcbf_gym.scenario.model import Scenario, scenario_of
-from rtvcbf_gym.shield.settings import ShieldSettings
+from rtvcbf_gym.shield.settings import MODES, ShieldSettings
 from rtvcbf_gym.support.checks import InputError, check_count, check_name
 
 RENDER_MODES = ["human", "rgb_array"]
@@ -61,10 +61,16 @@ def take_shield(keywords: dict[str, Any], default: str) -> ShieldSettings:
     names = {"shield_theta": "theta"} | {n: n for n in ("alpha", "solver", "correction_penalty")}
     given = {field: keywords.pop(key) for key, field in names.items() if key in keywords}
     settings = ShieldSettings("none" if mode is None else mode, **given)
-    for name in ("alpha", "solver", "correction_penalty") if settings.mode == "none" else ():
-        if getattr(settings, name) != getattr(ShieldSettings, name):
-            warnings.warn(f"{name} has no effect, as there is no shield", stacklevel=3)
+    warn_of_unused(settings)
     return settings
+
+
+def warn_of_unused(settings: ShieldSettings) -> None:
+    unused = ["alpha", "solver"] * (settings.mode not in MODES)
+    for name in unused + ["correction_penalty"] * (settings.mode == "none"):
+        if getattr(settings, name) != getattr(ShieldSettings, name):
+            why = "on a shield of your own" if settings.is_own else "with no shield"
+            warnings.warn(f"{name} has no effect {why}", stacklevel=4)
 
 
 def restore(thing: Any, state: dict[str, Any]) -> None:

@@ -160,6 +160,7 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
         self._heed_wrappers()
         with self._stream_kept() if callable(simulation.navigation_error) else nullcontext():
             super().reset(seed=seed)
+            simulation.name_episode(0, seed)
             simulation.start([0], simulation.draw(self.np_random, state)[None], self._shield)
         self._running, simulation.own_actions[0], self._trail = True, 0.0, []
         if self._numeric:
@@ -242,8 +243,8 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
 class ShieldedDockEnv(CubeSatDockEnv):
     """`CubeSatDock-v0` with the shield of `RTVCBFShield` built in, so that no wrapper can drop it.
 
-    It takes the environment's keywords, and `shield` (the mode), `shield_theta`, `alpha`, `solver`
-    and `correction_penalty`.
+    It takes the environment's keywords, and `shield` (the mode, or your own), `shield_theta`,
+    `alpha`, `solver` and `correction_penalty`.
     """
 
     def __init__(self, **keywords: Any) -> None:

@@ -84,6 +84,7 @@ class Fleet:
                 stream = copy.deepcopy(stream)
             values[row] = self.simulation.draw(stream, None if states is None else states[i])
             streams.append(stream)
+            self.simulation.name_episode(i, seed)
         self.simulation.start(indices, values, self.shield)
         for i, stream in zip(indices, streams, strict=True):
             self.streams[i] = stream

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rtvcbf_gym.constraints.records import DOCKED, HARD_CONTACT, LIMITS, OUTCOMES
-from rtvcbf_gym.shield.settings import CERTIFICATES, CERTIFIED
+from rtvcbf_gym.shield.settings import CERTIFICATES, CERTIFIED, CLAIMED
 from rtvcbf_gym.sim.simulation import Simulation, log_place
 from rtvcbf_gym.socp.status import GUARDED, STATUS_NAMES
 from rtvcbf_gym.support.checks import check_name
@@ -54,7 +54,7 @@ _FIGURES = (
     "reward_progress", "reward_fuel", "reward_time", "reward_docking", "reward_failure",
     "reward_correction", "correction", "required_thrust", "margin", "spare_speed",
 )  # fmt: skip
-_CODES = ("outcome", "status", "certificate", "limit")
+_CODES = ("outcome", "status", "verdict", "limit")
 _figures_in = itemgetter(*map(log_place, _FIGURES))
 _codes_in = itemgetter(*map(log_place, _CODES))
 _VECTOR_KEYS = {"state", "estimate", "shield_action"}
@@ -103,7 +103,7 @@ def _step_info(
         info["shield_correction"] = correction
         info["shield_required_thrust"] = required_thrust
         info["shield_action"] = vectors[places.applied]
-        info["shield_certified"] = flag(certificate == CERTIFIED)
+        info["shield_certified"] = flag((certificate == CERTIFIED) | (certificate == CLAIMED))
         info["shield_certificate"] = style.certificates[certificate]
         info["shield_margin"] = margin
         info["shield_limit"] = style.limits[limit]
@@ -156,7 +156,8 @@ def shield_part(steps: Sequence[dict[str, Any]]) -> dict[str, Any]:
         return [step[key] for step in steps]
 
     def worst(key: str, names: Sequence[str]) -> Any:
-        return max(each(key), key=lambda v: names.index(v) if isinstance(v, str) else v)
+        # A claim, which is last among the certificates, is as good as the first.
+        return max(each(key), key=lambda v: (names.index(v) if isinstance(v, str) else v) % CLAIMED)
 
     tightest = min(steps, key=itemgetter("shield_margin"))
     return {

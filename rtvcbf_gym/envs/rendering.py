@@ -248,7 +248,7 @@ def _headline(scenario: Scenario, batch: Batch, index: int) -> str:
     log, n = batch.logs[index], scenario.dimensions
     speed = math.hypot(*batch.vectors[index, places(n).state][n:])
     state = OUTCOMES[log["outcome"]] if log["outcome"] else STATUS_NAMES[log["status"]]
-    verdict = CERTIFICATES[log["certificate"]]
+    verdict = CERTIFICATES[log["verdict"]]
     if log["certificate"] not in (CERTIFIED, NO_GUARD):
         verdict = f"not certified: {verdict}"
     return f"t = {log['time']:5.0f} s   speed {speed:.3f} m/s   {state:<13} {verdict}"

@@ -13,7 +13,7 @@ class ShieldAttributes(HasSettings):
     _shield: ShieldCopies
 
     @Fixed
-    def shield(self) -> str:
+    def shield(self) -> Any:
         return self._shield.settings.mode
 
     @Fixed

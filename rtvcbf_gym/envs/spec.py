@@ -48,6 +48,8 @@ def _as_json(value: Any) -> Any:
         return os.fspath(value)
     if isinstance(value, Mapping):
         return dict(value)
+    if isinstance(value, type) and hasattr(value, "step"):  # a user's shield
+        return f"{value.__module__}:{value.__qualname__}"
     if isinstance(value, enum.Enum):
         return value.value
     raise TypeError(f"the spec holds {value!r}, which JSON cannot store")

@@ -10,6 +10,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from rtvcbf_gym.constraints.records import TIMEOUT
 from rtvcbf_gym.envs import common
 from rtvcbf_gym.envs.assignment import FIXED_SETTINGS, Fixed
 from rtvcbf_gym.envs.fleet import Fleet
@@ -116,6 +117,8 @@ class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
         mode, stale = self.autoreset_mode, self._ended.nonzero()[0]
         if mode is AutoresetMode.DISABLED and len(stale):
             raise ResetNeeded(f"copies {stale.tolist()} have ended: reset them")
+        if len(stale):  # One that reached `max_episode_steps` would fly a step that nobody sees.
+            self._simulation.batch.logs["outcome"][stale] = TIMEOUT
         terminated, truncated = self._fleet.step(actions)
         self._steps += 1
         truncated |= self._steps >= self._step_limit

@@ -7,12 +7,12 @@ from typing import Any
 import gymnasium as gym
 
 from rtvcbf_gym.envs.assignment import FIXED_SETTINGS, Fixed, SettingsWrapper
-from rtvcbf_gym.envs.common import id_of
+from rtvcbf_gym.envs.common import id_of, warn_of_unused
 from rtvcbf_gym.envs.dock import CubeSatDockEnv
 from rtvcbf_gym.envs.info import SHIELD_KEYS, shield_part
 from rtvcbf_gym.envs.settings import ShieldAttributes
-from rtvcbf_gym.shield.settings import MODES, ShieldSettings
-from rtvcbf_gym.support.checks import InputError, check_name
+from rtvcbf_gym.shield.settings import MODES, ShieldSettings, check_shield
+from rtvcbf_gym.support.checks import InputError
 
 
 class RTVCBFShield(ShieldAttributes, SettingsWrapper, gym.utils.RecordConstructorArgs):
@@ -29,6 +29,7 @@ class RTVCBFShield(ShieldAttributes, SettingsWrapper, gym.utils.RecordConstructo
     Args:
         env: `CubeSatDock-v0` or `CubeSatDock3D-v0`, under any wrappers.
         mode: `tvcbf` or `rtvcbf` (the paper's two filters), or `guarded` (`rtvcbf` and the guard).
+            Or a shield of your own, as a class or as `module:Class` (docs/own-shield.md).
         theta: The thrust error that the shield assumes. By default the plant's, also after
             `set_theta`.
         alpha: The barriers' repeated pole is at -alpha, in 1/s.
@@ -41,22 +42,23 @@ class RTVCBFShield(ShieldAttributes, SettingsWrapper, gym.utils.RecordConstructo
     def __init__(
         self,
         env: gym.Env[Any, Any],
-        mode: str = "guarded",
+        mode: str | type = "guarded",
         theta: float | None = None,
         alpha: float = 0.5,
         solver: str = "auto",
         correction_penalty: float = 0.0,
     ) -> None:
         settings = ShieldSettings(
-            check_name(mode, MODES, "shield mode"), theta, alpha, solver, correction_penalty
+            check_shield(mode, MODES, "shield mode"), theta, alpha, solver, correction_penalty
         )
         gym.utils.RecordConstructorArgs.__init__(self, **vars(settings))
+        warn_of_unused(settings)
         self._plant = _unshielded_plant(env)
         gym.Wrapper.__init__(self, env)
         self._shield = self._plant.add_shield(settings)
 
     @Fixed
-    def mode(self) -> str:
+    def mode(self) -> Any:
         return self._shield.settings.mode
 
     def _assigning(self, name: str, value: Any) -> None:

@@ -31,6 +31,7 @@ from rtvcbf_gym.shield.records import ShieldState
 from rtvcbf_gym.shield.settings import NO_GUARD
 from rtvcbf_gym.shield.state import ShieldArrays, state_of
 from rtvcbf_gym.shield.steering import standoff
+from rtvcbf_gym.socp.exact import ROUNDING
 from rtvcbf_gym.socp.status import STATUS_NAMES
 from rtvcbf_gym.support.checks import Floats
 from rtvcbf_gym.support.jit import SIMULATION, inlined, kernel
@@ -70,7 +71,7 @@ _FIRST_OF_SHIELD = Arrays._fields.index("beliefs")
 @inlined
 def _wanted(world: World, command: Vector) -> Vector:
     """The command, scaled into the ball as an environment scales an action."""
-    if dot(command, command) <= world.max_thrust * world.max_thrust:
+    if dot(command, command) <= world.max_thrust * world.max_thrust * (1.0 + ROUNDING):
         return command
     largest = max(world.max_thrust, abs(command.x), abs(command.y), abs(command.z))
     return force_of(world, 1.0 / largest * command)

@@ -9,7 +9,7 @@ from rtvcbf_gym.constraints.table import most_rows
 from rtvcbf_gym.physics.belief import Belief, Situation, Track
 from rtvcbf_gym.physics.records import Command, World
 from rtvcbf_gym.shield.records import Memory, Shield, ShieldState
-from rtvcbf_gym.shield.settings import SHIELDS, ShieldSettings
+from rtvcbf_gym.shield.settings import OWN_MODE, SHIELDS, ShieldSettings
 from rtvcbf_gym.socp.working_set import buffers
 from rtvcbf_gym.support.jit import expanded, fill, records
 
@@ -44,7 +44,7 @@ def shield_records(worlds: Any, settings: ShieldSettings, plant_thetas: Any) -> 
     """One `Shield` record for each copy. It assumes the scenario's own bounds."""
     return fill(
         records(Shield, len(plant_thetas)),
-        mode=SHIELDS.index(settings.mode),
+        mode=OWN_MODE if settings.is_own else SHIELDS.index(settings.mode),
         theta=plant_thetas if settings.theta is None else settings.theta,
         alpha=settings.alpha,
         correction_penalty=settings.correction_penalty,

@@ -16,7 +16,7 @@ from rtvcbf_gym.physics.perturbations import PERTURBATION_DRAWS, start_perturbat
 from rtvcbf_gym.physics.records import EARLY, FIRST_DEBRIS, LATE, OWN, Piece
 from rtvcbf_gym.physics.thrusters import fire
 from rtvcbf_gym.shield.decision import locate, perceive
-from rtvcbf_gym.shield.settings import CERTIFIED, MODEL_MISMATCH, NEW_DEBRIS
+from rtvcbf_gym.shield.settings import CERTIFIED, CLAIMED, MODEL_MISMATCH, NEW_DEBRIS, OWN_MODE
 from rtvcbf_gym.sim.records import Copy, Plant
 from rtvcbf_gym.sim.reward import score
 from rtvcbf_gym.sim.sensors import sense
@@ -182,5 +182,6 @@ def report(copy: Copy, vectors: Floats, observation: Output) -> None:
     write_vector(vectors, 2 * n, n, share * load(tick.applied))
     write_vector(vectors, 3 * n, n, load(belief.position))
     write_vector(vectors, 4 * n, n, load(belief.velocity))
-    log.time = craft.time
+    is_claim = log.certificate == CERTIFIED and shield.settings.mode == OWN_MODE
+    log.time, log.verdict = craft.time, CLAIMED if is_claim else log.certificate
     observe(task.observation, shield.known, task.scales, observation)

@@ -1,4 +1,4 @@
-"""A step whose ticks pass through Python: for a callable error or an outside solver."""
+"""A step whose ticks pass through Python: for a callable error, a solver or a user's shield."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,6 +13,7 @@ from rtvcbf_gym.physics.records import OWN
 from rtvcbf_gym.sim import kernels
 from rtvcbf_gym.sim.kernels import CLOSE, GUARD, LOOK, MOVE, OPEN, PROJECT
 from rtvcbf_gym.sim.layout import Batch
+from rtvcbf_gym.sim.own_shield import OwnShield
 from rtvcbf_gym.socp.projection import solve
 from rtvcbf_gym.socp.status import CORRECTED
 from rtvcbf_gym.support.checks import Floats, InputError, check_array
@@ -26,19 +27,26 @@ BOUND_ROUNDING = 1e-6
 
 class Hooks(NamedTuple):
     solver: str
+    own_shield: OwnShield | None
     perturbation: Perturbation | None
     navigation_error: NavigationError | None
 
 
-def step_with_hooks(batch: Batch, shields: Any, actions: Floats, hooks: Hooks) -> None:
-    """Step the running copies. If anything is raised, all of them stay as they were."""
+def step_with_hooks(
+    batch: Batch, shields: Any, hooks: Hooks, run: Callable[[int, int], Any]
+) -> None:
+    """Step the running copies. If anything is raised, all of them stay as they were.
+
+    `run(i, stages)` takes copy `i` through some stages of the kernel.
+    """
     with restored_on_error(batch):
         for i in np.flatnonzero(batch.logs["outcome"] == RUNNING).tolist():
-            _step_copy(batch, shields, i, actions, hooks)
+            _step_copy(batch, shields, i, hooks, run)
 
 
 @contextmanager
 def restored_on_error(arrays: Sequence[Any]) -> Iterator[None]:
+    arrays = [array.view(np.uint8) for array in arrays if array.size]  # Records copy slowly.
     saved = [array.copy() for array in arrays]
     try:
         yield
@@ -48,30 +56,35 @@ def restored_on_error(arrays: Sequence[Any]) -> Iterator[None]:
         raise
 
 
-def _step_copy(batch: Batch, shields: Any, i: int, actions: Floats, hooks: Hooks) -> None:
-    data, craft, n = tuple(batch), batch.crafts[i], actions.shape[1]
-    piece = craft["pieces"][OWN]
-
-    def run(stages: int) -> None:
-        kernels.step_copies(i, i + 1, stages, actions, data, shields)
-
-    run(OPEN)
-    for _ in range(batch.task["ticks_per_step"][0]):
-        if hooks.solver == "auto":
-            run(PROJECT)
+def _step_copy(
+    batch: Batch, shields: Any, i: int, hooks: Hooks, run: Callable[[int, int], Any]
+) -> None:
+    """Stages with no hook between them are run in one call."""
+    craft, outcomes, n = batch.crafts[i], batch.logs["outcome"], batch.world["dimensions"][0]
+    run(i, OPEN)
+    ask = hooks.own_shield and hooks.own_shield.asker(batch, i, float(shields["theta"][i]))
+    for count in range(batch.task["ticks_per_step"][0]):
+        stages = GUARD
+        if ask:
+            ask(count)
+        elif hooks.solver != "auto":
+            _solve_outside(batch, i, *kernels.pose_rows(i, tuple(batch), shields), hooks.solver)
         else:
-            _solve_outside(batch, i, *kernels.pose_rows(i, data, shields), hooks.solver)
-        run(GUARD)
+            stages |= PROJECT
         if hooks.perturbation is not None:
+            run(i, stages)
+            stages, piece = 0, craft["pieces"][OWN]
             piece["w"][:n] = _thrust_error(hooks.perturbation, craft, piece["fired"][:n].copy())
-        run(MOVE)
+        stages |= MOVE
         if hooks.navigation_error is not None:
+            run(i, stages)
+            stages = 0
             errors = state_error(hooks.navigation_error, batch.world, craft["time"], _state(craft))
             craft["position_error"][:n], craft["velocity_error"][:n] = errors
-        run(LOOK)
-        if batch.logs["outcome"][i] != RUNNING:
+        run(i, stages | LOOK)
+        if outcomes[i] != RUNNING:
             break
-    run(CLOSE)
+    run(i, CLOSE)
 
 
 def _solve_outside(batch: Batch, i: int, count: int, theta: float, solver: str) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 from rtvcbf_gym.constraints.records import RUNNING
 from rtvcbf_gym.shield.decision import begin, certify, decide, margin_of, resume
 from rtvcbf_gym.shield.program import force_of, pose, project, theta_of
-from rtvcbf_gym.shield.settings import GUARDED_MODE, NO_AUTHORITY, NO_SHIELD
+from rtvcbf_gym.shield.settings import GUARDED_MODE, NO_AUTHORITY, NO_SHIELD, OWN_MODE
 from rtvcbf_gym.shield.state import ShieldArrays, state_of
 from rtvcbf_gym.shield.steering import standoff
 from rtvcbf_gym.sim import episode
@@ -49,10 +49,12 @@ def _run_tick(copy: Copy, stages: int, is_last: bool) -> None:
             log.required_thrust = max(log.required_thrust, required)
         store(tick.u, u)
     if stages & GUARD:
-        u, meant, tick.status, tick.certificate = decide(shield, load(tick.u), tick.status)
-        store(tick.u, u)
-        store(tick.meant, meant)
-        episode.actuate(plant, u)
+        decision = decide(shield, load(tick.u), tick.status)
+        if shield.settings.mode != OWN_MODE:  # A user's shield has written its own.
+            tick.status, tick.certificate = decision.status, decision.certificate
+            store(tick.u, decision.u)
+            store(tick.meant, decision.meant)
+        episode.actuate(plant, decision.u)
     if stages & MOVE:
         episode.move(copy)
     is_last |= log.outcome != RUNNING

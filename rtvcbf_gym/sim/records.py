@@ -43,6 +43,7 @@ class Log(Findings):
     reward_correction: float
     status: int
     certificate: int
+    verdict: int  # the same, as it is reported
     correction: float
     required_thrust: float
     margin: float

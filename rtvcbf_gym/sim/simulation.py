@@ -22,6 +22,7 @@ from rtvcbf_gym.sim.episode import START, cluster_place
 from rtvcbf_gym.sim.hooks import Hooks, NavigationError, Perturbation, state_error, step_with_hooks
 from rtvcbf_gym.sim.kernels import WHOLE_STEP
 from rtvcbf_gym.sim.layout import Batch, new_batch, value_ranges
+from rtvcbf_gym.sim.own_shield import OwnShield
 from rtvcbf_gym.sim.records import Log, Task, places
 from rtvcbf_gym.sim.reward import reward_weights as merged_weights
 from rtvcbf_gym.support.cache import entry_for
@@ -50,6 +51,8 @@ class ShieldCopies:
     records: Any
     active: bool
     solver: str
+    own: OwnShield | None  # if it is a user's
+    has_hook: bool  # Its ticks pass through Python.
     checked_theta: float = -1.0  # the largest whose bounds have been looked over
 
 
@@ -108,6 +111,7 @@ class Simulation:
         self.low, self.high = value_ranges(self.scenario)
         self._coming_thetas: Floats | None = None  # None until `set_theta` is used
         self._has_started = False
+        self.episode_names = [""] * count  # such as "seed 3", for an error's message
         self._shields: list[ShieldCopies] = []
         self._make_views()
 
@@ -120,6 +124,8 @@ class Simulation:
         self.batch = Batch(*(np.array(array) for array in self.batch))
         for shield in self._shields:
             shield.records = np.array(shield.records)
+            if shield.own is not None:
+                shield.own.answers = np.array(shield.own.answers)
         self._make_views()
 
     def _make_views(self) -> None:
@@ -139,10 +145,12 @@ class Simulation:
     def add_shield(self, settings: ShieldSettings) -> ShieldCopies:
         """A shield for this simulation. If it has no theta of its own, it follows the plant's."""
         shields = shield_records(self.batch.world, settings, self.batch.crafts["theta"])
-        active = settings.mode != "none"
-        self._shields.append(
-            ShieldCopies(settings, shields, active, settings.solver if active else "auto")
-        )
+        active, ticks = settings.mode != "none", self.batch.task["ticks_per_step"][0]
+        solver, own = settings.solver if active else "auto", None
+        if settings.is_own:
+            own = OwnShield(settings, self.scenario, self.episode_names, ticks)
+        has_hook = settings.is_own or solver != "auto"
+        self._shields.append(ShieldCopies(settings, shields, active, solver, own, has_hook))
         warn_of_fast_port(self.batch.world[0])
         self._look_over(self._shields[-1])
         return self._shields[-1]
@@ -174,6 +182,13 @@ class Simulation:
         if not self._has_started:  # There is no episode to keep its theta.
             self._change_thetas(np.arange(self.count), coming)
 
+    def name_episode(self, i: int, seed: int | None) -> None:
+        """Before copy `i` starts with this seed, or goes on with its stream."""
+        last = self.episode_names[i].rpartition("after ")[2]
+        self.episode_names[i] = (
+            f"seed {seed}" if seed is not None else last and f"an episode after {last}"
+        )
+
     def draw(self, rng: np.random.Generator, state: Any = None) -> Floats:
         """The vector that fixes one episode, from `state` if given.
 
@@ -201,6 +216,11 @@ class Simulation:
             self._change_thetas(indices, self._coming_thetas)
         values = np.array(values, np.float64, order="C")
         i = kernels.start_copies(indices, values, self._data, shield.records)
+        for own in (other.own for other in self._shields if other.own is not None):
+            for copy in indices.tolist():
+                own.instances[copy] = None
+                if own is shield.own:
+                    own.begin(self.batch, copy, float(shield.records["theta"][copy]))
         # `add_shield` warned of the scenario's starts, but could not know of one that was given.
         if i >= 0 and -self.batch.vectors[i, 0] > self._start_depth:
             reach = float(np.linalg.norm(self.batch.vectors[i, self.places.position]))
@@ -231,17 +251,18 @@ class Simulation:
 
     def step(self, actions: Floats, shield: ShieldCopies) -> None:
         """Advance each running copy by one policy period. `actions` is float64, a row a copy."""
-        if self.phi is not None or self._sensor is not None or shield.solver != "auto":
-            self._refuse_non_finite(actions)
-            hooks = Hooks(shield.solver, self.phi, self._sensor)
-            step_with_hooks(self.batch, shield.records, actions, hooks)
-            return
         if actions is not self.own_actions:
             self.own_actions[...] = actions
         arguments = WHOLE_STEP, self.own_actions, self._data, shield.records
         if self._step is None:
             self._step = entry_for(kernels.step_copies, 0, self.count, *arguments)
-        if self.count > 1:
+        if self.phi is not None or self._sensor is not None or shield.has_hook:
+            self._refuse_non_finite(actions)
+            hooks, rest = Hooks(shield.solver, shield.own, self.phi, self._sensor), arguments[1:]
+            step_with_hooks(
+                self.batch, shield.records, hooks, lambda i, at: self._step(i, i + 1, at, *rest)
+            )
+        elif self.count > 1:
             self._refuse_non_finite(actions)
             run_split(self._step, self.count, kernels.GRAIN, *arguments)
         elif not self._step(0, 1, *arguments):

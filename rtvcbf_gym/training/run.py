@@ -49,6 +49,8 @@ def train(
         require(module, "train", "training")
     from rtvcbf_gym.training.learner import make_env
 
+    if settings.shield == "none" and not resume and settings.overrides.get("correction_penalty"):
+        warnings.warn("correction_penalty has no effect with no shield", stacklevel=2)
     env = make_env(settings)  # It checks the settings, so it comes before the folder is touched.
     with manifest(folder) as run:
         if run.open(settings.as_json(), resume, _migrated):

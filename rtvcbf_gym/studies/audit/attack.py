@@ -13,6 +13,7 @@ from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.sim.layout import value_ranges
 from rtvcbf_gym.studies.audit import hostile
 from rtvcbf_gym.studies.audit.cases import Case
+from rtvcbf_gym.studies.common.cells import Cell, policy_of
 from rtvcbf_gym.studies.common.depth import DEEP, fly_on
 from rtvcbf_gym.studies.common.rollout import BLOCK, Columns, Setup, clearance_of, violated
 
@@ -21,6 +22,7 @@ POPULATION, ELITE, LEAST_SPREAD = 100, 12, 0.02
 COUNTS = (
     "episodes", "violations", "hard_contacts", "uncertified_starts", "uncertified_episodes",
     "deep_violations", "lost_certificates", "new_debris_episodes", "uncovered_failures",
+    "certified_episodes",
 )  # fmt: skip
 
 
@@ -29,6 +31,7 @@ class Attack(NamedTuple):
     policy: str
     size: int  # episodes, or generations of a search
     seed: tuple[int, int]
+    agent: Cell | None = None  # If given, its agent flies, and not a hostile policy.
 
 
 class Finding(NamedTuple):
@@ -46,7 +49,8 @@ def batches(plan: Sequence[Attack]) -> list[list[Attack]]:
     for attack in plan:
         last = found[-1] if found else [attack._replace(policy=SEARCH)]
         if (
-            SEARCH not in (attack.policy, last[0].policy)
+            attack.agent is None
+            and SEARCH not in (attack.policy, last[0].policy)
             and replace(attack.setup, theta=last[0].setup.theta) == last[0].setup
             and attack.size + sum(other.size for other in last) <= 2 * BLOCK
         ):
@@ -69,10 +73,21 @@ def run_batch(attacks: Sequence[Attack]) -> list[Finding]:
     shares = np.concatenate([group.rng.random((group.size, len(low))) for group in groups])
     sizes, values = [attack.size for attack in attacks], low + (high - low) * shares
     thetas = np.repeat([attack.setup.theta for attack in attacks], sizes)
-    fleet = replace(attacks[0].setup, theta=thetas).start(values)
-    flight = _Flight(fleet, values, hostile.Hostile(fleet, groups))
+    fleet, agent = _started(attacks[0], thetas, values)
+    flight = _Flight(fleet, values, agent or hostile.Hostile(fleet, groups))
     copies = np.split(np.arange(len(values)), np.cumsum(sizes)[:-1])
     return [flight.finding(attack, own) for attack, own in zip(attacks, copies, strict=True)]
+
+
+def _started(attack: Attack, thetas: Any, values: Any) -> tuple[Fleet, hostile.Policy | None]:
+    """The fleet, and the policy of the attack's agent if it has one."""
+    seed = attack.seed[0]
+    fleet = replace(attack.setup, theta=thetas).start(values, name=f"the audit's seed {seed}")
+    if attack.agent is None:
+        return fleet, None
+    return fleet, policy_of(
+        [replace(attack.agent, setup=attack.setup)], fleet, [seed] * len(values)
+    )
 
 
 def _search(attack: Attack) -> Finding:
@@ -83,8 +98,9 @@ def _search(attack: Attack) -> Finding:
     genes = rng.random((POPULATION, len(low) + hostile.search_size(scenario.dimensions)))
     for _ in range(attack.size):
         values = low + (high - low) * genes[:, : len(low)]
-        fleet = attack.setup.start(values)
-        flight = _Flight(fleet, values, hostile.searched_policy(fleet, genes[:, len(low) :]))
+        fleet, agent = _started(attack, attack.setup.theta, values)
+        policy = agent or hostile.searched_policy(fleet, genes[:, len(low) :])
+        flight = _Flight(fleet, values, policy)
         findings.append(flight.finding(attack, copies))
         elite = genes[flight.worst_first(copies)[:ELITE]]
         spread = elite.std(axis=0) + LEAST_SPREAD
@@ -99,8 +115,9 @@ class _Flight:
         steps = []
 
         def recorded(running: Any) -> Any:
-            steps.append((policy(running), running))
-            return steps[-1][0]
+            actions = policy(running)
+            steps.append((np.nan_to_num(actions), running))  # An agent may fail past a violation.
+            return actions
 
         self.values, self.columns = values, fly_on(fleet, recorded)
         self.actions, self.flying = map(np.array, zip(*steps, strict=True))
@@ -145,9 +162,17 @@ def _events(columns: Columns) -> Columns:
         "deep_violations": columns["depth"] > DEEP,
         "lost_certificates": lost,
         "new_debris_episodes": columns["new_debris_steps"] > 0,
+        "certified_episodes": lost | (columns["uncertified_steps"] < columns["steps"]),
         # After a start that was not certified, or a cluster that was detected too late.
         "uncovered_failures": (violated(columns) | hard) & uncertified & ~lost,
     }
+
+
+def finds_again(attack: Attack, finding: Finding) -> bool:
+    """Whether the attack, flown here and now, comes to what it did earlier or elsewhere."""
+    again = run_attack(attack)
+    figures = [(f.least_clearance, f.spare_speed, len(f.worst.actions)) for f in (again, finding)]
+    return again.counts == finding.counts and np.allclose(*figures, rtol=1e-3, atol=1e-6)
 
 
 def merge(findings: list[Finding]) -> Finding:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from rtvcbf_gym.scenario.model import Scenario, plain_settings
+from rtvcbf_gym.sim.own_shield import ShieldError
 from rtvcbf_gym.studies.common.depth import fly_on
 from rtvcbf_gym.studies.common.rollout import Columns, Setup, fly
 from rtvcbf_gym.support.checks import InputError, check_array
 from rtvcbf_gym.support.files import format_header, read_versioned, write_json
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Case:
 
 
 def load_case(path: Path) -> Case:
-    """Before version 3 there was no error of navigation, so the default kind serves."""
+    """The defaults serve for what earlier versions lack: the error of navigation, and alpha."""
     data = read_versioned(path, "case", FORMAT_VERSION)
     try:
         setup = Setup(**data["setup"] | {"scenario": Scenario(**data["setup"]["scenario"])})
@@ -50,6 +51,8 @@ def load_case(path: Path) -> Case:
         flies_on = data["format_version"] > 1 and bool(data["flies_on"])
         case = Case(setup, str(data["policy"]), np.array(data["values"], float), actions, flies_on)
         setup.start(case.values[None])
+    except ShieldError:
+        raise
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: {error}") from error
     return case

@@ -1,27 +1,47 @@
 """Tries to break a shield, with hostile policies and perturbations and with an optimiser."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtvcbf_gym.agents.loading import locate
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario, plain_settings, settle_period
+from rtvcbf_gym.shield.settings import ShieldSettings
 from rtvcbf_gym.sim.layout import value_ranges
 from rtvcbf_gym.studies.audit import hostile
-from rtvcbf_gym.studies.audit.attack import SEARCH, Attack, Finding, batches, merge, run_batch
+from rtvcbf_gym.studies.audit.attack import (
+    SEARCH,
+    Attack,
+    Finding,
+    batches,
+    finds_again,
+    merge,
+    run_batch,
+)
 from rtvcbf_gym.studies.audit.cases import Case, load_case
 from rtvcbf_gym.studies.audit.recheck import recheck
 from rtvcbf_gym.studies.audit.store import CASE_FILE, FORMAT_VERSION, Store
-from rtvcbf_gym.studies.common.parallel import Workers
+from rtvcbf_gym.studies.common.cells import Cell
+from rtvcbf_gym.studies.common.flights import trial
+from rtvcbf_gym.studies.common.parallel import UPDATE, Workers, signed
 from rtvcbf_gym.studies.common.rollout import BLOCK, THETAS, Setup, clearance_of, has_noise
 from rtvcbf_gym.studies.common.statistics import rate_bound, rate_interval
-from rtvcbf_gym.support.checks import check_count, check_distinct, check_theta
+from rtvcbf_gym.support.checks import (
+    InputError,
+    check_count,
+    check_distinct,
+    check_positive,
+    check_theta,
+)
 from rtvcbf_gym.support.files import format_header, write_json
 from rtvcbf_gym.support.folders import versions
 from rtvcbf_gym.support.progress import progress_bar
+from rtvcbf_gym.support.user_code import module_digest, module_of
 
 SEARCHED_PERTURBATIONS = hostile.PERTURBATIONS[:3]
 
@@ -38,10 +58,13 @@ class AuditSettings:
     scenario: Scenario = field(default_factory=lambda: load_scenario("random"))
     policy_period: float | None = None  # None: the scenario's default
     navigation_error: str | None = None  # None: each kind in turn
+    alpha: float = ShieldSettings.alpha
+    agent: str | None = None  # It flies in place of the hostile policies.
 
     def __post_init__(self) -> None:
         settle_period(self)
         check_distinct([check_theta(theta) for theta in self.thetas], "thetas")
+        check_positive(self.alpha, "alpha")
         check_count(self.episodes, "episodes")
         for name in ("generations", "rechecked", "seed"):
             check_count(getattr(self, name), name, 0)
@@ -61,6 +84,7 @@ class AuditSettings:
             perturbation,
             self.policy_period,
             navigation_error or self.navigation_errors[0],
+            self.alpha,
         )
 
 
@@ -78,10 +102,11 @@ class Verdict(NamedTuple):
         return total["violations"] + total["hard_contacts"] > excused or missed
 
 
-def attacks(settings: AuditSettings) -> list[Attack]:
+def attacks(settings: AuditSettings, agent: Cell | None = None) -> list[Attack]:
     """The episodes, spread evenly over theta, policy and the errors, and then the searches."""
     scenario = settings.scenario
     policies = hostile.policies(scenario.dimensions, scenario.speed_limit is not None)
+    policies = policies if agent is None else (agent.agent,)
     errors = product(settings.navigation_errors, hostile.PERTURBATIONS)
     kinds, plan = list(product(errors, policies, settings.thetas)), []
     for i, ((navigation, perturbation), policy, theta) in enumerate(kinds):
@@ -93,36 +118,55 @@ def attacks(settings: AuditSettings) -> list[Attack]:
             (settings.setup(theta, perturbation), SEARCH, settings.generations)
             for theta, perturbation in product(settings.thetas, SEARCHED_PERTURBATIONS)
         ]
-    return [Attack(*item, (settings.seed, i)) for i, item in enumerate(plan)]
+    return [Attack(*item, (settings.seed, i), agent) for i, item in enumerate(plan)]
 
 
 def audit(
     settings: AuditSettings, workers: Workers, folder: Path | None = None, resume: bool = False
 ) -> Verdict:
     """With a folder, keep each finished batch there, and write the report and the worst case."""
-    plan = batches(attacks(settings))
-    _try(plan[0][0].setup)
+    agent = _try(settings)
+    plan = batches(attacks(settings, agent))
     if folder is None:
         return _verdict(settings, _fly(plan, workers, None))
-    with Store(folder) as store:
-        if report := store.start(plain_settings(settings), resume):
-            return Verdict(report, load_case(folder / CASE_FILE))
+    with Store(folder.absolute()) as store:  # A user's code may change the working folder.
+        own = [agent.digest] if agent else []
+        own += [module_digest(settings.shield)] if module_of(settings.shield) else []
+        if report := store.start(plain_settings(settings), resume, own):
+            return Verdict(report, load_case(store.folder / CASE_FILE))
+        kept = store.load(0, plan[0])
+        if own and kept and not finds_again(plan[0][0], kept[0]):
+            store.restart("the audit's agent or shield now flies otherwise")
         verdict = _verdict(settings, _fly(plan, workers, store))
         store.conclude(*verdict)
     return verdict
 
 
-def _try(setup: Setup) -> None:
-    """A trial step checks the settings before anything is written, and compiles for all workers."""
-    fleet = setup.start(value_ranges(setup.scenario)[0][None])
+def _try(settings: AuditSettings) -> Cell | None:
+    """A trial step checks the settings before anything is written, and compiles for all workers.
+
+    Returns a cell of the agent, if there is one.
+    """
+    setup, seed = settings.setup(settings.thetas[0], hostile.PERTURBATIONS[0]), settings.seed
+    if settings.agent is not None:
+        return trial(Cell(settings.agent, locate(settings.agent), setup, range(seed, seed + 2)))[0]
+    fleet = setup.start(value_ranges(setup.scenario)[0][None], name="a trial")
     fleet.step(fleet.actions)
+    return None
 
 
 def _fly(plan: list[list[Attack]], workers: Workers, store: Store | None) -> list[Finding]:
     found = [store.load(i, batch) if store else None for i, batch in enumerate(plan)]
-    missing = [i for i, findings in enumerate(found) if findings is None]
+    missing, first = [i for i, findings in enumerate(found) if findings is None], plan[0][0]
+    names = (first.setup.shield, first.agent and first.agent.source)
+    modules, checked = {module for name in names if (module := module_of(name))}, set()
     with progress_bar("attacking", len(plan), len(plan) - len(missing)) as update:
-        for task, findings in workers.run(run_batch, [plan[i] for i in missing]):
+        tasks = [plan[i] for i in missing]
+        for task, (place, findings) in workers.run(partial(signed, run_batch), tasks, modules):
+            if workers.scheduler and modules and place not in checked:
+                checked.add(place)
+                if not finds_again(tasks[task][0], findings[0]):
+                    raise InputError(f"your code flies otherwise on the worker {place}; {UPDATE}")
             found[missing[task]] = findings
             if store:
                 store.save(missing[task], findings)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rtvcbf_gym.shield.settings import ShieldSettings
 from rtvcbf_gym.studies.audit.attack import COUNTS, Attack, Finding
 from rtvcbf_gym.studies.audit.cases import Case
 from rtvcbf_gym.studies.common.blocks import load_block, save_block
@@ -17,7 +18,8 @@ from rtvcbf_gym.support.files import read_versioned
 from rtvcbf_gym.support.folders import Manifest, set_aside, versions
 from rtvcbf_gym.support.jit import SIMULATION, source_digest
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+ADDED = {"alpha": ShieldSettings.alpha}  # the settings that version 3 lacks
 CASE_FILE = "worst-case.json"
 REPORT = ("total", "sampled", "by_theta", "by_policy", "by_navigation_error", "worst", "recheck")
 
@@ -36,15 +38,21 @@ class Store(Manifest):
 
     def read(self) -> dict[str, Any]:
         stored = read_versioned(self.path, self.kind, self.version)
-        if stored["format_version"] < FORMAT_VERSION:
+        if stored["format_version"] < 3:
             raise InputError(f"{self.folder} is an earlier release's audit, and is finished")
         return super().read()
 
-    def start(self, settings: dict[str, Any], resume: bool) -> dict[str, Any] | None:
-        """Start or resume. Returns the report, if the audit is finished already."""
-        finished, stored = self.open(settings, resume), self.read()
-        is_other = stored.get("code_digest", code_digest()) != code_digest()
-        why = f"{self.folder} was flown by another version of the shield or of the audit"
+    def start(
+        self, settings: dict[str, Any], resume: bool, own: list[str]
+    ) -> dict[str, Any] | None:
+        """Start or resume. Returns the report, if the audit is finished already.
+
+        `own` are the digests of the user's agent and shield.
+        """
+        finished = self.open(settings, resume, lambda old: ADDED | old["settings"])
+        stored, code = self.read(), "-".join([code_digest(), *own])
+        is_other = stored.get("code_digest", code) != code
+        why = f"{self.folder} was flown by another version of the shield, the agent or the audit"
         if finished:
             if is_other:
                 warnings.warn(f"{why}; a new --out audits this one", stacklevel=1)
@@ -52,9 +60,13 @@ class Store(Manifest):
                 raise InputError(f"{self.path} is damaged: it lacks {', '.join(missing)}")
             return {key: stored[key] for key in REPORT}
         if is_other:
-            set_aside(self.folder, [self.findings], f"{why}, and starts again")
-        self.update(code_digest=code_digest(), versions=versions())
+            self.restart(why)
+        now = {"format_version": FORMAT_VERSION, "settings": settings, "versions": versions()}
+        self.update(code_digest=code, **now)
         return None
+
+    def restart(self, why: str) -> None:
+        set_aside(self.folder, [self.findings], f"{why}, and starts again")
 
     def save(self, number: int, findings: Sequence[Finding]) -> None:
         arrays: dict[str, Any] = {}

@@ -6,11 +6,12 @@ from pathlib import Path
 from rtvcbf_gym import __version__
 from rtvcbf_gym.studies.common.blocks import load_block, save_block
 from rtvcbf_gym.studies.common.cells import Cell, join
-from rtvcbf_gym.studies.common.flights import blocks_of, changed_agents, fly_blocks
+from rtvcbf_gym.studies.common.flights import blocks_of, changed_names, fly_blocks
 from rtvcbf_gym.studies.common.parallel import Workers
 from rtvcbf_gym.studies.common.rollout import Columns, simulator_digest
 from rtvcbf_gym.support.files import PARTIAL, digest
 from rtvcbf_gym.support.folders import set_aside
+from rtvcbf_gym.support.user_code import module_digest
 
 
 def fly_cached(cells: list[Cell], folder: Path, workers: Workers) -> tuple[list[Columns], int]:
@@ -18,9 +19,9 @@ def fly_cached(cells: list[Cell], folder: Path, workers: Workers) -> tuple[list[
     blocks = blocks_of(cells)
     paths = {key: _path(folder, block) for key, block in blocks.items()}
     done = {key: found for key, path in paths.items() if (found := load_block(path))}
-    changed = changed_agents(blocks, done)
-    dropped = [key for key in done if blocks[key].agent in changed]
-    set_aside(folder, [paths[key] for key in dropped], "the agent has changed, and starts again")
+    changed = changed_names(blocks, done)
+    dropped = [key for key in done if changed & {blocks[key].agent, blocks[key].shield}]
+    set_aside(folder, [paths[key] for key in dropped], "the agent or the shield has changed")
     done = {key: columns for key, columns in done.items() if key not in dropped}
     cached = sum(len(columns["outcome"]) for columns in done.values())
     if len(done) < len(blocks):
@@ -40,7 +41,5 @@ def forget(cells: list[Cell], folder: Path) -> None:
 def _path(folder: Path, block: Cell) -> Path:
     """Named for the agent's files, the guard and the episodes, so that no other's is taken."""
     setup = vars(block.setup) | {"scenario": block.setup.scenario.model_dump_json()}
-    return (
-        folder
-        / f"{digest([block.digest, setup, block.seeds, simulator_digest(), __version__])}.npz"
-    )
+    code = block.digest, module_digest(block.shield), simulator_digest(), __version__
+    return folder / f"{digest([setup, block.seeds, *code])}.npz"

@@ -10,13 +10,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rtvcbf_gym.agents.base import KINDS, DimensionError
-from rtvcbf_gym.agents.loading import AGENTS, SPATIAL, imported, locate, module_of
+from rtvcbf_gym.agents.loading import AGENTS, SPATIAL, locate
 from rtvcbf_gym.studies.benchmark.protocol import GUARDED, Task
 from rtvcbf_gym.studies.common.cells import Cell, start
 from rtvcbf_gym.studies.common.failures import AgentError, loading
 from rtvcbf_gym.studies.common.flights import trial
 from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.files import digest
+from rtvcbf_gym.support.user_code import imported, module_of
 
 TRIAL_EPISODES = 2
 DECIMALS = 4  # of the actions in a fingerprint, so that rounding seldom changes it

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from rtvcbf_gym.scenario.model import Scenario
+from rtvcbf_gym.shield.settings import MODES, check_shield
 from rtvcbf_gym.studies.common.cells import Cell
 from rtvcbf_gym.studies.common.rollout import Setup
 from rtvcbf_gym.support.checks import InputError, check_count, check_distinct, check_name
@@ -59,8 +60,10 @@ class Selection:
     tasks: tuple[str, ...] = tuple(TASKS)
     thetas: tuple[float, ...] | None = None  # None: all of each task's
     episodes: int = EPISODES
+    shield: str = GUARDED  # Another takes the guard's place, and is not the protocol either.
 
     def __post_init__(self) -> None:
+        check_shield(self.shield, MODES)
         check_distinct([check_name(name, TASKS, "task") for name in self.tasks], "tasks")
         if check_count(self.episodes, "episodes") > EPISODES:
             raise InputError(f"episodes must be at most the protocol's {EPISODES:,}")

@@ -7,14 +7,15 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationError, model_validator
 
 from rtvcbf_gym.scenario.fields import explain
-from rtvcbf_gym.studies.benchmark.protocol import CELLS, EPISODES, VERSION
+from rtvcbf_gym.studies.benchmark.protocol import CELLS, EPISODES, GUARDED, UNSHIELDED, VERSION
 from rtvcbf_gym.studies.benchmark.scores import Score, Stored
 from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.files import format_header, read_versioned, write_text
 
-KIND, FORMAT_VERSION = "benchmark", 1
-# `whole` and `part` have the protocol's episodes in each cell. A `quick look` has fewer.
-Scope = Literal["whole", "part", "quick look"]
+KIND, FORMAT_VERSION = "benchmark", 2
+# `whole` and `part` have the protocol's episodes in each cell. A `quick look` has fewer. With
+# `another shield` the guard was replaced.
+Scope = Literal["whole", "part", "quick look", "another shield"]
 
 
 class Flown(Stored):
@@ -31,6 +32,7 @@ class Result(Stored):
     package_version: str
     baselines_digest: str  # of the published figures then, which change with the guard
     agent: str
+    shield: str = GUARDED  # Version 1 has no other.
     first_seed: int
     episodes: int = Field(ge=1, le=EPISODES)
     flown: dict[str, Flown]  # by task
@@ -42,15 +44,19 @@ class Result(Stored):
     def _as_stated(self) -> Self:
         if len({score.place for score in self.cells}) < len(self.cells):
             raise ValueError("it has a cell twice")
+        if other := [s.place for s in self.cells if s.shield not in (self.shield, UNSHIELDED)]:
+            raise ValueError(f"{other[0]} is no cell of the protocol")
         if any({s.count, len(s.episodes.outcome)} != {self.episodes} for s in self.cells):
             raise ValueError(f"a cell does not have its {self.episodes:,} episodes")
-        if self.scope != (scope := scope_of(len(self.cells), self.episodes)):
+        if self.scope != (scope := scope_of(len(self.cells), self.episodes, self.shield)):
             raise ValueError(f"its cells make the scope {scope!r}, not {self.scope!r}")
         return self
 
 
-def scope_of(cells: int, episodes: int) -> Scope:
-    return "quick look" if episodes < EPISODES else "part" if cells < CELLS else "whole"
+def scope_of(cells: int, episodes: int, shield: str) -> Scope:
+    if episodes < EPISODES:
+        return "quick look"
+    return "another shield" if shield != GUARDED else "part" if cells < CELLS else "whole"
 
 
 def write_result(path: Path, result: Result) -> None:

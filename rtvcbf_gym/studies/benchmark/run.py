@@ -4,10 +4,11 @@ import warnings
 from pathlib import Path
 
 from rtvcbf_gym import __version__
+from rtvcbf_gym.sim.own_shield import ShieldError
 from rtvcbf_gym.studies.benchmark import protocol
 from rtvcbf_gym.studies.benchmark.cache import fly_cached, forget
 from rtvcbf_gym.studies.benchmark.entry import Entrant, enter_all
-from rtvcbf_gym.studies.benchmark.protocol import GUARDED, SHIELDS, Selection
+from rtvcbf_gym.studies.benchmark.protocol import UNSHIELDED, Selection
 from rtvcbf_gym.studies.benchmark.published import (
     REFERENCE,
     Scores,
@@ -18,9 +19,11 @@ from rtvcbf_gym.studies.benchmark.result import Flown, Result, scope_of, write_r
 from rtvcbf_gym.studies.benchmark.scores import Score, paired_ratio, rounded
 from rtvcbf_gym.studies.common.cells import Cell
 from rtvcbf_gym.studies.common.failures import AgentError
+from rtvcbf_gym.studies.common.flights import tried
 from rtvcbf_gym.studies.common.parallel import Workers
 from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.folders import versions
+from rtvcbf_gym.support.user_code import module_of
 
 
 def benchmark(
@@ -43,18 +46,20 @@ def benchmark(
     reference = read_published()[REFERENCE]
     tasks = list(dict.fromkeys(task for task, _ in selection.conditions))
     entrants, not_flown = enter_all(agent, spatial_agent, tasks)
+    tried([cell for cell in _cells(entrants, selection) if module_of(cell.shield)][:1])
     blocks = path.with_name(f".{path.name}.blocks")
     try:
         scores, kept = fly_protocol(entrants, selection, blocks, workers)
-    except AgentError as error:
+    except (AgentError, ShieldError) as error:
         if not blocks.exists():
             raise
-        raise AgentError(
-            f"{error}. Finished work is kept in {blocks}, and is used if the same agent flies again"
+        raise type(error)(
+            f"{error}. Finished work is kept in {blocks}, and is used if the same code flies again"
         ) from error
     result = Result(
         protocol_version=protocol.VERSION,
-        scope=scope_of(len(scores), selection.episodes),
+        scope=scope_of(len(scores), selection.episodes, selection.shield),
+        shield=selection.shield,
         package_version=__version__,
         baselines_digest=published_digest(),
         agent=" + ".join(dict.fromkeys(entrant.agent for entrant in entrants.values())),
@@ -87,12 +92,12 @@ def _cells(entrants: dict[str, Entrant], selection: Selection) -> list[Cell]:
         entrants[task.name].cell(task, shield, theta, selection.episodes)
         for task, theta in selection.conditions
         if task.name in entrants
-        for shield in SHIELDS
+        for shield in (selection.shield, UNSHIELDED)
     ]
 
 
 def _with_ratio(score: Score, reference: Scores) -> Score:
-    ratio = paired_ratio(score, reference.get(score.place)) if score.shield == GUARDED else None
+    ratio = paired_ratio(score, reference.get(score.place)) if score.shield != UNSHIELDED else None
     if ratio is None:
         return score
     keys = ("cost_ratio", "cost_ratio_low", "cost_ratio_high")

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
-from rtvcbf_gym.studies.benchmark.protocol import SHIELDS, TASKS
+from rtvcbf_gym.studies.benchmark.protocol import TASKS
 from rtvcbf_gym.studies.common.cells import Cell
 from rtvcbf_gym.studies.common.rollout import Columns, simulator_digest
 from rtvcbf_gym.studies.common.statistics import cost_ratio, costs, summarise
@@ -74,7 +74,7 @@ class Score(Stored):
     @model_validator(mode="after")
     def _whole(self) -> Self:
         thetas = TASKS[self.task].thetas if self.task in TASKS else ()
-        if self.theta not in thetas or self.shield not in SHIELDS:
+        if self.theta not in thetas:
             raise ValueError(f"{self.place} is no cell of the protocol")
         if missing := [name for name in _SHOWN if name not in self.figures]:
             raise ValueError(f"it lacks the figure {missing[0]}")

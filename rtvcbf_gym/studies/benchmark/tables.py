@@ -20,11 +20,13 @@ class Line(NamedTuple):
     reference: Score | None  # under the guard
 
 
-def line_of(scores: Scores, reference: Scores, task: str, theta: float) -> Line | None:
-    guarded, unshielded = (task, GUARDED, theta), (task, UNSHIELDED, theta)
+def line_of(
+    scores: Scores, reference: Scores, task: str, theta: float, shield: str = GUARDED
+) -> Line | None:
+    guarded, unshielded = (task, shield, theta), (task, UNSHIELDED, theta)
     if guarded not in scores or unshielded not in scores:
         return None
-    return Line(scores[guarded], scores[unshielded], reference.get(guarded))
+    return Line(scores[guarded], scores[unshielded], reference.get((task, GUARDED, theta)))
 
 
 def ratio_text(ours: Score, theirs: Score | None) -> str:

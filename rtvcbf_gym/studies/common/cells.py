@@ -7,12 +7,13 @@ from typing import Any, TypeVar
 import gymnasium as gym
 import numpy as np
 
-from rtvcbf_gym.agents.loading import SHIPPED, fingerprint, make_agent, module_of
+from rtvcbf_gym.agents.loading import SHIPPED, fingerprint, make_agent
 from rtvcbf_gym.envs.common import id_of
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.studies.common.depth import fly_on
 from rtvcbf_gym.studies.common.failures import AgentError, CheckedPolicy, loading
 from rtvcbf_gym.studies.common.rollout import BLOCK, Columns, Setup, clusters_of
+from rtvcbf_gym.support.user_code import module_of
 
 DRAWN = "drawn_"  # starts the keys that hold trajectories rather than columns
 MEMORYLESS = ("constant", "lqr", "lqr-fast", *SHIPPED)
@@ -52,7 +53,7 @@ class Cell:
     @property
     def modules(self) -> tuple[str, ...]:
         """Those of a user's that it runs. They go to a cluster, and their flights are checked."""
-        return tuple(filter(None, [module_of(self.source)]))
+        return tuple(filter(None, map(module_of, (self.source, self.shield))))
 
     @property
     def memoryless(self) -> bool:
@@ -68,7 +69,8 @@ def sharing(blocks: Mapping[K, Cell]) -> list[list[K]]:
     groups: dict[Any, list[K]] = {}
     for key, block in blocks.items():
         common = (block.agent, block.task, block.shield, block.assumed_theta, block.seeds)
-        groups.setdefault(common if block.memoryless else key, []).append(key)
+        is_ours = block.memoryless and not block.modules
+        groups.setdefault(common if is_ours else key, []).append(key)
     return list(groups.values())
 
 
@@ -88,6 +90,11 @@ def start(cells: Sequence[Cell], render_mode: str | None = None) -> tuple[Fleet,
         thetas = np.repeat([cell.theta for cell in cells], len(first.seeds))
         setup = replace(setup, theta=thetas, shield_theta=setup.assumed_theta)
     fleet = setup.start_seeds(seeds, render_mode)
+    return fleet, policy_of(cells, fleet, seeds)
+
+
+def policy_of(cells: Sequence[Cell], fleet: Fleet, seeds: Sequence[int]) -> CheckedPolicy:
+    first, setup = cells[0], cells[0].setup
     with loading(first.agent):
         try:
             agent = make_agent(first.source, fleet, seed=seeds[0])
@@ -101,7 +108,7 @@ def start(cells: Sequence[Cell], render_mode: str | None = None) -> tuple[Fleet,
     is_read = first.digest and not module_of(first.source)
     if is_read and first.digest != fingerprint(first.source, setup.scenario.dimensions):
         raise AgentError(f"the agent {first.agent!r} changed while it was being flown")
-    return fleet, CheckedPolicy(fleet, agent, describe(cells), seeds, first.memoryless)
+    return CheckedPolicy(fleet, agent, describe(cells), seeds, first.memoryless)
 
 
 def fly_cells(cells: Sequence[Cell]) -> list[Columns]:

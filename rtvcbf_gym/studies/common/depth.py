@@ -77,7 +77,11 @@ class _Rewind:
         ]
         self.marked = [array.copy() for array in self.state]
         self.saved = [array.copy() for array in self.state]
-        self.recent, self.actions = np.zeros((2, _MARK_EVERY, *fleet.actions.shape))
+        # A user's shield cannot be rewound, so its answers are given again as the actions are.
+        self.own = fleet.shield.own
+        self.inputs = [fleet.actions, *([self.own.answers] if self.own else [])]
+        self.recent = [np.zeros((_MARK_EVERY, *array.shape)) for array in self.inputs]
+        self.given = [array.copy() for array in self.recent]
         self.kept = np.zeros(count, bool)
         self.steps = 0
 
@@ -87,21 +91,25 @@ class _Rewind:
             for marked, now in zip(self.marked, self.state, strict=True):
                 marked[...] = now
         self.fleet.step(actions)
-        self.recent[since_mark] = self.fleet.actions
+        for recent, now in zip(self.recent, self.inputs, strict=True):
+            recent[since_mark] = now
         self.steps += 1
 
     def keep(self, copies: Any) -> None:
         """These copies have just violated, and will go back to the last mark."""
         for saved, marked in zip(self.saved, self.marked, strict=True):
             saved[copies] = marked[copies]
-        self.actions[:, copies] = self.recent[:, copies]
+        for given, recent in zip(self.given, self.recent, strict=True):
+            given[:, copies] = recent[:, copies]
         self.kept |= copies
 
     def repeat(self) -> None:
         """Once every copy has ended, so that no other moves. Each stops at its violation."""
         for now, saved in zip(self.state, self.saved, strict=True):
             now[self.kept] = saved[self.kept]
-        for actions in self.actions:
+        for actions, *answers in zip(*self.given, strict=True):
+            if self.own:
+                self.own.repeats, (self.own.answers,) = True, answers
             self.fleet.step(actions)
 
 

@@ -2,10 +2,7 @@
 
 import contextlib
 import inspect
-import sysconfig
-import traceback
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,11 +13,8 @@ from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.studies.common.parallel import leave_trace
 from rtvcbf_gym.studies.common.rollout import agent_policy
 from rtvcbf_gym.support.checks import InputError, MissingExtraError, as_floats
+from rtvcbf_gym.support.user_code import FAILURES, cause_of, definition_of, place_of
 
-_PACKAGE = str(Path(__file__).parents[2] / "_")[:-1]  # with its last separator
-_LIBRARIES = (*(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")), "<frozen")
-_FAILURES = (Exception, SystemExit)
-LONGEST_CAUSE = 300
 # Of this many tosses of a coin, one side leads by so many in 2 of 10 million tries.
 ROUNDS, LEAD = 40, 32
 
@@ -43,8 +37,8 @@ def loading(agent: str) -> Iterator[None]:
         yield
     except (InputError, MissingExtraError, Warning):
         raise
-    except _FAILURES as error:
-        cause = _cause(error) + _place(error)
+    except FAILURES as error:
+        cause = cause_of(error) + place_of(error)
         raise AgentError(f"cannot load the agent {agent!r}: {cause}") from error
 
 
@@ -76,9 +70,9 @@ class CheckedPolicy:
         leave_trace(-1, self.time)
         try:
             actions = as_floats(self.policy(running), "the agent's action")
-        except _FAILURES as error:
+        except FAILURES as error:
             suspects = self._suspects(running, error)
-            raise self._failure(suspects, _cause(error), _place(error)) from error
+            raise self._failure(suspects, cause_of(error), place_of(error)) from error
         if actions.shape != self.shape:
             cause = f"the agent's actions must have shape {self.shape}, got shape {actions.shape}"
             raise self._failure(np.flatnonzero(running), cause)
@@ -101,9 +95,9 @@ class CheckedPolicy:
             leave_trace(i, self.time)
             try:
                 actions[i] = self.own.act(seen[i], i)
-            except _FAILURES as error:
+            except FAILURES as error:
                 if not self.excused[i]:
-                    raise self._failure([i], _cause(error), _place(error)) from error
+                    raise self._failure([i], cause_of(error), place_of(error)) from error
                 actions[i] = np.nan
         leave_trace(-1, self.time)
         return self.agent.follow(actions, seen) if isinstance(self.agent, LoopAgent) else actions
@@ -119,8 +113,8 @@ class CheckedPolicy:
                     episode_start=np.ones(1, bool),
                     deterministic=True,
                 )
-            except _FAILURES as again:
-                return (type(again), _place(again)) == (type(error), _place(error))
+            except FAILURES as again:
+                return (type(again), place_of(again)) == (type(error), place_of(error))
             return False
 
         copies = np.flatnonzero(running)
@@ -128,10 +122,8 @@ class CheckedPolicy:
 
     def _failure(self, copies: Any, cause: str, place: str = "") -> AgentError:
         """With no `place` from a traceback, it names the function that gave the action."""
-        agent = self.own
-        code = getattr(inspect.unwrap(getattr(agent, "function", agent.predict)), "__code__", None)
-        if not place and code and not code.co_filename.startswith((_PACKAGE, *_LIBRARIES)):
-            place = _line(code.co_filename, code.co_firstlineno, code.co_name)
+        function = getattr(self.own, "function", self.own.predict)
+        place = place or definition_of(inspect.unwrap(function))
         return failure(self.who, self.seeds[copies].tolist(), self.time, cause + place)
 
 
@@ -151,25 +143,3 @@ def shares_memory(agent: FunctionAgent, one: Any, other: Any) -> bool:
     orders, pair = np.random.default_rng(0).choice([1, -1], ROUNDS), (one, other)
     signs = [order * np.sign(np.subtract(*map(change, pair[::order]))) for order in orders]
     return bool((abs(np.sum(signs, axis=0)) >= LEAD).any())
-
-
-def _cause(error: BaseException) -> str:
-    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-    return f"{kind}{' '.join(str(error).split())[:LONGEST_CAUSE]}"
-
-
-def _place(error: BaseException) -> str:
-    """The innermost line of the user's own code, or else the outermost that is not ours."""
-    frames = traceback.extract_tb(error.__traceback__)
-    ours = (_PACKAGE, contextlib.__file__)
-    foreign = [frame for frame in frames if not frame.filename.startswith(ours)]
-    own = [frame for frame in foreign if not frame.filename.startswith(_LIBRARIES)]
-    for frame in own[-1:] or foreign[:1]:
-        return _line(frame.filename, frame.lineno, frame.name)
-    return ""
-
-
-def _line(filename: str, number: int | None, function: str) -> str:
-    path = Path(filename)
-    short = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
-    return f" ({short}, line {number}, in {function})"

@@ -1,9 +1,8 @@
 """Flies many cells, a block at a time, over the workers."""
 
-import os
-import platform
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,14 +11,14 @@ from rtvcbf_gym.agents.base import FunctionAgent
 from rtvcbf_gym.agents.loading import applied, fingerprint
 from rtvcbf_gym.studies.common.cells import Cell, describe, fly_cells, sharing, start
 from rtvcbf_gym.studies.common.failures import AgentError, failure, loading, shares_memory
-from rtvcbf_gym.studies.common.parallel import WorkerDiedError, Workers
+from rtvcbf_gym.studies.common.parallel import UPDATE, WorkerDiedError, Workers, here, signed
 from rtvcbf_gym.studies.common.repeats import flies_again
 from rtvcbf_gym.studies.common.rollout import Columns
 from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.progress import progress_bar
+from rtvcbf_gym.support.user_code import module_of
 
 Key = tuple[int, int]  # the number of a cell, and of a block in it
-_UPDATE = "start the workers anew, with the same modules, data and environment variables"
 _CHANGED = "it changed while it was being flown, or it remembers other episodes"
 
 
@@ -28,12 +27,14 @@ def blocks_of(cells: list[Cell]) -> dict[Key, Cell]:
 
 
 def tried(cells: list[Cell]) -> list[Cell]:
-    """A trial step finds a bad agent before anything is written, and compiles once for all workers.
+    """A trial step finds bad code before anything is written, and compiles once for all workers.
 
     Returns the cells with their agents' digests, and with what is applied to those.
     """
     firsts = {cell.agent: cell for cell in reversed(cells)}
     found = {agent: trial(firsts[agent])[0] for agent in dict.fromkeys(c.agent for c in cells)}
+    for cell in {cell.shield: cell for cell in cells if module_of(cell.shield)}.values():
+        trial(cell)
     return [replace(c, notes=found[c.agent].notes, digest=found[c.agent].digest) for c in cells]
 
 
@@ -54,12 +55,19 @@ def trial(cell: Cell) -> tuple[Cell, Any]:
     return replace(cell, notes=notes, digest=digest), actions
 
 
-def changed_agents(blocks: dict[Key, Cell], done: dict[Key, Columns]) -> set[str]:
-    """Those that now fly otherwise than in their first or their last kept block under a shield."""
+def changed_names(blocks: dict[Key, Cell], done: dict[Key, Columns]) -> set[str]:
+    """The agents, and the user's shields, that now fly otherwise than in a first or last block.
+
+    Under a user's shield, the change is the shield's unless the agent shows one under ours too.
+    """
     ends: set[Key] = set()
     for keys in (sorted(done), sorted(done, reverse=True)):
         ends.update({(blocks[k].agent, blocks[k].task, blocks[k].shield): k for k in keys}.values())
-    return {blocks[key].agent for key in ends if not flies_again(blocks[key], done[key])}
+    other = [blocks[key] for key in ends if not flies_again(blocks[key], done[key])]
+    names = {block.agent for block in other if not module_of(block.shield)}
+    unexplained = [block for block in other if block.agent not in names]
+    coded = {block.agent for block in unexplained if module_of(block.source)}
+    return names | coded | {block.shield for block in unexplained}
 
 
 def fly_blocks(
@@ -77,12 +85,14 @@ def fly_blocks(
     first: dict[tuple[Any, str], Key] = {}  # the first block of each user's code in each place
     try:
         with progress_bar("flying", len(blocks), len(done)) as update:
-            for task, (place, parts) in workers.run(_fly_signed, tasks, modules):
+            for task, (place, parts) in workers.run(partial(signed, fly_cells), tasks, modules):
                 block, key = tasks[task][0], missing[task][0]
                 where = place if workers.scheduler else ""  # This machine's workers are all alike.
-                is_first = first.setdefault(((block.agent, block.task), where), key) == key
-                if is_first and place != _place():
-                    _check(block, parts[0], f"on the worker {place} than here; {_UPDATE}")
+                is_first = (
+                    first.setdefault(((block.agent, block.task, block.modules), where), key) == key
+                )
+                if is_first and place != here():
+                    _check(block, parts[0], f"on the worker {place} than here; {UPDATE}")
                 for key, columns in zip(missing[task], parts, strict=True):
                     if key not in done:
                         keep(key, columns)
@@ -98,14 +108,6 @@ def fly_blocks(
         for key in {agent: key for (agent, _), key in reversed(first.items())}.values():
             _check(blocks[key], done[key], f"than at first: {_CHANGED}")
     return done
-
-
-def _place() -> str:
-    return f"{platform.node()}:{os.getpid()}"
-
-
-def _fly_signed(cells: list[Cell]) -> tuple[str, list[Columns]]:
-    return _place(), fly_cells(cells)
 
 
 def _check(block: Cell, flown: Columns, how: str) -> None:

@@ -5,6 +5,7 @@ import functools
 import importlib.util
 import multiprocessing
 import os
+import platform
 import signal
 import sys
 import threading
@@ -27,6 +28,7 @@ R = TypeVar("R")
 
 Code = tuple[tuple[str, str, bytes], ...]  # each module's name, path and source
 
+UPDATE = "start the workers anew, with the same modules, data and environment variables"
 CONNECT_SECONDS = 15
 MOST_ON_WINDOWS = 61  # Python's limit on a pool of processes there
 _NEVER_SENT = ("__main__", "rtvcbf_gym")  # The worker is running its own.
@@ -72,6 +74,15 @@ class WorkerDiedError(InputError):
     ) -> None:
         super().__init__(f"a worker process died ({how})")
         self.task, self.item, self.time = task, item, time
+
+
+def here() -> str:
+    return f"{platform.node()}:{os.getpid()}"
+
+
+def signed(function: Callable[[T], R], task: T) -> tuple[str, R]:
+    """The task's result, and where it was run."""
+    return here(), function(task)
 
 
 def leave_trace(item: int, time: float) -> None:

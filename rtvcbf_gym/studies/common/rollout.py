@@ -11,7 +11,7 @@ from rtvcbf_gym.constraints.records import HARD_CONTACT, OUTCOMES, RUNNING
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.physics.records import FIRST_DEBRIS
 from rtvcbf_gym.scenario.model import Scenario, settle_period
-from rtvcbf_gym.shield.settings import CERTIFIED, MODEL_MISMATCH, NEW_DEBRIS
+from rtvcbf_gym.shield.settings import CERTIFIED, MODEL_MISMATCH, MODES, NEW_DEBRIS, ShieldSettings
 from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS, FUEL_UNIT
 from rtvcbf_gym.socp import status
 from rtvcbf_gym.support.checks import check_array
@@ -34,9 +34,12 @@ class Setup:
     perturbation: str
     policy_period: Any  # None is the scenario's default.
     navigation_error: str = "mixed"
+    alpha: float = ShieldSettings.alpha
 
     def __post_init__(self) -> None:
         settle_period(self)
+        if self.shield not in MODES:  # Only our cone program has one.
+            object.__setattr__(self, "alpha", ShieldSettings.alpha)
 
     @property
     def assumed_theta(self) -> Any:
@@ -46,9 +49,10 @@ class Setup:
         """A fleet with a copy for each seed."""
         return started_fleet(seeds, **vars(self), render_mode=render_mode)
 
-    def start(self, values: Any, render_mode: str | None = None) -> Fleet:
+    def start(self, values: Any, render_mode: str | None = None, name: str = "") -> Fleet:
         """A fleet with a copy for each row of `values`, the vectors that fix episodes."""
         fleet = Fleet(len(values), vars(self) | {"render_mode": render_mode})
+        fleet.simulation.episode_names[:] = [name] * len(values)
         fleet.start_from(check_array(values, (len(values), len(fleet.simulation.low)), "values"))
         return fleet
 
@@ -58,7 +62,7 @@ class Tally:
 
     def __init__(self, fleet: Fleet) -> None:
         self.logs = logs = fleet.simulation.batch.logs
-        self.scenario, count = fleet.scenario, len(logs)
+        self.scenario, self.own_shield, count = fleet.scenario, fleet.shield.own, len(logs)
         self.running = np.ones(count, bool)
         self.sums = {name: np.zeros(count) for name in ("reward", "delta_v", "correction")}
         margins = ["clearance_debris", "clearance_los"]
@@ -87,6 +91,8 @@ class Tally:
     def _add_certificates(self, certificate: Any) -> None:
         """A certificate is lost if it ends for any cause but a newly detected cluster."""
         certified = certificate == CERTIFIED
+        if self.own_shield:  # It is not asked at a reset, so its first step stands for the start.
+            self.certified_start |= certified & self.running & (self.statuses.sum(axis=1) == 1)
         self.was_certified |= certified & self.running
         uncertified = self.running & ~certified
         if uncertified.any():
@@ -118,7 +124,12 @@ class Tally:
             "new_debris_steps": self.new_debris,
             "lost_steps": self.lost,
             "certified_start": self.certified_start.astype(np.int64),
-        }
+        } | self._of_own_shield()
+
+    def _of_own_shield(self) -> Columns:
+        if self.own_shield is None:
+            return {}
+        return {"call_seconds": np.divide(self.own_shield.seconds, self.own_shield.calls)}
 
 
 def simulator_digest() -> str:

@@ -87,9 +87,12 @@ def summarise(columns: Columns) -> dict[str, Any]:
     row["intervened_low"], row["intervened_high"] = share_interval(
         columns["intervened_steps"], columns["steps"]
     )
+    row["correction_mean"] = float(np.average(columns["mean_correction"], weights=columns["steps"]))
     keys = ("flight_cost_mean", "flight_cost_low", "flight_cost_high")
     row |= dict(zip(keys, mean_interval(columns["flight_cost"][docked]), strict=True))
     row |= summarise_depths(depth_of(columns))
+    if "call_seconds" in columns:
+        row["call_seconds"] = float(np.average(columns["call_seconds"], weights=columns["steps"]))
     if "excess_speed" in columns:
         row["largest_excess_speed"] = float(columns["excess_speed"].max())
     for name in ("new_debris", "lost"):  # The sign of a count that is unknown is NaN.

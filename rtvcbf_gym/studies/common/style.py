@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,8 @@ SHIELD_STYLE: dict[str, dict[str, Any]] = {
     "rtvcbf": {"color": "#CC79A7", "marker": "s"},
     "guarded": {"color": "#0072B2", "marker": "o"},
 }
+# For users' shields, in turn.
+OWN_STYLES = (("#009E73", "D"), ("#D55E00", "v"), ("#56B4E9", "P"), ("#7F7F7F", "X"))
 LABEL_LENGTH = 36
 SAVED_AS: dict[str, dict[str, Any]] = {
     "pdf": {"metadata": {"CreationDate": None}},
@@ -76,8 +79,14 @@ def sheet(
     return figure, axes
 
 
+def shield_styles(shields: Sequence[str]) -> dict[str, dict[str, Any]]:
+    own = zip((s for s in shields if s not in SHIELD_STYLE), cycle(OWN_STYLES), strict=False)
+    return SHIELD_STYLE | {name: {"color": colour, "marker": mark} for name, (colour, mark) in own}
+
+
 def shield_legend(figure: Figure, shields: Any) -> None:
-    handles = [Line2D([], [], label=shield, **SHIELD_STYLE[shield]) for shield in shields]
+    styles = shield_styles(shields)
+    handles = [Line2D([], [], label=plain(shield), **styles[shield]) for shield in shields]
     figure.legend(handles=handles, loc="outside upper center", ncols=len(handles), frameon=False)
 
 

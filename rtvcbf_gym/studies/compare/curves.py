@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from rtvcbf_gym.studies.common.depth import DEEP
-from rtvcbf_gym.studies.common.style import SHIELD_STYLE, sheet, shield_legend
+from rtvcbf_gym.studies.common.style import sheet, shield_legend, shield_styles
 from rtvcbf_gym.studies.compare.plan import CompareSettings, Result
 
 MOST_TICKS = 5
@@ -23,7 +23,7 @@ class Measure(NamedTuple):
 def against_theta(
     settings: CompareSettings, results: list[Result], measures: tuple[Measure, ...]
 ) -> Figure:
-    agents, shields = settings.agents, settings.shields
+    agents, shields, styles = settings.agents, settings.shields, shield_styles(settings.shields)
     figure, axes = sheet(len(measures), agents, 1.55, sharex=True, sharey="row")
     for row, measure in zip(axes, measures, strict=True):
         drawn = []
@@ -32,9 +32,9 @@ def against_theta(
             for place, shield in enumerate(shields):
                 nudge = 0.012 * (place - (len(shields) - 1) / 2)  # Equal values stay visible.
                 cells = [result.summary for result in own if result.cell.shield == shield]
-                drawn.append(_series(panel, cells, measure, nudge))
+                drawn.append(series(panel, cells, measure, nudge, styles[shield]))
             _explain_gaps(panel, [result.summary for result in own], measure)
-        _scale(row, measure, np.concatenate(drawn))
+        set_scale(row, measure, np.concatenate(drawn))
         row[0].set_ylabel(measure.label)
     thetas = sorted(settings.thetas)
     axes[0, 0].set_xlim(thetas[0] - 0.06, thetas[-1] + 0.06)
@@ -46,7 +46,9 @@ def against_theta(
     return figure
 
 
-def _series(panel: Any, cells: list[dict[str, Any]], measure: Measure, nudge: float) -> Any:
+def series(
+    panel: Any, cells: list[dict[str, Any]], measure: Measure, nudge: float, style: Any
+) -> Any:
     """Draw one shield's cells, and return their values."""
     cells = sorted(cells, key=lambda cell: cell["theta"])
 
@@ -55,7 +57,7 @@ def _series(panel: Any, cells: list[dict[str, Any]], measure: Measure, nudge: fl
         return np.where(np.isfinite(values), values, np.nan)
 
     values, stem = column(measure.key), measure.key.rpartition("_")[0]
-    thetas, style = [cell["theta"] + nudge for cell in cells], SHIELD_STYLE[cells[0]["shield"]]
+    thetas = [cell["theta"] + nudge for cell in cells]
     if measure.scale == "depth":
         values[values == 0.0] = np.nan
     panel.plot(thetas, values, ms=4, lw=1.2, **style)
@@ -78,7 +80,7 @@ def _explain_gaps(panel: Any, cells: list[dict[str, Any]], measure: Measure) -> 
     panel.text(0.5, 0.8, text, transform=panel.transAxes, ha="center", va="center", color="grey")
 
 
-def _scale(row: Any, measure: Measure, values: Any) -> None:
+def set_scale(row: Any, measure: Measure, values: Any) -> None:
     """The panels of a row share their scale."""
     panel, known = row[0], values[np.isfinite(values)]
     if measure.scale == "percent":

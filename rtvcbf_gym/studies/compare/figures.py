@@ -1,6 +1,6 @@
 """The figures of a comparison's report."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,11 +8,19 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from rtvcbf_gym.studies.common.style import SHIELD_STYLE, sheet, shield_legend
-from rtvcbf_gym.studies.common.text import percent
-from rtvcbf_gym.studies.compare.curves import Measure, against_theta
+from rtvcbf_gym.studies.common.style import (
+    SHIELD_STYLE,
+    grid,
+    plain,
+    sheet,
+    shield_legend,
+    shield_styles,
+)
+from rtvcbf_gym.studies.common.text import Row, percent
+from rtvcbf_gym.studies.compare.curves import Measure, against_theta, series, set_scale
 from rtvcbf_gym.studies.compare.paths import trajectories
 from rtvcbf_gym.studies.compare.plan import ROBUST_SHIELDS, CompareSettings, Result
+from rtvcbf_gym.studies.compare.price import PRICE_FILE
 
 SIDE_VIEWS = (
     " Each seed is seen from two sides. A path that crosses a disc in one view may pass before or "
@@ -84,8 +92,22 @@ AGAINST_THETA = (
 )
 
 
-def plates(settings: CompareSettings, results: list[Result]) -> Iterator[Plate]:
+def plates(
+    settings: CompareSettings, results: list[Result], prices: Sequence[Row] = ()
+) -> Iterator[Plate]:
+    """`prices` are the rows of `price.safety_and_price`."""
     matched = [result for result in results if result.matched]
+    if prices:
+        yield Plate(
+            "safety-and-price",
+            "Safety against hostile pilots, and the price to a good one",
+            f"Left: the audit's hostile pilots, thrust errors and sensor errors, in "
+            f"{settings.episodes:,} episodes for each point. Harm is a violation or a hard "
+            f"contact. Right: {prices[0]['agent']}, the best of these agents. Its cost is on the "
+            "seeds where it docked both times. Intervals are at 95%. The figures are in "
+            f"{PRICE_FILE}, and each shield's worst case is in audits/.",
+            partial(_safety_and_price, settings, prices),
+        )
     for name, title, caption, measures in AGAINST_THETA:
         yield Plate(name, title, caption, partial(against_theta, settings, matched, measures))
     shown = [result for result in matched if result.cell.theta == settings.shown_theta]
@@ -116,14 +138,39 @@ def plates(settings: CompareSettings, results: list[Result]) -> Iterator[Plate]:
         )
 
 
+def _safety_and_price(settings: CompareSettings, prices: Sequence[Row]) -> Figure:
+    agent, styles = plain(prices[0]["agent"]), shield_styles(settings.shields)
+    measures = {
+        "hostile pilots": Measure("came to harm (%)", "harm_rate", scale="percent"),
+        "hostile pilots ": Measure("deepest violation (mm)", "deepest", 1e3, "depth"),
+        agent: Measure("docked (%)", "docking_rate", scale="percent"),
+        f"{agent} ": Measure(
+            f"cost over that under {plain(prices[0]['against'])}", "cost_ratio_mean", 1, "free"
+        ),
+    }
+    figure, (axes,) = grid(1, len(measures), 2.3, 2.6, sharex=True)
+    for panel, (title, measure) in zip(axes, measures.items(), strict=True):
+        drawn = []
+        for place, shield in enumerate(settings.shields):
+            nudge = 0.012 * (place - (len(settings.shields) - 1) / 2)
+            rows = [row for row in prices if row["shield"] == shield]
+            drawn.append(series(panel, rows, measure, nudge, styles[shield]))
+        set_scale([panel], measure, np.concatenate(drawn))
+        panel.set(xlabel="θ", ylabel=measure.label)
+        panel.set_title(title, size=10, weight="bold")
+    shield_legend(figure, settings.shields)
+    return figure
+
+
 def _trade_off(settings: CompareSettings, shown: list[Result]) -> Figure:
     figure, axes = sheet(1, settings.agents, 2.6, sharex=True, sharey=True)
+    styles = shield_styles(settings.shields)
     for panel, agent in zip(axes[0], settings.agents, strict=True):
         for cell, table, _ in shown:
             if cell.agent == agent:
                 docked = np.flatnonzero(table["outcome"] == "docked")[:MOST_POINTS]
                 points = table["time"][docked], table["delta_v"][docked]
-                panel.plot(*points, ls="", ms=3.5, alpha=0.5, **SHIELD_STYLE[cell.shield])
+                panel.plot(*points, ls="", ms=3.5, alpha=0.5, **styles[cell.shield])
         panel.set_xlabel("time to dock (s)")
     axes[0, 0].set(xlim=(0, None), ylim=(0, None), ylabel="delta-v (m/s)")
     axes[0, 0].xaxis.set_major_locator(MaxNLocator(4))

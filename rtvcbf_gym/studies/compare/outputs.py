@@ -6,10 +6,12 @@ from typing import Any
 
 from rtvcbf_gym.studies.common.cells import DRAWN
 from rtvcbf_gym.studies.compare.plan import ROBUST_SHIELDS, VERSION, CompareSettings, Result, label
+from rtvcbf_gym.studies.compare.price import AUDITS, PRICE_FILE
 from rtvcbf_gym.support.files import write_csv
 
 FIGURES = (
     "rates", "clearance", "shield", "effort", "trajectories", "time-against-delta-v", "mismatch",
+    "safety-and-price",
 )  # fmt: skip
 # The columns that each version of the format added.
 ADDED = {
@@ -19,12 +21,16 @@ ADDED = {
         "median_depth",
     ),
     3: ("new_debris_steps", "lost_steps", "new_debris_rate", "lost_rate"),
-    4: ("certified_start",),
+    4: ("certified_start", "correction_mean"),
 }  # fmt: skip
 
 
 def write_outputs(
-    settings: CompareSettings, results: list[Result], folder: Path, manifest: dict[str, Any]
+    settings: CompareSettings,
+    results: list[Result],
+    prices: list[dict[str, Any]],
+    folder: Path,
+    manifest: dict[str, Any],
 ) -> None:
     """Write those that are missing. A folder of an earlier version gets that version's columns."""
     matched = [result for result in results if result.matched]
@@ -34,6 +40,8 @@ def write_outputs(
     }
     if len(matched) < len(results):
         tables["mismatch.csv"] = _mismatch_rows(results)
+    if prices:
+        tables[PRICE_FILE] = prices
     version = manifest["format_version"]
     left_out = {key for since, keys in ADDED.items() if since > version for key in keys}
     if all((result.columns[VERSION] == version).all() for result in results):
@@ -45,11 +53,11 @@ def write_outputs(
 
     from rtvcbf_gym.studies.compare.report import write_report  # Workers need no Matplotlib.
 
-    write_report(settings, results, folder, manifest.get("versions", {}))
+    write_report(settings, results, prices, folder, manifest.get("versions", {}))
 
 
 def output_files(folder: Path) -> list[Path]:
-    names = ["report.html", "episodes.csv", "summary.csv", "mismatch.csv"]
+    names = ["report.html", "episodes.csv", "summary.csv", "mismatch.csv", PRICE_FILE, AUDITS]
     names += [f"figures/{name}.{suffix}" for name in FIGURES for suffix in ("pdf", "png")]
     return [folder / name for name in names]
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from rtvcbf_gym.scenario.fields import ends
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.studies.common.cells import DRAWN
-from rtvcbf_gym.studies.common.style import SHIELD_STYLE, draw_scene, plain, sheet, shield_legend
+from rtvcbf_gym.studies.common.style import draw_scene, plain, sheet, shield_legend, shield_styles
 from rtvcbf_gym.studies.compare.plan import CompareSettings, Result
 
 ALONG = {"r-bar": "radial (m)", "v-bar": "along track (m)"}
@@ -42,9 +42,10 @@ def _panel(panel: Any, scenario: Scenario, results: list[Result], episode: int, 
     """Draw x against one other axis, and return the time at which the debris is shown."""
     n, port = scenario.dimensions, scenario.port
     centre, velocity = np.array([[0.0, port.y, port.z], [0.0, port.vy, port.vz]])[:, :n]
+    styles = shield_styles([result.cell.shield for result in results])
     for result in results:
         path, end = result.columns[DRAWN + "paths"][episode], result.columns["steps"][episode]
-        time, style = path[:, :1], SHIELD_STYLE[result.cell.shield]
+        time, style = path[:, :1], styles[result.cell.shield]
         place = path[:, 1:] - centre - time * velocity
         x, y = place[:, 0], place[:, axis]
         panel.plot(x[end:], y[end:], ":", lw=1, color=style["color"], scaley=False)

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from rtvcbf_gym.agents.loading import locate
 from rtvcbf_gym.scenario.loading import load_scenario
 from rtvcbf_gym.scenario.model import Scenario, settle_period
-from rtvcbf_gym.shield.settings import SHIELDS
+from rtvcbf_gym.shield.settings import SHIELDS, ShieldSettings, check_shield
 from rtvcbf_gym.studies.common.cells import Cell
 from rtvcbf_gym.studies.common.rollout import THETAS, Columns, Setup, has_noise
-from rtvcbf_gym.support.checks import check_count, check_distinct, check_name, check_theta
+from rtvcbf_gym.support.checks import check_count, check_distinct, check_positive, check_theta
 
 DEFAULT_AGENTS = ("constant", "lqr", "lqr-fast", "ppo")
 DRAWN_EPISODES = 2
@@ -32,12 +32,15 @@ class CompareSettings:
     policy_period: float | None = None  # None: the scenario's default
     mismatch: bool = True  # also fly each robust shield with every other theta assumed
     navigation_error: str = "mixed"
+    alpha: float = ShieldSettings.alpha  # of our cone program
+    hostile: bool = False  # also audit each shield, for the picture of safety and price
 
     def __post_init__(self) -> None:
         settle_period(self)
         check_distinct(self.agents, "agents")
-        check_distinct([check_name(name, SHIELDS, "shield") for name in self.shields], "shields")
+        check_distinct([check_shield(name) for name in self.shields], "shields")
         check_distinct([check_theta(theta) for theta in self.thetas], "thetas")
+        check_positive(self.alpha, "alpha")
         check_count(self.episodes, "episodes")
         check_count(self.seed, "seed", 0)
 
@@ -48,9 +51,10 @@ class CompareSettings:
 
     @property
     def errors(self) -> str:
-        """The kinds of error that are flown, in words."""
+        """The kinds of error that are flown, and an unusual alpha, in words."""
         navigation = f", navigation error {self.navigation_error}"
-        return f"perturbation {self.perturbation}{navigation if has_noise(self.scenario) else ''}"
+        alpha = f", α = {self.alpha:g}" if self.alpha != ShieldSettings.alpha else ""
+        return f"perturbation {self.perturbation}{navigation * has_noise(self.scenario)}{alpha}"
 
     def setup(self, shield: str, theta: float) -> Setup:
         return Setup(
@@ -61,6 +65,7 @@ class CompareSettings:
             self.perturbation,
             self.policy_period,
             self.navigation_error,
+            self.alpha,
         )
 
     def cells(self, renamed: Mapping[str, str] | None = None) -> list[Cell]:

@@ -10,7 +10,8 @@ from jinja2 import Environment, StrictUndefined
 
 from rtvcbf_gym.studies.common.depth import DEEP
 from rtvcbf_gym.studies.common.rollout import flight_cost, violated
-from rtvcbf_gym.studies.common.style import SAVED_AS, SHIELD_STYLE
+from rtvcbf_gym.studies.common.style import SAVED_AS, shield_styles
+from rtvcbf_gym.studies.common.text import Row
 from rtvcbf_gym.studies.compare import tables
 from rtvcbf_gym.studies.compare.figures import Plate, plates
 from rtvcbf_gym.studies.compare.plan import CompareSettings, Result
@@ -20,13 +21,17 @@ TEMPLATE = Path(__file__).with_name("report.html")
 
 
 def write_report(
-    settings: CompareSettings, results: list[Result], folder: Path, versions: dict[str, str]
+    settings: CompareSettings,
+    results: list[Result],
+    prices: list[Row],
+    folder: Path,
+    versions: dict[str, str],
 ) -> None:
     """Write the page and each figure, if it is missing."""
     page = folder / "report.html"
     figures = [
         (plate.title, plate.caption, _write_figure(plate, folder / "figures", not page.exists()))
-        for plate in plates(settings, results)
+        for plate in plates(settings, results, prices)
     ]
     if page.exists():
         return
@@ -39,6 +44,7 @@ def write_report(
         notes={result.cell.agent: result.cell.notes for result in matched},
         caveats=tables.caveats(results),
         totals=[_totals(shield, matched) for shield in settings.shields],
+        styles=shield_styles(settings.shields),
         pooled=tables.pooled(matched),
         results=matched,
         safety=tables.SAFETY,
@@ -70,7 +76,6 @@ def _totals(shield: str, results: list[Result]) -> dict[str, Any]:
     outcome, depth = (np.concatenate([cell[key] for cell in cells]) for key in ("outcome", "depth"))
     return {
         "shield": shield,
-        "colour": SHIELD_STYLE[shield]["color"],
         "episodes": f"{len(outcome):,}",
         "violations": f"{sum(violated(cell).sum() for cell in cells):,}",
         "deep": "unknown" if np.isnan(depth).any() else f"{(depth > DEEP).sum():,}",

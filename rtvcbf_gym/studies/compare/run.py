@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rtvcbf_gym.sim.own_shield import ShieldError
 from rtvcbf_gym.studies.common.cells import DRAWN, Cell, join, version_of
 from rtvcbf_gym.studies.common.depth import depth_of
 from rtvcbf_gym.studies.common.failures import AgentError
@@ -12,6 +13,7 @@ from rtvcbf_gym.studies.common.parallel import Workers
 from rtvcbf_gym.studies.common.rollout import Columns, flight_cost
 from rtvcbf_gym.studies.common.statistics import summarise
 from rtvcbf_gym.studies.compare.plan import VERSION, CompareSettings, Result, label
+from rtvcbf_gym.studies.compare.price import safety_and_price
 from rtvcbf_gym.studies.compare.store import Store
 
 
@@ -36,19 +38,25 @@ def compare(
         cells, done = store.start(settings, cells, refly)
         try:
             results = _results(cells, fly_blocks(cells, done, workers, store.save))
-        except AgentError as error:
-            raise AgentError(
+            is_audited = store.read()["settings"].get("hostile")
+            prices = (
+                safety_and_price(settings, results, store.folder, workers) if is_audited else []
+            )
+        except (AgentError, ShieldError) as error:
+            raise type(error)(
                 f"{error}. Finished work is kept: go on with --out {folder} --resume, and add "
-                "--refly if you change the agent"
+                f"--refly if you change the {'agent' if type(error) is AgentError else 'shield'}"
             ) from error
-        store.conclude(settings, results)
+        store.conclude(settings, results, prices)
     return results
 
 
 def _results(cells: list[Cell], done: dict[Key, Columns]) -> list[Result]:
-    results = []
+    results, is_timed = [], any("call_seconds" in block for block in done.values())
     for c, cell in enumerate(cells):
         columns = join([_completed(done[c, b], cell) for b in range(len(cell.blocks()))])
+        if is_timed:  # Every row of a table has the same columns. Our shields are not timed.
+            columns["call_seconds"] = columns.pop("call_seconds", np.full(len(cell.seeds), np.nan))
         results.append(Result(cell, columns, label(cell) | summarise(columns)))
     return results
 

@@ -9,16 +9,18 @@ from rtvcbf_gym.agents.loading import AGENTS, SHIPPED, fingerprint
 from rtvcbf_gym.scenario.model import plain_settings
 from rtvcbf_gym.studies.common.blocks import load_block, save_block
 from rtvcbf_gym.studies.common.cells import Cell
-from rtvcbf_gym.studies.common.flights import Key, blocks_of, changed_agents
+from rtvcbf_gym.studies.common.flights import Key, blocks_of, changed_names
 from rtvcbf_gym.studies.common.rollout import Columns, simulator_digest
+from rtvcbf_gym.studies.common.text import Row
 from rtvcbf_gym.studies.compare.outputs import output_files, write_outputs
 from rtvcbf_gym.studies.compare.plan import FORMAT_VERSION, CompareSettings, Result
 from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.folders import Manifest, set_aside, versions
+from rtvcbf_gym.support.user_code import module_digest, module_of
 
-DIGESTS = "agent_digests"
-# The settings that versions 1 and 2 lack.
-ADDED = {"navigation_error": CompareSettings.navigation_error}
+DIGESTS, SHIELD_DIGESTS = "agent_digests", "shield_digests"
+# The settings that earlier versions lack.
+ADDED = {name: getattr(CompareSettings, name) for name in ("navigation_error", "alpha")}
 # The agents that version 1 knew under a name that now stands for another.
 RENAMED = {"ppo": "ppo-leaning"}
 OTHER_GUARD = "the guarded episodes were flown under another version of the guard"
@@ -56,7 +58,11 @@ class Store(Manifest):
         """Start or resume. Returns the cells with any further notes, and the blocks to keep."""
         digests = {cell.agent: cell.digest for cell in cells}
         now = plain_settings(settings) | {DIGESTS: digests}
-        self.open(now, self.resume, lambda old: ADDED | old["settings"] | {DIGESTS: digests})
+        shields = {name: module_digest(name) for name in settings.shields if module_of(name)}
+        if shields:
+            now[SHIELD_DIGESTS] = shields
+        free = {key: now[key] for key in (DIGESTS, SHIELD_DIGESTS, "hostile") if key in now}
+        self.open(now, self.resume, lambda old: ADDED | old["settings"] | free)
         stored, blocks = self.read(), blocks_of(cells)
         found = {key: block for key in blocks if (block := load_block(self._path(key)))}
         # Releases may differ in the guard, if only in rare episodes, which no sample would show.
@@ -64,7 +70,10 @@ class Store(Manifest):
         current = {k: v for k, v in found.items() if same_guard or blocks[k].shield != "guarded"}
         is_whole = len(found) == len(blocks) and not refly  # It is then shown as it is.
         edited = {blocks[key].agent for key in found if _is_edited(stored, blocks[key])}
-        changed = edited | changed_agents(blocks, current)
+        before = stored["settings"].get(SHIELD_DIGESTS, {})
+        flown = {blocks[key].shield for key in found}
+        edited |= {name for name in flown & shields.keys() if shields[name] != before.get(name)}
+        changed = edited | changed_names(blocks, current)
         if not refly and (refused := (edited if is_whole else changed).difference(AGENTS)):
             raise InputError(
                 f"cannot resume {self.folder}: {_listed(refused)} changed since its episodes were "
@@ -73,7 +82,9 @@ class Store(Manifest):
         reasons = [OTHER_GUARD] if len(current) < len(found) else []
         reasons += [f"the episodes of {_listed(changed)} are another version's"] if changed else []
         notes = {old: f"the weights now named {new}" for old, new in self.renamed.items()}
-        done = {key: block for key, block in current.items() if blocks[key].agent not in changed}
+        done = {
+            k: v for k, v in current.items() if not changed & {blocks[k].agent, blocks[k].shield}
+        }
         if is_whole:
             done, notes = found, notes | dict.fromkeys(changed, OTHER_AGENT)
             if reasons:
@@ -102,10 +113,10 @@ class Store(Manifest):
     def save(self, key: Key, columns: Columns) -> None:
         save_block(self._path(key), columns)
 
-    def conclude(self, settings: CompareSettings, results: list[Result]) -> None:
+    def conclude(self, settings: CompareSettings, results: list[Result], prices: list[Row]) -> None:
         """Write each file that is missing."""
         stored = self.read()
-        write_outputs(settings, results, self.folder, stored)
+        write_outputs(settings, results, prices, self.folder, stored)
         if not stored["finished"]:
             self.finish()
 

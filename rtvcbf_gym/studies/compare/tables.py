@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rtvcbf_gym.studies.common.cells import DRAWN, join
+from rtvcbf_gym.studies.common.rollout import Columns
 from rtvcbf_gym.studies.common.statistics import summarise
 from rtvcbf_gym.studies.common.text import (
     NOTHING,
@@ -18,6 +19,7 @@ from rtvcbf_gym.studies.common.text import (
     rate_text,
 )
 from rtvcbf_gym.studies.compare.plan import VERSION, Result
+from rtvcbf_gym.support.user_code import module_of
 
 
 def mean_text(row: Row, name: str, digits: int, interval: bool = True) -> str:
@@ -56,6 +58,7 @@ EFFORT: dict[str, Callable[[Row], str]] = {
     "time s": lambda row: mean_text(row, "time", 0),
     "Δv m/s": lambda row: mean_text(row, "delta_v", 3),
     "corrected %": _of_shields(lambda row: rate_text(row, "intervened", "share")),
+    "correction mN": _of_shields(lambda row: millimetres(row["correction_mean"])),
     "infeasible %": _of_shields(
         lambda row: percent(row["infeasible_joint_share"] + row["infeasible_thrust_share"])
     ),
@@ -89,8 +92,7 @@ def pooled(results: list[Result]) -> dict[tuple[str, str], dict[str, str]]:
 
 
 def _pooled_texts(group: list[Result]) -> dict[str, str]:
-    tables = [{k: v for k, v in r.columns.items() if not k.startswith(DRAWN)} for r in group]
-    row: Row = summarise(join(tables)) | {"shield": group[0].cell.shield}
+    row: Row = summarise(_joined(group)) | {"shield": group[0].cell.shield}
     texts = {heading: text(row) for heading, text in PLAIN.items()}
     if math.isnan(row["deep_rate"]):
         return texts | {WORST: UNKNOWN}
@@ -113,7 +115,7 @@ def caveats(results: list[Result]) -> list[str]:
     if unknown := sum(int(np.isnan(result.columns["depth"]).sum()) for result in results):
         cause = "" if first else ", as the agent failed when the craft flew on"
         lines.append(f"{UNKNOWN}: the depth of {unknown:,} violations is unknown{cause}.")
-    lines += _speeding([result for result in results if result.matched])
+    lines += _speeding([result for result in results if result.matched]) + _own_shields(results)
     guarded = [r.columns for r in results if r.matched and r.cell.shield == "guarded"]
     causes = {
         "new_debris_steps": "a newly detected cluster voided the plan, and left steps uncertified",
@@ -124,6 +126,27 @@ def caveats(results: list[Result]) -> list[str]:
             flown = sum(len(columns[key]) for columns in guarded)
             lines.append(f"In {count:,} of the {flown:,} guarded episodes, {cause}.")
     return lines + _uncertified_starts(results)
+
+
+def _own_shields(results: list[Result]) -> list[str]:
+    """For each shield of a user's: the time of a call, and what it claimed."""
+    lines = []
+    for shield in dict.fromkeys(r.cell.shield for r in results if module_of(r.cell.shield)):
+        columns = _joined([result for result in results if result.cell.shield == shield])
+        row, lost = summarise(columns), int((columns["lost_steps"] > 0).sum())
+        share = 1.0 - row["uncertified_share"]
+        claim = (
+            f"By its own claim, which nothing here proves, {percent(share)}% of the steps were "
+            f"certified. It withdrew or broke a claim in {lost:,} episodes."
+            if share or lost
+            else "It claims no certificate."
+        )
+        lines.append(f"A call of {shield} took {1e6 * row['call_seconds']:,.1f} µs. {claim}")
+    return lines
+
+
+def _joined(group: list[Result]) -> Columns:
+    return join([{k: v for k, v in r.columns.items() if not k.startswith(DRAWN)} for r in group])
 
 
 def _speeding(results: list[Result]) -> list[str]:
