@@ -15,6 +15,7 @@ from experiments import audits
 from experiments.price import approach, compared
 from experiments.scoring import RESULTS, RUNS, TEST_SEED
 from rtvcbf_gym import Scenario
+from rtvcbf_gym.constraints.records import BY_SPEED
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.studies.audit import AuditSettings
 from rtvcbf_gym.studies.audit.aim import Aim, unit
@@ -82,8 +83,11 @@ def rushing(fleet: Fleet) -> Callable[[Any], Any]:
     return policy
 
 
-def share_of_limit(scenario: Scenario, theta: float, seeds: range) -> tuple[Any, Any]:
-    """For a rushing pilot: each episode's mean and largest speed, over the limit."""
+def share_of_limit(scenario: Scenario, theta: float, seeds: range) -> tuple[Any, Any, Any]:
+    """A rushing pilot's speed over the limit, for each episode.
+
+    Returns the mean of the steps in which nothing else binds, that of all steps, and the largest.
+    """
     fleet = started_fleet(seeds, scenario=scenario, theta=theta, shield="guarded")
     aim, shares = Aim(fleet, np.zeros(len(seeds))), []
     first = aim.position[:, 0].copy()
@@ -92,20 +96,26 @@ def share_of_limit(scenario: Scenario, theta: float, seeds: range) -> tuple[Any,
         limit = scenario.speed_limit_at(np.linalg.norm(aim.position - aim.port(), axis=1))
         speed = np.linalg.norm(aim.velocity - aim.port_velocity, axis=1)
         left = aim.position[:, 0] / first
-        shares.append([speed / limit, (STRETCH[0] < left) & (left < STRETCH[1])])
+        binds = fleet.simulation.batch.logs["limit"] == BY_SPEED
+        shares.append([speed / limit, (STRETCH[0] < left) & (left < STRETCH[1]), binds])
 
     fly(fleet, rushing(fleet), watch)
-    share, counts = np.swapaxes(shares, 0, 1)
-    return (share * counts).sum(axis=0) / counts.sum(axis=0), share.max(axis=0)
+    share, stretch, binds = np.swapaxes(shares, 0, 1)
+    free, every = (np.average(share, 0, steps) for steps in (stretch * binds, stretch))
+    return free, every, share.max(axis=0)
 
 
 def limit_rows() -> Iterator[Row]:
     for scenario, theta in LIMITED.items():
         seeds = range(TEST_SEED, TEST_SEED + 20)
-        mean, largest = share_of_limit(scenario.replace(debris=[]), theta, seeds)
+        mean, every, largest = share_of_limit(scenario.replace(debris=[]), theta, seeds)
         row = {"scenario": scenario.name, "theta": theta, "episodes": len(seeds)}
         row |= dict(zip(("share", "low", "high"), mean_interval(mean), strict=True))
-        yield row | {"least_share": mean.min(), "largest_share": largest.max()}
+        yield row | {
+            "least_share": mean.min(),
+            "all_steps": every.mean(),
+            "largest_share": largest.max(),
+        }
 
 
 def audit_rows() -> Iterator[Row]:

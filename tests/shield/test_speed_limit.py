@@ -67,7 +67,7 @@ def test_a_legs_margin_is_its_least_spare_speed(dimensions, per_metre):
 
 def test_full_thrust_under_the_guard_nears_the_limit_and_never_passes_it():
     for scenario, theta in list(LIMITED.items())[:2]:
-        mean, largest = share_of_limit(scenario.replace(debris=[]), theta, range(4))
+        mean, _, largest = share_of_limit(scenario.replace(debris=[]), theta, range(4))
         assert mean.min() > 0.8 and largest.max() < 1.0
 
 
