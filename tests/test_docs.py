@@ -42,7 +42,7 @@ def test_the_pages_code_runs(page, cli, tmp_path):
                 flies = words[0] == "benchmark" and not words[1].startswith("--")
                 smaller = SMALLER.get(words[0], "") + " --episodes 1" * flies
                 status, _, errors = cli("", *words, *smaller.split())
-                assert status == 0, (line, errors)
+                assert status == int(line.endswith("# exits with 1")), (line, errors)
 
 
 def test_ci_runs_the_readmes_test_command():

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from rtvcbf_gym.studies.check import Forecast
 
 ROWS = 9  # of the table, about
+NARROW = 0.15  # This far below the largest theta, an ordinary pilot docked in every example.
 
 
 def check(
@@ -34,6 +35,8 @@ def check(
     say(f"{mission.name} at θ = {theta:g}, on the cone's axis and with no debris:")
     _print_stations(forecast)
     _print_verdict(forecast)
+    if forecast.passes and theta > (forecast.largest_theta or 0.0) - NARROW:
+        say(f"Within {NARROW} of the largest θ little room is left, and a pilot may be held off.")
     print(f"Picture: {draw(mission, theta, forecast, o.out_folder(out, 'check') / 'check')}")
     raise typer.Exit(int(not forecast.passes))
 
