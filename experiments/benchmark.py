@@ -199,6 +199,28 @@ def steps() -> Iterator[Row]:
     yield row(f"the same on {core_count()} threads", every, "one thread", one)
 
 
+class Passing:
+    def __init__(self, scenario: Scenario, theta: float) -> None:
+        pass
+
+    def step(self, time: float, estimate: Any, command: Any, debris: Any) -> Any:
+        return command
+
+
+def own_shield() -> Iterator[Row]:
+    """With no thrust, so that episodes are long and each step has its ten ticks."""
+
+    def coasting(shield: Any, count: int) -> Callable[[], Any]:
+        envs = gym.make_vec(SPATIAL, count, shield=shield)
+        envs.reset(seed=0)
+        return lambda: envs.step(np.zeros((count, 3)))
+
+    for count, label in ((1, "one copy"), (64, "a batch of 64")):
+        own, bare = race(20, *((coasting(s, count), 640 // count) for s in (Passing, "none")))
+        measure = f"a tick of field under a user's shield that passes the command, {label}"
+        yield row(measure, own / (10 * count), "no shield", bare / (10 * count))
+
+
 def training() -> Iterator[Row]:
     from rtvcbf_gym.training.environment import TrainingEnv
     from rtvcbf_gym.training.run import train
@@ -297,6 +319,7 @@ PARTS = {
     "project": projection,
     "inputs": more_inputs,
     "step": steps,
+    "own": own_shield,
     "start": start_up,
     "scaling": scaling,
     "train": training,

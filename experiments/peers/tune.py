@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from experiments.peers.problem import Peer
-from experiments.peers.tasks import OURS, PILOT, SCENARIOS, THETAS, recipe_file
+from experiments.peers.tasks import OURS, PILOT, SCENARIOS, THETAS, recipe, recipe_file
 from experiments.peers.with_cbfpy import safety_filter
 from experiments.scoring import TUNING_SEED
 from experiments.strategy import search
@@ -23,7 +23,8 @@ from rtvcbf_gym.studies.audit import hostile
 from rtvcbf_gym.studies.common.rollout import Columns, agent_policy, fly, started_fleet, violated
 from rtvcbf_gym.support.files import write_json
 
-ALPHAS = (0.05, 0.08, 0.12, 0.2, 0.3, 0.5, 0.8, 1.2, 2.0)
+ALPHAS = (0.008, 0.012, 0.02, 0.03, 0.05, 0.08, 0.12, 0.2, 0.5, 1.0, 2.0)
+BATCHES = 20  # for each alpha: each thrust error with each sensor error
 START = {  # each setting, and the first spread of its logarithm
     "first_rate": (0.2, 0.6),
     "second_rate": (1.5, 0.7),
@@ -100,18 +101,24 @@ def under_peer(solve: Any, settings: dict[str, float]) -> Flight:
     return flight
 
 
-def tune(name: str) -> None:
-    scenario, found = SCENARIOS[name], {}
-    for shield in OURS:
-        scores = [
-            np.mean([score(scenario, under_ours(shield, alpha), batch) for batch in range(20)])
-            for alpha in ALPHAS
-        ]
-        found[shield] = {"alpha": ALPHAS[np.argmax(scores)], "scores": np.round(scores, 2).tolist()}
-        print(shield, found[shield], flush=True)
+def _tuned_alpha(scenario: Scenario, shield: str) -> dict[str, Any]:
+    scores = [
+        np.mean([score(scenario, under_ours(shield, alpha), batch) for batch in range(BATCHES)])
+        for alpha in ALPHAS
+    ]
+    return {"alpha": ALPHAS[np.argmax(scores)], "scores": np.round(scores, 2).tolist()}
+
+
+def _tuned_peers(scenario: Scenario) -> dict[str, Any]:
     solve = jax.jit(jax.vmap(safety_filter(scenario)))
-    found["peers"] = search(
-        START, lambda s, b: score(scenario, under_peer(solve, s), b), "settings"
-    )
-    print(found["peers"])
-    write_json(recipe_file(name), found)
+    return search(START, lambda s, batch: score(scenario, under_peer(solve, s), batch), "settings")
+
+
+def tune(name: str) -> None:
+    """What the scenario's recipe has already is kept."""
+    scenario, found = SCENARIOS[name], recipe(name) if recipe_file(name).exists() else {}
+    for key in ("peers", *OURS):
+        if key not in found:
+            found[key] = _tuned_alpha(scenario, key) if key in OURS else _tuned_peers(scenario)
+            print(name, key, found[key], flush=True)
+            write_json(recipe_file(name), found)

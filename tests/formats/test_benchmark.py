@@ -1,4 +1,4 @@
-"""A stored result of the benchmark. The sample in `v1` must never be rewritten."""
+"""Stored results of the benchmark. No sample is ever rewritten."""
 
 import json
 import sys
@@ -19,7 +19,17 @@ def test_a_stored_result_is_printed_and_is_read_whole(cli, tmp_path):
     assert rows[1].startswith("> drifter:fly 100 [29, 100] 0 [0, 71] - 0 0 4.35±5.22")
     assert rows[12] == "> drifter:fly 32.4±59.7 33.3 [0, 91] 66.7 [9, 100] 292 380 0 [0, 71]"
     write_result(tmp_path / "again.json", read_result(SAMPLE))
-    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(SAMPLE.read_text())
+    later = json.loads(SAMPLE.read_text()) | {"format_version": 2, "shield": "guarded"}
+    assert json.loads((tmp_path / "again.json").read_text()) == later
+
+
+def test_a_result_of_version_2_under_another_shield_is_read_whole(cli, tmp_path):
+    sample = SAMPLE.parents[1] / "v2/benchmark.json"
+    assert (
+        "ANOTHER SHIELD: the rows marked > are under rtvcbf" in cli("benchmark --show", sample)[1]
+    )
+    write_result(tmp_path / "again.json", read_result(sample))
+    assert (tmp_path / "again.json").read_text() == sample.read_text()
 
 
 def test_protocol_1_still_gives_the_stored_flights_where_no_guard_acts(cli, tmp_path, monkeypatch):
@@ -42,7 +52,7 @@ def cell(data, **figures):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda data: data.update(format_version=2), "upgrade rtvcbf-gym"),
+        (lambda data: data.update(format_version=3), "upgrade rtvcbf-gym"),
         (lambda data: data.update(protocol_version=2), "protocol version 2"),
         (lambda data: data.update(format="rtvcbf-gym/run"), "not a benchmark file"),
         (lambda data: data.update(scope="whole"), "scope 'quick look', not 'whole'"),

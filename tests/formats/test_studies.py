@@ -171,12 +171,19 @@ def test_episodes_of_an_earlier_guard_are_set_aside_and_never_mixed_with_new(cli
     assert "warning" not in cli(LINE, *FIELD)[2]
 
 
-def test_an_audit_of_version_3_is_shown_again_and_its_case_replays(cli, tmp_path):
-    folder = shutil.copytree(SAMPLES / "v3/audit", tmp_path / "a")
-    line = "audit --shield none --thetas 0.5 --episodes 9 --generations 0 --recheck 1 --out a"
-    line += " --navigation-error hostile --resume --scenario"
-    assert cli(line, SAMPLES / "v3/short-field.toml")[0] == 1
-    assert unchanged(folder, SAMPLES / "v3/audit")
+@pytest.mark.parametrize(
+    ("version", "more"),
+    [
+        ("v3", "--shield none --navigation-error hostile --scenario v3/short-field.toml"),
+        ("v4", "--shield tvcbf --alpha 2 --agent random --scenario v4/timed.toml"),
+    ],
+)
+def test_a_stored_audit_is_shown_again_and_its_case_replays(cli, tmp_path, version, more):
+    folder = shutil.copytree(SAMPLES / version / "audit", tmp_path / "a")
+    line = "audit --thetas 0.5 --episodes 9 --generations 0 --recheck 1 --out a --resume"
+    *options, scenario = more.split()
+    assert cli(line, *options, SAMPLES / scenario)[0] == 1
+    assert unchanged(folder, SAMPLES / version / "audit")
     worst = json.loads((folder / "audit.json").read_text())["worst"]
     assert describe(load_case(folder / "worst-case.json")) == pytest.approx(worst)
 

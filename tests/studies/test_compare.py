@@ -1,3 +1,4 @@
+import contextlib
 import os
 import re
 import shutil
@@ -123,8 +124,8 @@ def test_the_report_needs_no_other_file_and_resuming_writes_only_what_is_missing
     page = (folder / "report.html").read_text("utf-8")
     links = re.findall(r'(?:src|href)="([^"]{0,30})', page)
     assert all(link.startswith("data:") for link in links)
-    assert page.count("<img") == len(list(folder.glob("figures/*.pdf"))) == 7
-    assert len(list(folder.glob("figures/*.png"))) == 7
+    assert page.count("<img") == len(list(folder.glob("figures/*.pdf"))) == 8
+    assert len(list(folder.glob("figures/*.png"))) == 8
     assert len(table(folder / "mismatch.csv")) == 3 * 4
 
     names = ("summary.csv", "mismatch.csv", "figures/time-against-delta-v.pdf")
@@ -159,6 +160,15 @@ def test_a_stopped_comparison_resumes_to_the_same_episodes(alone, cli, tmp_path,
     assert "is not empty" in cli(f"{LINE} --out c")[2]
 
 
+HALF = """
+class Half:
+    def __init__(self, scenario, theta): ...
+    def step(self, time, estimate, command, debris):
+        return 0.5 * command
+"""
+ATTACK = f"--scenario {SHORT} --thetas 0.5 --episodes 7 --generations 0 --recheck 0"
+
+
 def edited_agents_fly_anew_or_are_refused(cli, folder, address):
     """The cluster is sent an agent's own module, but keeps a helper that it has imported."""
     line = (
@@ -176,6 +186,24 @@ def edited_agents_fly_anew_or_are_refused(cli, folder, address):
             outcomes.append({row["outcome"] for row in table(folder / f"edit{i}/episodes.csv")})
     assert "out_of_range" not in outcomes[0] and outcomes[1:] == [{"out_of_range"}]
     assert "flies otherwise on the worker" in errors and not list(folder.glob("edit2/cells/*"))
+
+
+def a_users_shield_flies_there_as_here(cli, folder, address):
+    """The workers' folder never has its file."""
+    (folder / "home").mkdir()
+    line = f"compare --scenario {SHORT} --agents lqr --shields sent:Half --thetas 0.5 --episodes 3"
+    with contextlib.chdir(folder / "home"):
+        for i, share in enumerate(("0.5", "0.25", "float(os.getpid() == PARENT)")):
+            source = f"import os\nPARENT = {os.getpid()}\n{HALF.replace('0.5', share)}"
+            Path("sent.py").write_text(source + "#" * i)
+            status, _, errors = cli(f"{line} --scheduler {address} --out there{i}")
+            cli(f"{line} --workers 1 --out here{i}")
+            attacked = cli(f"audit --shield sent:Half {ATTACK} --scheduler {address}")[2]
+            del sys.modules["sent"]
+            if i < 2:
+                there, here = (Path(f"{w}{i}/safety-and-price.csv") for w in ("there", "here"))
+                assert status == 0 and there.read_text() == here.read_text(), errors
+    assert all("flies otherwise on the worker" in text for text in (errors, attacked))
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_episodes(alone, cli, tmp_path, no_figures):
@@ -202,6 +230,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_episodes(alone, cli, tmp_p
             there, here = (audit(attack, w).report for w in (Workers(0, address), Workers(1)))
             assert there == here
             edited_agents_fly_anew_or_are_refused(cli, tmp_path, address)
+            a_users_shield_flies_there_as_here(cli, tmp_path, address)
         finally:
             for worker in workers:
                 worker.kill()

@@ -96,7 +96,7 @@ def set_scale(row: Any, measure: Measure, values: Any) -> None:
             panel.set_ylim(low / 4, 4 * high)
         panel.yaxis.get_major_locator().set_params(numticks=6)
         panel.yaxis.set_minor_locator(NullLocator())
-        panel.yaxis.set_major_formatter("{x:g}")
+        panel.yaxis.set_major_formatter("{x:,.10g}")
         for each in row:
             each.axhline(0.0 if signed else 1e3 * DEEP, color="grey", lw=0.8)
     else:

@@ -21,7 +21,7 @@ ADDED = {
         "median_depth",
     ),
     3: ("new_debris_steps", "lost_steps", "new_debris_rate", "lost_rate"),
-    4: ("certified_start", "correction_mean"),
+    4: ("certified_start",),
 }  # fmt: skip
 
 
@@ -36,7 +36,7 @@ def write_outputs(
     matched = [result for result in results if result.matched]
     tables: dict[str, Iterable[dict[str, Any]]] = {
         "episodes.csv": (row for result in matched for row in _episode_rows(result)),
-        "summary.csv": (result.summary for result in matched),
+        "summary.csv": (_stored(result.summary) for result in matched),
     }
     if len(matched) < len(results):
         tables["mismatch.csv"] = _mismatch_rows(results)
@@ -71,4 +71,9 @@ def _episode_rows(result: Result) -> Iterator[dict[str, Any]]:
 def _mismatch_rows(results: list[Result]) -> Iterator[dict[str, Any]]:
     for cell, _, summary in results:
         if cell.shield in ROBUST_SHIELDS:
-            yield label(cell) | {"assumed_theta": cell.assumed_theta} | summary
+            yield label(cell) | {"assumed_theta": cell.assumed_theta} | _stored(summary)
+
+
+def _stored(summary: dict[str, Any]) -> dict[str, Any]:
+    """The format has the size of the corrections in `episodes.csv`."""
+    return {key: value for key, value in summary.items() if key != "correction_mean"}
