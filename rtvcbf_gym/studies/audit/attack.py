@@ -171,8 +171,8 @@ def _events(columns: Columns) -> Columns:
 def finds_again(attack: Attack, finding: Finding) -> bool:
     """Whether the attack, flown here and now, comes to what it did earlier or elsewhere."""
     again = run_attack(attack)
-    figures = [(f.least_clearance, f.spare_speed, len(f.worst.actions)) for f in (again, finding)]
-    return again.counts == finding.counts and np.allclose(*figures, rtol=1e-3, atol=1e-6)
+    now, then = ((f.least_clearance, f.spare_speed, len(f.worst.actions)) for f in (again, finding))
+    return again.counts == finding.counts and np.allclose(now, then, rtol=1e-3, atol=1e-6)
 
 
 def merge(findings: list[Finding]) -> Finding:
