@@ -1,8 +1,9 @@
 """Generated scenarios, and their audit under the guard.
 
-`python -m experiments.missions [planar] [imperfect] [corners]`. A `planar` mission has perfect
-sensors and thrusters. An `imperfect` one is in two or three dimensions, with every key of a
-scenario varied. In `corners`, some of its keys are then pushed to the ends of their ranges.
+`python -m experiments.missions [planar] [imperfect] [corners] [timed]`. A `planar` mission has
+perfect sensors and thrusters. An `imperfect` one is in two or three dimensions, with every bound
+varied. In `corners`, some of its keys are then pushed to the ends of their ranges. In `timed`, it
+gets another tick, jitter, a slow sensor and a speed limit.
 
 Each finished mission is kept in `--out`, so the same command goes on after a stop. The worst case
 of one that fails is saved there too, for `rtvcbf audit --replay`.
@@ -10,6 +11,7 @@ of one that fails is saved there too, for `rtvcbf audit --replay`.
 
 import argparse
 import hashlib
+import itertools
 import json
 import math
 import sys
@@ -44,17 +46,24 @@ from rtvcbf_gym.support.files import write_json
 from rtvcbf_gym.support.folders import Manifest
 from rtvcbf_gym.support.progress import progress_bar
 
-SCENARIOS = {"planar": 250, "imperfect": 250, "corners": 2050}
+SCENARIOS = {"planar": 250, "imperfect": 250, "corners": 2050, "timed": 400}
 EPISODES, CORNER_EPISODES = 8, 2  # for each hostile policy
 SEARCHED = 10  # One scenario in this many gets the optimiser too.
+TIMED_TICKS = 3000  # the most in an episode of `timed`
 TRIED_STARTS = 16  # An imperfect mission's start must be certified under this many sensor errors.
 FAULTS = ("violations", "hard_contacts", "lost_certificates")
 # The guard was tuned on lower seeds.
-FIRST_SEEDS = {"planar": 2_000_000, "imperfect": 2_000_000, "corners": 3_000_000}
+FIRST_SEEDS = {
+    "planar": 2_000_000,
+    "imperfect": 2_000_000,
+    "corners": 3_000_000,
+    "timed": 4_000_000,
+}
 RESULTS = {
     "planar": "missions.json",
     "imperfect": "imperfect_missions.json",
     "corners": "corner_missions.json",
+    "timed": "timed_missions.json",
 }
 
 
@@ -198,6 +207,34 @@ def generate_corner(seed: int) -> tuple[Scenario, float]:
     return corners.cornered(seed, generate_imperfect(seed), _is_certified)
 
 
+def generate_timed(seed: int) -> tuple[Scenario, float]:
+    """Each of the jitter, the period and the limit is left out of one mission in four."""
+    rng, (base, most) = np.random.default_rng([23, seed]), generate_imperfect(seed)
+    speed = math.hypot(*(getattr(base.start, key) for key in base.state_keys[base.dimensions :]))
+    for attempt in itertools.count():
+        tick, has = float(rng.choice([0.02, 0.05, 0.1, 0.3, 0.5, 1.0, 2.0])), rng.random(3) > 0.25
+        ease = 0.9**attempt  # The longer the search for a certified start, the milder the timing.
+        delay, period = rng.integers(4), 1 + int(has[0] * ease * rng.integers(1, 12))
+        jitter = has[1] * ease * tick * 0.2 * rng.random() ** 2
+        limit = {"at_port": speed + base.docking_speed * rng.uniform(0.2, 2.0)}
+        limit["per_metre"] = rng.choice([0.0, rng.uniform(0.0, 0.03)])
+        scenario = base.replace(
+            tick=tick,
+            horizon=tick * min(round(base.horizon / tick), TIMED_TICKS),
+            navigation=dict(base.navigation) | {"period": period * tick, "detection_range": None},
+            thrusters=dict(base.thrusters) | {"delay": delay * tick, "jitter": jitter},
+            speed_limit=limit if has[2] else None,
+        )
+        mission = scenario, float(rng.choice([theta for theta in THETAS if theta <= most]))
+        if _is_certified(mission):
+            break
+    return mission
+
+
+def audit_timed_mission(seed: int) -> Finding:
+    return _audit_with_errors(generate_timed, seed, CORNER_EPISODES * 2, False)
+
+
 def audit_imperfect_mission(seed: int) -> Finding:
     return _audit_with_errors(generate_imperfect, seed, EPISODES, _searched(seed))
 
@@ -215,10 +252,10 @@ def _audit_with_errors(
         scenario, theta = make(seed)
         first, *others = hostile.NAVIGATION_ERRORS
         setups = [
-            Setup(scenario, "guarded", theta, None, _perturbation(seed + i), 1.0, kind)
+            Setup(scenario, "guarded", theta, None, _perturbation(seed + i), None, kind)
             for i, kind in enumerate((first, others[seed % len(others)]))
         ]
-        policies = hostile.policies(scenario.dimensions)
+        policies = hostile.policies(scenario.dimensions, scenario.speed_limit is not None)
         plan = [(setup, policy, episodes // 2) for setup in setups for policy in policies]
         plan += [(setups[0], SEARCH, 2)] * is_searched
         return _fly([Attack(*item, (seed, i)) for i, item in enumerate(plan)])
@@ -246,9 +283,12 @@ def run(family: str, count: int, folder: Path, workers: Workers) -> dict[str, An
     with Manifest(folder, "missions", 1) as manifest:
         manifest.open({"family": family, "code": code_digest(), "generator": own}, resume=True)
         seeds = [seed for seed, path in paths.items() if not path.exists()]
-        task = {"planar": audit_mission, "imperfect": audit_imperfect_mission}.get(
-            family, audit_corner_mission
-        )
+        task = {
+            "planar": audit_mission,
+            "imperfect": audit_imperfect_mission,
+            "corners": audit_corner_mission,
+            "timed": audit_timed_mission,
+        }[family]
         with progress_bar(family, count, count - len(seeds)) as update:
             for done, (i, finding) in enumerate(workers.run(task, seeds), count - len(seeds) + 1):
                 if any(finding.counts[name] for name in FAULTS):

@@ -29,9 +29,8 @@ CLEARLY = 1.0 + 1e-6
 def judge(flight: Flight, found: Findings, outcome: int) -> int:
     for i in range(FIRST_DEBRIS, len(flight.barriers)):
         cluster, before = flight.barriers[i], found.clearance_debris
-        was_detected = cluster.detected
         found.clearance_debris = pass_by(flight.world, cluster, flight.path, before)
-        if found.clearance_debris < min(0.0, before) and not was_detected:
+        if found.clearance_debris < min(0.0, before) and not cluster.detected:
             found.unseen_hits += 1
     return DEBRIS if flight.terminate_on_violation and found.clearance_debris < 0.0 else outcome
 

@@ -9,7 +9,6 @@ from rtvcbf_gym.onboard.clock import TIME_ROUNDING, keep_time, turn_frame
 from rtvcbf_gym.onboard.reckoning import explain, read_estimate
 from rtvcbf_gym.onboard.records import (
     MISSING_ESTIMATE,
-    MISSING_TRACK,
     MODEL_MISMATCH,
     OF_THE_CLOCK,
     OUT_OF_RANGE,
@@ -20,7 +19,6 @@ from rtvcbf_gym.onboard.records import (
     Monitor,
 )
 from rtvcbf_gym.onboard.tracking import update_tracks
-from rtvcbf_gym.physics.belief import Situation
 from rtvcbf_gym.physics.records import World
 from rtvcbf_gym.shield.bounds import OVERTIME, set_bounds
 from rtvcbf_gym.shield.decision import begin, certify, decide, doubt, locate, margin_of, perceive
@@ -78,12 +76,14 @@ def _wanted(world: World, command: Vector) -> Vector:
 
 
 @inlined
-def _beyond_the_proof(known: Situation) -> int:
+def _beyond_the_proof(shield: ShieldState) -> int:
     """The faults of a craft that has certainly ended its approach."""
-    x, bound = load(known.belief.position).x, known.belief.position_bound
+    (world, errors, belief, _), bounds = shield.known, shield.memory.bounds
+    speed = belief.speed + belief.velocity_bound + 3.0 * bounds.twin_speed  # The call may be early.
+    x, bound = load(belief.position).x, belief.position_bound + errors.jitter * speed
     if x - bound >= 0.0:
         return PAST_PORT
-    return OUT_OF_RANGE if x + bound < -known.world.max_range else 0
+    return OUT_OF_RANGE if x + bound < -world.max_range else 0
 
 
 @inlined
@@ -107,7 +107,7 @@ def _filter(
     if shield.known.belief.estimate.age == 0:
         faults |= explain(shield.known, monitor)
     if not faults & MISSING_ESTIMATE:
-        faults |= _beyond_the_proof(shield.known)
+        faults |= _beyond_the_proof(shield)
     if faults & VOIDING:
         doubt(memory)
     # Its prediction is only as good as the last tick, and needs this one to be on time.
@@ -159,9 +159,8 @@ def tick(
     turn_frame(world, history, whole.known.belief, before)
     has_estimate = read_estimate(whole, monitor, estimate)
     is_overdue = whole.known.belief.estimate.age >= world.errors.period
-    tracks, of_tracks = update_tracks(whole.known, monitor, debris, names, has_list)
-    if not (has_list or has_estimate or is_overdue):  # The rows may come with the estimates.
-        of_tracks &= ~MISSING_TRACK
+    is_due = has_list or has_estimate or is_overdue  # The rows may come with the estimates.
+    tracks, of_tracks = update_tracks(whole.known, monitor, debris, names, has_list, is_due)
     faults |= of_tracks | (MISSING_ESTIMATE if is_overdue else 0)
     if not (has_estimate or history.located):
         for i in range(len(force)):

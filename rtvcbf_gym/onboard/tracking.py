@@ -17,7 +17,15 @@ from rtvcbf_gym.onboard.records import (
     Cluster,
     Monitor,
 )
-from rtvcbf_gym.onboard.spans import Report, coast, fits, forget, narrow
+from rtvcbf_gym.onboard.spans import (
+    LENGTH_ROUNDING,
+    SPEED_ROUNDING,
+    Report,
+    coast,
+    fits,
+    forget,
+    narrow,
+)
 from rtvcbf_gym.physics.belief import Situation, Track
 from rtvcbf_gym.scenario.model import MAX_CLUSTERS
 from rtvcbf_gym.support.jit import compiled, inlined
@@ -120,7 +128,8 @@ def _merge(known: Situation, monitor: Monitor, lost: Cluster) -> bool:
     cluster = monitor.clusters[best]
     parting = norm(load(cluster.velocity) - load(lost.velocity))
     noise = errors.debris_position + errors.debris_velocity * abs(lost.time - cluster.time)
-    if least > 2.0 * noise or parting > 2.0 * errors.debris_velocity:
+    is_near = least <= 2.0 * noise + LENGTH_ROUNDING
+    if not (is_near and parting <= 2.0 * errors.debris_velocity + SPEED_ROUNDING):
         return False
     swollen = (lost.growth + parting + errors.debris_velocity) * (lost.time - cluster.time)
     cluster.radius = max(cluster.radius, lost.radius + least - swollen)
@@ -166,14 +175,14 @@ def _read(known: Situation, track: Track, numbers: Any) -> None:
 
 @compiled
 def update_tracks(
-    known: Situation, monitor: Monitor, debris: Any, names: Any, has_list: bool
+    known: Situation, monitor: Monitor, debris: Any, names: Any, has_list: bool, is_due: bool
 ) -> tuple[int, int]:
     """Write a track for each row, and then for each stored row of an earlier tick.
 
-    Returns their number, and the faults.
+    Returns their number, and the faults. If no list `is_due`, the memory stays as it is.
     """
     history, tracks, count = monitor.history, known.tracks, len(debris)
-    before, faults = history.clusters, 0 if has_list else MISSING_TRACK
+    before, faults = history.clusters, MISSING_TRACK if is_due and not has_list else 0
     for i in range(before):
         coast(monitor.spans[i], history.clock.since_call)
         monitor.clusters[i].followers = 0
@@ -188,11 +197,12 @@ def update_tracks(
             if monitor.owners[row] == STRANGE:
                 faults |= _dispute(known, monitor, tracks[row], names[row], before)
             _store(known, monitor, tracks[row], names[row], monitor.owners[row])
-    _tidy(known, monitor, before, not faults & MISSING_TRACK)
+    if is_due:
+        _tidy(known, monitor, before, not faults & MISSING_TRACK)
 
     for cluster in monitor.clusters[: history.clusters]:
         faults |= TRACK_MISMATCH if cluster.disputed else 0
-        if not cluster.listed:
+        if not (cluster.listed and is_due):
             track, count = tracks[count], count + 1
             centre, track.radius = _carried(known, cluster, monitor.history.clock.called)
             store(track.position, centre)

@@ -24,11 +24,17 @@ def read(world: World, barrier: Barrier, p: Vector, v: Vector, time: float) -> R
 
 
 @inlined
-def remember(world: World, barrier: Barrier, reading: Reading) -> None:
+def remember(barrier: Barrier, reading: Reading) -> None:
     store(barrier.normal, reading.normal)
     barrier.distance, barrier.clearance = reading.distance, reading.clearance
     barrier.opening_rate = reading.opening_rate
-    barrier.detected |= reading.clearance <= world.detection_range
+
+
+@inlined
+def detect(world: World, barriers: Sequence[Barrier]) -> None:
+    """At a call, since only then can the shield be told."""
+    for barrier in barriers:
+        barrier.detected |= barrier.clearance <= world.detection_range
 
 
 @inlined

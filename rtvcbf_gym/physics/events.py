@@ -76,7 +76,7 @@ def pass_by(world: World, barrier: Barrier, path: Path, floor: float) -> float:
         is_settled = max(barrier.clearance + onward, end.clearance - back) - sag >= least
     if not is_settled:
         least = min(least, _search(world, barrier, path.arc, span))
-    remember(world, barrier, end)
+    remember(barrier, end)
     return least
 
 

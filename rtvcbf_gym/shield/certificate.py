@@ -13,7 +13,7 @@ from rtvcbf_gym.constraints.records import BY_THRUST, KEEP_OFF, NO_LIMIT, Leg, M
 from rtvcbf_gym.constraints.table import tighten
 from rtvcbf_gym.physics.belief import Situation
 from rtvcbf_gym.physics.records import Command
-from rtvcbf_gym.shield.bounds import REACH, modelled_drift
+from rtvcbf_gym.shield.bounds import REACH, modelled_drift, tick_error
 from rtvcbf_gym.shield.laws import period_of
 from rtvcbf_gym.shield.pulses import part_of
 from rtvcbf_gym.shield.records import Memory, Plan
@@ -44,6 +44,25 @@ def leg_margin(known: Situation, leg: Leg, margin: Margin) -> Margin:
     return tighten(known, leg, margin)
 
 
+@compiled
+def _since_call(known: Situation, memory: Memory) -> Leg:
+    """A leg of no length that holds the craft from an early call up to its tick."""
+    world, errors, belief, _ = known
+    bounds, leg = memory.bounds, memory.plans[1 - memory.stored].legs[0]
+    far, fast = (
+        belief.position_bound + bounds.twin_offset,
+        belief.velocity_bound + bounds.twin_speed,
+    )
+    error = tick_error(bounds, belief.reach + far, belief.speed + fast, bounds.full_push)
+    fast += errors.jitter * world.ticks_per_second * (bounds.full_push + error)
+    leg.time, leg.duration, leg.widening, leg.speed_change = belief.time, 0.0, 0.0, 0.0
+    store(leg.start, load(belief.position))
+    store(leg.velocity, ZERO)
+    leg.radius = far + errors.jitter * (belief.speed + fast + norm(load(world.port_velocity)))
+    leg.speed = norm(load(belief.velocity) - load(world.resting_velocity)) + fast
+    return leg
+
+
 @inlined
 def forecast(known: Situation, memory: Memory, queue: Sequence[Command]) -> Forecast:
     """From the estimate, through the commands that are on their way to the thrusters."""
@@ -51,6 +70,8 @@ def forecast(known: Situation, memory: Memory, queue: Sequence[Command]) -> Fore
     p, v, margin = load(belief.position), load(belief.velocity), ENOUGH
     now = Prediction(belief.time, p, v, belief.position_bound, belief.velocity_bound)
     reach = belief.position_bound
+    if known.errors.jitter > 0.0:
+        margin = leg_margin(known, _since_call(known, memory), margin)
     for command in queue:
         push = world.push_per_newton * load(command.u)
         now = fly_open_loop(world, memory.bounds, now, push, 1, leg)
@@ -108,6 +129,8 @@ def avoids(known: Situation, memory: Memory, ahead: Forecast, i: int) -> bool:
         if not gap > ahead.reach + KEEP_OFF:
             return False
     alone, margin = Situation(known.world, errors, known.belief, known.tracks[i : i + 1]), ENOUGH
+    if errors.jitter > 0.0:
+        margin = clusters.tighten(alone, _since_call(known, memory), margin)
     for j in range(plan.leg_count):
         margin = clusters.tighten(alone, plan.legs[j], margin)
     return margin.metres > 0.0
@@ -132,7 +155,9 @@ def _is_in_tube(known: Situation, plan: Plan) -> bool:
             offset = load(belief.position) - load(leg.start) - age * load(leg.velocity)
             allowed = leg.radius + leg.widening * age + belief.position_bound + KEEP_OFF
             return norm(offset) <= allowed
-    return False
+    # The tube has ended in the port or out of range, but a call can come just before its tick.
+    last = plan.legs[plan.leg_count - 1]
+    return belief.time - known.errors.jitter < last.time + last.duration
 
 
 @compiled

@@ -76,6 +76,8 @@ def resume(shield: ShieldState) -> None:
 def locate(shield: ShieldState) -> None:
     """Work out the belief, once the sensors have been read."""
     known, is_new = shield.known, shield.known.belief.estimate.age == 0
+    if not is_new and shield.memory.bounds.given_theta != shield.settings.theta:
+        expire(known)  # Its bounds so far are another shield's.
     if shield.settings.mode == GUARDED_MODE or known.errors.jitter > 0.0 or not is_new:
         prepare(shield)
     if not is_new:

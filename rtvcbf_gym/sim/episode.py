@@ -6,7 +6,7 @@ from rtvcbf_gym.constraints.records import HARD_CONTACT, OUT_OF_RANGE, RUNNING, 
 from rtvcbf_gym.constraints.table import judge
 from rtvcbf_gym.observations.scales import Output
 from rtvcbf_gym.observations.table import observe
-from rtvcbf_gym.physics.barriers import read, remember
+from rtvcbf_gym.physics.barriers import detect, read, remember
 from rtvcbf_gym.physics.dynamics import drift, fly_piece, frame_of
 from rtvcbf_gym.physics.events import path_of
 from rtvcbf_gym.physics.jitter import call_time, cut_tick
@@ -62,7 +62,8 @@ def start_plant(copy: Copy, values: Floats) -> None:
         cluster.first_radius, cluster.growth = values[first + 2 * n], values[first + 2 * n + 1]
     for barrier in barriers:
         barrier.detected = False
-        remember(world, barrier, read(world, barrier, p, v, 0.0))
+        remember(barrier, read(world, barrier, p, v, 0.0))
+    detect(world, barriers)
     clear_log(copy)
     copy.log.outcome = RUNNING
     copy.log.reward = copy.log.cost = 0.0
@@ -127,6 +128,8 @@ def move(copy: Copy) -> None:
         _fly(copy, craft.pieces[i], i == last)
         if log.outcome != RUNNING:
             break
+    if world.detection_range < math.inf:
+        detect(world, barriers)
     log.status = max(log.status, tick.status)
     log.certificate = max(log.certificate, tick.certificate)
     if log.unseen_hits > 0 and log.certificate == CERTIFIED:

@@ -73,7 +73,9 @@ def check_format(header: Any, kind: str, version: int, path: Path) -> None:
     if not isinstance(header, dict) or header.get("format") != f"rtvcbf-gym/{kind}":
         raise InputError(f"{path} is not a {kind} file of rtvcbf-gym")
     found = header.get("format_version")
-    if not isinstance(found, int) or not 1 <= found <= version:
+    if not isinstance(found, int):
+        raise InputError(f"{path} is damaged: format version {found!r} is no whole number")
+    if not 1 <= found <= version:
         raise InputError(
             f"{path} has format version {found!r}, and this release reads up to {version}; "
             "upgrade rtvcbf-gym"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from experiments.timing import SLOW_CAPSULE
-from rtvcbf_gym import OnboardShield, make_agent
+from rtvcbf_gym import OnboardShield, Scenario, make_agent
 from tests.onboard.flying import FIELD, OPEN, Loop
 
 AT_REST, NO_THRUST = [-10.0, 0, 0, 0, 0, 0], [0.0, 0, 0]
@@ -32,19 +32,19 @@ def test_a_capsule_docks_at_1_hz_with_every_call_off_its_tick_and_certified():
     assert info["outcome"] == "docked" and max(off) == pytest.approx(0.02)
 
 
-@pytest.mark.parametrize("rows_wait", [False, True])
-def test_no_estimate_within_the_period_is_no_fault(rows_wait):
+@pytest.mark.parametrize(("rows_wait", "ids"), [(False, None), (True, None), (True, range(8))])
+def test_no_estimate_within_the_period_is_no_fault(rows_wait, ids):
     env = gym.make("CubeSatDock3D-v0", scenario=UNEVEN, theta=0.2, policy_period=0.2).unwrapped
     shield, (_, info) = OnboardShield(UNEVEN, 0.2), env.reset(seed=3)
     for tick in range(500):
         estimate = None if tick % 3 else info["estimate"]
         rows = None if rows_wait and tick % 3 else env.known_debris
         ram = env.known_debris[0, :3] - info["state"][:3]
-        verdict = shield.step(info["time"], estimate, ram, rows, None if rows is None else range(8))
+        verdict = shield.step(info["time"], estimate, ram, rows, None if rows is None else ids)
         assert verdict.certified, (tick, verdict)
         info = env.step(verdict.u / 0.3)[4]
         assert info["cost"] == 0.0
-    assert verdict.limit == "cluster"
+    assert verdict.limit == "cluster" and shield._arrays.history["clusters"][0] == 8
 
 
 def test_an_estimate_may_come_early_but_not_late():
@@ -120,3 +120,20 @@ def test_a_verdict_still_unpacks_into_six_and_keeps_its_margin_in_a_pickle():
     verdict = OnboardShield(OPEN).step(0.0, AT_REST, NO_THRUST, [])
     assert len(verdict) == 6 and "limit='cone'" in repr(verdict)
     assert pickle.loads(pickle.dumps(verdict)).margin == verdict.margin > 0.0
+
+
+@pytest.mark.filterwarnings("ignore:at theta")
+@pytest.mark.parametrize("depth", [0.005, -0.1])
+def test_an_early_call_is_not_certified_inside_a_cluster_that_is_left_by_its_tick(depth):
+    scenario = Scenario(tick=1.0, thrusters={"jitter": 0.05}, navigation={"period": 2.0})
+    shield, state = OnboardShield(scenario.replace(max_thrust=0.05), 0.0), [-5.0, 0.0, -0.3, 0.0]
+    assert shield.step(0.0, state, [0, 0], []).certified
+    behind = [[-5.0 - 0.3 * 0.95 + 0.2 - depth, 0.0, 0.0, 0.0, 0.2, 0.0]]
+    assert shield.step(0.95, None, [0, 0], behind).certified == (depth < 0.0)
+
+
+def test_an_early_call_just_before_the_contact_is_no_fault():
+    scenario = Scenario(tick=1.0, thrusters={"jitter": 0.05}, navigation={"period": 2.0})
+    shield = OnboardShield(scenario.replace(max_thrust=0.05), 0.0)
+    assert shield.step(0.0, [-0.0388, 0.0, 0.04, 0.0], [0, 0], []).certified
+    assert shield.step(0.95, None, [0, 0], []).certified

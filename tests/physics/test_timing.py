@@ -4,8 +4,9 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from rtvcbf_gym import Scenario
+from rtvcbf_gym import RTVCBFShield, Scenario
 from rtvcbf_gym.physics.records import EARLY, LATE
+from rtvcbf_gym.shield.settings import NEW_DEBRIS
 from rtvcbf_gym.support.checks import InputError
 from tests.physics.worlds import FAR_ORBIT, size, ticking
 
@@ -98,3 +99,26 @@ def test_between_estimates_the_belief_is_carried_forward_and_its_bounds_hold_the
     # An estimate is within its bound. Only one that was withheld can miss the thrust's error.
     worst = np.max(misses, axis=1)
     assert worst[9::10].max() <= 0.001 < 0.002 < worst[18::10].min()
+
+
+def test_a_belief_that_another_shield_carried_forward_gives_no_certificate():
+    scenario = Scenario(navigation={"period": 5.0})
+    bare = gym.make("CubeSatDock-v0", scenario=scenario, theta=0.3, perturbation="anti-brake")
+    guard, hopeful = RTVCBFShield(bare), RTVCBFShield(bare, "rtvcbf", theta=0.0)
+    guard.reset(seed=0)
+    hopeful.step([0.5, 0.0])
+    bare.step([0.0, 0.0])
+    found = [guard.step([0.0, 0.0])[4]["shield_certified"] for _ in range(4)]
+    assert found == [False, False, False, True]
+
+
+def test_a_cluster_that_is_hit_before_any_call_saw_it_is_new_debris_with_jitter_too():
+    scenario = Scenario(
+        debris=[{"x": (-9.5, -8.0), "y": 0.0, "vx": -1.0, "radius": 0.3}],
+        navigation={"detection_range": 0.01},
+        thrusters={"delay": 0.1, "jitter": 0.02},
+    )
+    fleet = ticking(scenario, 400, shield="guarded", theta=0.0, policy_period=3.0)
+    fleet.step(np.zeros((400, 2)))
+    logs = fleet.simulation.batch.logs
+    assert (logs["cost"] == 1.0).all() and (logs["certificate"] == NEW_DEBRIS).all()

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from experiments.missions import FAULTS, audit_timed_mission
 from rtvcbf_gym.physics.belief import take_estimate
 from rtvcbf_gym.shield import certificate
 from rtvcbf_gym.shield.decision import locate
@@ -110,3 +111,10 @@ def test_the_craft_stays_in_its_legs(name, navigation):
 def test_an_understated_jitter_lets_the_craft_out_of_its_legs():
     used = [flown(CASES["1 Hz"], {}, way, phase, 8.0) for way in WAYS for phase in (0, 4)]
     assert max(flight[:, 0].max() for flight in used) > 1.0
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_hostile_pilots_do_no_harm_in_generated_missions_with_real_timing(seed):
+    counts = audit_timed_mission(seed).counts
+    assert counts["episodes"] >= 28
+    assert not any(counts[name] for name in (*FAULTS, "uncertified_episodes"))
