@@ -80,7 +80,7 @@ def _pushed(
 ) -> Mission:
     """Keys that belong together move together: the thrust with the mass, places with the range."""
     scenario, theta = mission
-    keys: dict[str, Any] = {name: dict(getattr(scenario, name)) for name in TABLES}
+    keys: dict[str, Any] = {k: dict(table) for k in TABLES if (table := getattr(scenario, k))}
     keys |= scenario.model_dump()  # It leaves out the tables that hold only their defaults.
     orbit, debris = keys["orbit"], list(keys["debris"])
     perigee = orbit["semi_major_axis"] * (1.0 - orbit["eccentricity"])

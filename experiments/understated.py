@@ -42,7 +42,7 @@ WORLDS = {
 class Misinformed(Setup):
     """The plant is the setup's, and the shield is that of `field`."""
 
-    def start(self, values: Any, render_mode: str | None = None) -> Fleet:
+    def start(self, values: Any, render_mode: str | None = None, name: str = "") -> Fleet:
         true, told = (Fleet(len(values), vars(self) | keys) for keys in ({}, {"scenario": FIELD}))
         simulation, true.shield.records = true.simulation, told.shield.records
         simulation.batch = simulation.batch._replace(queues=told.simulation.batch.queues)

@@ -1,6 +1,7 @@
 import os
 import shutil
 import signal
+import sys
 
 os.environ.setdefault("MPLBACKEND", "agg")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -27,12 +28,15 @@ def ctrl_c():
 def cli(capsys, tmp_path, monkeypatch):
     """Runs `rtvcbf ...` in an empty folder, and returns its status, output and errors."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
 
     def run(line, *more):
         status = main([*line.split(), *map(str, more)])
         return status, *capsys.readouterr()
 
-    return run
+    yield run
+    for file in tmp_path.glob("*.py"):  # Another test may have a module of the same name.
+        sys.modules.pop(file.stem, None)
 
 
 @pytest.fixture

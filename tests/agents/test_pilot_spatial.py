@@ -93,8 +93,7 @@ def test_a_comparison_notices_a_change_of_the_version_that_it_flew(cli, tmp_path
     status, out, _ = cli(line, "--resume")
     assert status == 0 and "earlier release" not in out
     shutil.copyfile(weights / "ppo-rtvcbf-field.npz", weights / "ppo-field.npz")
-    (tmp_path / "c/cells/0000-0000.npz").unlink()
-    assert "'ppo' changed" in cli(line, "--resume")[2]
+    assert "the episodes of 'ppo' are another version's" in cli(line, "--resume")[2]
 
 
 def test_one_benchmark_flies_both_versions_of_a_name(cli):

@@ -85,7 +85,7 @@ def test_a_numeric_reset_has_the_starts_clearances_and_nothing_of_the_last_episo
         (0.05 + 8 * np.tan(gamma) - 0.1) * np.cos(gamma)
     )
     assert {key for key, value in info.items() if value.any()} == {
-        "state", "shield_feasible", "shield_certified",
+        "state", "shield_feasible", "shield_certified", "shield_margin", "shield_limit",
     }  # fmt: skip
 
 

@@ -31,7 +31,7 @@ def test_the_wrapper_and_the_shielded_id_fly_the_same_episode_with_the_promised_
     np.testing.assert_equal(one, other)
     assert {key.removeprefix("shield_") for key in one[0] if key.startswith("shield_")} == {
         "feasible", "status", "intervened", "correction", "required_thrust", "action", "certified",
-        "certificate",
+        "certificate", "margin", "limit",
     }  # fmt: skip
     assert column(one, "shield_certified").all() and "guarded" in column(one, "shield_status")
 

@@ -220,7 +220,7 @@ def test_the_wrapper_reports_the_shields_keys_and_survives_copying():
     info = env.step([2.0])[4]
     dock.reset()
     keys = {key for key in dock.step([0, 0])[4] if key.startswith("shield_")}
-    assert set(info) == keys | {"shield_least_h"}
+    assert set(info) == keys - {"shield_margin", "shield_limit"} | {"shield_least_h"}
     assert info["shield_status"] == "corrected" and not info["shield_certified"]
     assert env.unwrapped.last_u == info["shield_action"][0] < 1
     for twin in twins:

@@ -121,10 +121,12 @@ def test_ticks_that_are_really_skipped_under_full_thrust_raise_no_false_alarm(lo
     "lost", [None, [np.nan] * 6, [0, 0, 0, np.inf, 0, 0], [1e300] * 6, np.ma.masked_all(6)]
 )
 def test_a_missing_estimate_is_reckoned_and_not_certified(loop, lost):
+    error = loop.info["estimate"][0] - loop.info["state"][0]
+    assert loop.run(1) == [OK]
     assert loop.run(30, estimate=lambda _: lost) == ["missing_estimate"] * 30
     time, debris = loop.info["time"], loop.env.known_debris
     shown = loop.shield.observation(time, lost, debris)
-    assert abs(10.0 * shown[0] - loop.info["state"][0]) < 0.05
+    assert abs(10.0 * shown[0] - loop.info["state"][0] - error) < 0.02
     assert loop.run(20) == [OK] * 20
 
 

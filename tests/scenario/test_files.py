@@ -146,7 +146,7 @@ def test_a_file_sets_the_plant(tmp_path):
         ("[orbit]\neccentricity = 0.5", "inside the Earth"),
         ("[orbit]\ntle = ''\neccentricity = 0", "in one way only"),
         ("[orbit]\nfile = 'absent.tle'", "orbit: .*absent.tle: no such file"),
-        ("horizon = 86401", "horizon: must be from 0.1 to 86400 s"),
+        ("horizon = 86401", "horizon: must be from 0.02 to 86400 s"),
         ("horizon = 10.05", "horizon: must be a whole multiple"),
         ("[[debris]]\nx=-3\ny=0\nradius=0.1\n" * 257, "debris: at most 256 clusters, got 257"),
         ("[start]\nz = 0", "start.z: needs dimensions = 3, and this scenario has 2"),

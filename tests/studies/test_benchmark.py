@@ -149,7 +149,7 @@ def test_a_stable_baselines3_zip_flies_as_it_does_by_hand_beside_a_3d_agent(cli,
 
 
 def test_only_every_cell_with_every_seed_is_the_whole_protocol(cli):
-    scopes = [result.scope_of(*size) for size in [(22, 1000), (21, 1000), (22, 999)]]
+    scopes = [result.scope_of(*size, "guarded") for size in [(22, 1000), (21, 1000), (22, 999)]]
     assert scopes == ["whole", "part", "quick look"]
     status, out, _ = cli("benchmark ppo --tasks random --thetas 0 --workers 1")
     assert status == 0 and "A part of the protocol: 2 of its 22 cells" in out

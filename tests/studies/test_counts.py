@@ -164,6 +164,9 @@ def test_an_audits_counts_and_its_verdict(cli, tmp_path, rough, monkeypatch, ass
     }
     expected = {name: sum(e[key] > 0 for e in episodes) for name, key in names.items()}
     expected["uncertified_starts"] = sum(not e["certified_start"] for e in episodes)
+    expected["certified_episodes"] = sum(
+        e["lost_steps"] > 0 or e["uncertified_steps"] < e["steps"] for e in episodes
+    )
     expected["uncovered_failures"] = sum(not e["lost_steps"] for e in failed)
     report = json.loads((tmp_path / "a/audit.json").read_text())
     for group in ("by_theta", "by_policy", "by_navigation_error"):
