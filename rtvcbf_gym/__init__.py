@@ -1,7 +1,8 @@
 """CubeSat docking under a robust time-varying control barrier function shield.
 
-Importing the package registers ``CubeSatDock-v0``, ``CubeSatDockShielded-v0``, ``CubeSatDock3D-v0``
-and ``CubeSatDock3DShielded-v0`` with Gymnasium. Everything else is loaded on first use.
+Importing the package registers ``CubeSatDock-v0``, ``CubeSatDock3D-v0`` and ``CubeSatDockLidar-v0``
+with Gymnasium, and each with a shield, as in ``CubeSatDockShielded-v0``. Everything else is loaded
+on first use.
 """
 
 import importlib as _importlib
@@ -65,7 +66,7 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-for _space in ("", "3D"):
+for _space in ("", "3D", "Lidar"):
     for _id, _single, _keywords in (
         (f"CubeSatDock{_space}-v0", f"CubeSatDock{_space}Env", {}),
         (f"CubeSatDock{_space}Shielded-v0", f"ShieldedDock{_space}Env", {"shield": "guarded"}),

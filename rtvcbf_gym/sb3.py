@@ -49,7 +49,8 @@ def make_vec_env(
         monitor_kwargs: `Monitor`'s `info_keywords` and `override_existing`.
         env_kwargs: More `keywords`, as Stable-Baselines3's `make_vec_env` takes them.
         **keywords: The keywords of `CubeSatDockShielded-v0`. `theta` may have a value a copy.
-            A 3-D scenario, such as `field`, gives copies of `CubeSatDock3DShielded-v0`.
+            A 3-D scenario, such as `field`, gives copies of `CubeSatDock3DShielded-v0`, and
+            `interface="lidar"` those of `CubeSatDockLidarShielded-v0`.
     """
     keywords = {"shield": shield, **keywords}
     for name, value in (env_kwargs or {}).items():
@@ -85,7 +86,7 @@ class _Episodes:
         self._created, self._writer = time.time(), None
         if folder is not None:  # One file, since a large batch has more copies than open files.
             path = Path(folder) / f"0.{Monitor.EXT}"
-            name = common.id_of(fleet.scenario.dimensions, fleet.shield.active)
+            name = common.id_of(fleet.scenario.dimensions, fleet.shield.active, fleet.interface)
             header: dict[str, float | str] = {"t_start": self._created, "env_id": name}
             anew = options.get("override_existing", True) or not path.exists()
             self._writer = ResultsWriter(str(path), header, self._keys, anew)
@@ -116,8 +117,7 @@ class _DockVecEnv(BatchAttributes, VecEnv):
         self._fleet, self._step_limit, self._episodes = fleet, step_limit, episodes
         self._simulation, self._shield = fleet.simulation, fleet.shield
         self.render_mode = fleet.screen.mode
-        count, n = fleet.simulation.count, fleet.scenario.dimensions
-        super().__init__(count, common.observation_space(n), common.action_space(fleet.loop, n))
+        super().__init__(fleet.simulation.count, fleet.observation_space, fleet.action_space)
         self.metadata: dict[str, Any] = {**self.metadata, "render_fps": common.RENDER_FPS}
         self._pending: Any = None
 

@@ -10,8 +10,8 @@ from gymnasium import spaces
 from rtvcbf_gym.agents.base import Agent, as_batch
 from rtvcbf_gym.agents.introspection import attribute, velocity_loop
 from rtvcbf_gym.envs.velocity import VelocityBox, VelocityLoop
-from rtvcbf_gym.observations.nearest import layout
 from rtvcbf_gym.scenario.model import Scenario
+from rtvcbf_gym.sim.interfaces import INTERFACES, THRUST
 from rtvcbf_gym.support.checks import InputError, as_floats
 
 
@@ -22,10 +22,11 @@ class Stack:
     shape: tuple[int, ...]  # as the model takes them: flat, or a row for each
     padding: str  # for the time before the start: `zero`, or the observation at `reset`
     dimensions: int = 2
+    interface: str = THRUST
 
     @property
     def count(self) -> int:
-        return int(np.prod(self.shape)) // layout(self.dimensions).size
+        return int(np.prod(self.shape)) // INTERFACES[self.interface].size(self.dimensions)
 
     def push(self, history: Any, newest: Any, starts: Any) -> Any:
         newest = newest[:, None]
@@ -76,7 +77,7 @@ class ModelAgent:
         return action, (history, memory)
 
     def _stacked(self, stack: Stack, seen: Any, history: Any, starts: Any) -> tuple[Any, Any]:
-        batch = np.atleast_2d(as_batch(seen, stack.dimensions)).astype(np.float32)
+        batch = np.atleast_2d(as_batch(seen, stack.dimensions, stack.interface)).astype(np.float32)
         early = self.normaliser is not None and self.normaliser.obs_rms.mean.shape != stack.shape
         starts = np.broadcast_to(np.asarray(starts, bool), len(batch))
         history = stack.push(history, self._normalised(batch, early), starts)

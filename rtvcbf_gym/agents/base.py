@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from rtvcbf_gym.observations.nearest import layout
+from rtvcbf_gym.sim.interfaces import INTERFACES, THRUST
 from rtvcbf_gym.support.checks import (
     Floats,
     InputError,
@@ -37,6 +38,7 @@ class BatchAgent(Sealed):
     """Gives `predict` to a class that defines `act` on a batch of observations."""
 
     dimensions: int = 2
+    interface: str = THRUST
 
     def act(self, observations: Floats) -> Floats:
         raise NotImplementedError
@@ -48,7 +50,7 @@ class BatchAgent(Sealed):
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[Any, Any]:
-        batch = as_batch(observation, self.dimensions)
+        batch = as_batch(observation, self.dimensions, self.interface)
         actions = self.act(np.atleast_2d(batch)).astype(np.float32)
         return (actions if batch.ndim == 2 else actions[0]), None
 
@@ -134,9 +136,9 @@ class FunctionAgent(Sealed):
         return np.reshape(actions, (*np.shape(observation)[:-1], self.dimensions)), None
 
 
-def as_batch(observation: Any, dimensions: int = 2) -> Floats:
+def as_batch(observation: Any, dimensions: int = 2, interface: str = THRUST) -> Floats:
     """One observation or a batch of them, checked."""
-    batch, size = as_floats(observation, "the observation"), layout(dimensions).size
+    batch, size = as_floats(observation, "the observation"), INTERFACES[interface].size(dimensions)
     if batch.ndim not in (1, 2) or batch.shape[-1] != size:
         raise InputError(
             f"the observation must have shape ({size},) or (n, {size}), got shape {batch.shape}"

@@ -12,6 +12,7 @@ from rtvcbf_gym.observations.scales import scales
 from rtvcbf_gym.physics.constants import MU
 from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.scenario.world import UP
+from rtvcbf_gym.sim.interfaces import THRUST
 from rtvcbf_gym.support.checks import Floats
 
 STATE_WEIGHTS = (10.0, 1e3, 1e8, 1e5)
@@ -144,8 +145,9 @@ def best_constant(dimensions: int) -> ConstantAgent:
 class RandomAgent(BatchAgent):
     """Uniform actions, from its own seed."""
 
-    def __init__(self, seed: int = 0, dimensions: int = 2) -> None:
-        self._rng, self.dimensions = np.random.default_rng(seed), dimensions
+    def __init__(self, seed: int = 0, dimensions: int = 2, interface: str = THRUST) -> None:
+        self._rng = np.random.default_rng(seed)
+        self.dimensions, self.interface = dimensions, interface
         self._settable = ()
 
     def act(self, observations: Floats) -> Floats:

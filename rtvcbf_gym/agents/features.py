@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from rtvcbf_gym.agents import debris_features
+from rtvcbf_gym.agents import spatial_pilot
 from rtvcbf_gym.agents.corridors import port_velocity
 from rtvcbf_gym.envs.velocity import VelocityLoop
 from rtvcbf_gym.observations import nearest as field
@@ -46,7 +46,7 @@ class FeatureSpec:
     @property
     def size(self) -> int:
         debris = (
-            debris_features.FEATURES if self.dimensions == 3 else CLUSTER_FEATURES * self.clusters
+            spatial_pilot.FEATURES if self.dimensions == 3 else CLUSTER_FEATURES * self.clusters
         )
         return CRAFT_FEATURES[self.dimensions] + debris
 
@@ -94,7 +94,7 @@ class PilotInterface:
             2.0 * thetas**6,  # The thrust that is sure, 1 - theta, shrinks fastest near 1.
         ]
         if self.feature_spec.dimensions == 3:
-            columns.extend(debris_features.features(self.scenario, seen))
+            columns.extend(spatial_pilot.features(self.scenario, seen))
         else:
             columns.extend(self._clusters(seen, distance, slope[0], across[0]))
         return np.clip(np.array(columns).T, -LIMIT, LIMIT)

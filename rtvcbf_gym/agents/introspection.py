@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rtvcbf_gym.envs.velocity import VelocityBox, VelocityLoop
+from rtvcbf_gym.sim.interfaces import INTERFACES, LIDAR, THRUST
 from rtvcbf_gym.support.checks import Floats, InputError
 
 
@@ -20,6 +21,15 @@ def dimensions_of(env: Any) -> int:
         return attribute(env, "scenario").dimensions
     except InputError:
         return 3 if getattr(space_of(env, "action_space"), "shape", None) == (3,) else 2
+
+
+def interface_of(env: Any) -> str:
+    """What states none is known by the size of its observation."""
+    try:
+        return attribute(env, "interface")
+    except InputError:
+        shape = getattr(space_of(env, "observation_space"), "shape", None)
+        return LIDAR if shape == (INTERFACES[LIDAR].size(3),) else THRUST
 
 
 def assumed_thetas(env: Any, count: int) -> Floats:

@@ -11,12 +11,13 @@ import numpy as np
 
 from rtvcbf_gym.agents.base import KINDS, BatchAgent
 from rtvcbf_gym.agents.features import FeatureSpec
-from rtvcbf_gym.observations.nearest import layout
-from rtvcbf_gym.support.checks import Floats, InputError
+from rtvcbf_gym.sim.interfaces import INTERFACES, LIDAR, THRUST
+from rtvcbf_gym.support.checks import Floats, InputError, check_name
 from rtvcbf_gym.support.files import atomic_path, check_format, format_header
 
-FORMAT_VERSION = 3
-PLANAR_VERSION = 2  # A planar policy holds nothing newer, so earlier releases can read it.
+FORMAT_VERSION = 4
+# By dimensions. A policy with no rays holds nothing newer, so earlier releases can read it.
+THRUST_VERSIONS = {2: 2, 3: 3}
 ACTIVATIONS: dict[str, Any] = {
     "tanh": np.tanh,
     "relu": lambda x: np.maximum(x, 0.0),
@@ -29,7 +30,7 @@ ACTIVATIONS: dict[str, Any] = {
 class NetworkAgent(BatchAgent):
     """A multilayer perceptron. It always gives the policy's most likely action.
 
-    Without `feature_spec` it maps observations to thrust. With them, it is a `Pilot`'s network.
+    Without `feature_spec` it maps observations to actions. With one, it is a `Pilot`'s network.
     """
 
     weights: list[Any]  # each (outputs, inputs)
@@ -40,6 +41,7 @@ class NetworkAgent(BatchAgent):
     policy_period: float  # that it was trained with
     feature_spec: FeatureSpec | None = None
     dimensions: int = 2  # in a file, the size of the last layer
+    interface: str = THRUST
 
     def act(self, observations: Floats) -> Floats:
         # In float64, so that the float32 action all but never depends on the size of the batch.
@@ -50,7 +52,7 @@ class NetworkAgent(BatchAgent):
         return self.action_scale * last
 
     def save(self, path: Path) -> None:
-        version = PLANAR_VERSION if self.dimensions == 2 else FORMAT_VERSION
+        version = FORMAT_VERSION if self.interface == LIDAR else THRUST_VERSIONS[self.dimensions]
         header = format_header("policy", version) | {
             "layers": len(self.weights),
             "activation": self.activation,
@@ -59,6 +61,7 @@ class NetworkAgent(BatchAgent):
             "policy_period": self.policy_period,
             "instruments": self.feature_spec and self.feature_spec.as_json(),
         }
+        header |= {"interface": LIDAR} if self.interface == LIDAR else {}
         arrays: dict[str, Any] = {"header": np.array(json.dumps(header))}
         for i, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
             arrays[f"weight{i}"], arrays[f"bias{i}"] = np.float32(weight), np.float32(bias)
@@ -80,6 +83,7 @@ def load_network(path: Path) -> NetworkAgent:
                 float(header["policy_period"]),
                 FeatureSpec(**header["instruments"]) if header.get("instruments") else None,
                 3 if len(arrays[f"bias{header['layers'] - 1}"]) == 3 else 2,
+                check_name(header.get("interface", THRUST), INTERFACES, f"interface in {path}"),
             )
     except InputError:
         raise
@@ -99,8 +103,9 @@ def load_network(path: Path) -> NetworkAgent:
 
 
 def _check(agent: NetworkAgent, path: Path) -> None:
-    n = agent.feature_spec.dimensions if agent.feature_spec else agent.dimensions
-    size = inputs = agent.feature_spec.size if agent.feature_spec else layout(n).size
+    spec, own = agent.feature_spec, 3 if agent.interface == LIDAR else agent.dimensions
+    n = spec.dimensions if spec else own
+    size = inputs = spec.size if spec else INTERFACES[agent.interface].size(n)
     for weight, bias in zip(agent.weights, agent.biases, strict=True):
         size = len(bias) if bias.ndim == 1 and weight.shape == (len(bias), size) else -1
     if size != n:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from rtvcbf_gym.cli import options as o
+from rtvcbf_gym.cli.terminal import say, table_lines
 from rtvcbf_gym.support.checks import InputError
 
 # These default to None, because a run folder's own settings come before the defaults.
@@ -20,28 +21,24 @@ _PASSED_ON = ("perturbation", "policy_period", "navigation_error")
 
 def train(
     algorithm: Annotated[
-        str | None, Option("--algorithm", "--algo", help="ppo or sac.", show_default="ppo")
+        str | None,
+        Option("--algorithm", "--algo", help="ppo, sac or ppo-lagrangian.", show_default="ppo"),
     ] = None,
     action: Annotated[
         str | None,
         Option(
-            help="What the policy names: velocity or thrust.", show_default="velocity; SAC thrust"
+            help="What the policy flies: lidar, velocity or thrust.",
+            show_default="lidar; in the plane velocity, and SAC thrust",
         ),
     ] = None,
     shield: _Shield = None,
     theta: Annotated[
         str | None,
-        Option(
-            help=f"{o.THETA_HELP} Or a range, as 0:0.9.",
-            show_default=f"{o.DEFAULT_THETA}; 0.4:0.5 for a 3-D pilot",
-        ),
+        Option(help=f"{o.THETA_HELP} Or a range, as 0:0.9.", show_default=o.DEFAULT_THETA),
     ] = None,
     steps: Annotated[
         int | None,
-        Option(
-            help="The learner's decisions.",
-            show_default="2,000,000; 3-D pilot 600,000; SAC 500,000",
-        ),
+        Option(help="The learner's decisions.", show_default="2,000,000; SAC 500,000"),
     ] = None,
     seed: Annotated[int | None, Option(help="The run's seed.", show_default="0")] = None,
     scenario: _Scenario = None,
@@ -54,19 +51,33 @@ def train(
     out: o.OutOption = None,
     resume: Annotated[bool, Option("--resume", help="Go on with the run in --out.")] = False,
     navigation_error: _Navigation = None,
+    seeds: Annotated[
+        int | None, Option(help="Train this many seeds, from --seed on, and report on them all.")
+    ] = None,
+    workers: o.WorkersOption = 0,
 ) -> None:
     """Train PPO or SAC under a shield."""
     from rtvcbf_gym.scenario.loading import load_scenario
+    from rtvcbf_gym.studies import seeds as study
+    from rtvcbf_gym.studies.common.parallel import Workers
     from rtvcbf_gym.training import run
-    from rtvcbf_gym.training.settings import TrainSettings
+    from rtvcbf_gym.training.settings import LAGRANGIAN, TrainSettings
 
     folder = o.out_folder(out, algorithm or "ppo", resume)
     changes = dict(map(_assignment, overrides or []))
     world = o.given(scenario=None if scenario is None else load_scenario(scenario))
     if resume and run.manifest(folder).path.exists():
+        if seeds is not None:
+            raise InputError(f"cannot resume {folder} with --seeds: it holds a single run")
         base = run.stored_settings(folder)
+    elif resume and study.manifest(folder).path.exists():
+        base, stored = study.stored_settings(folder)
+        seeds = stored if seeds is None else seeds
     else:
-        base = TrainSettings(algorithm or "ppo", overrides=changes, action=action or "", **world)
+        usual = "none" if algorithm == LAGRANGIAN else "guarded"
+        base = TrainSettings(
+            algorithm or "ppo", usual, overrides=changes, action=action or "", **world
+        )
         base = replace(base, steps=base.default_steps)
     if algorithm not in (None, base.algorithm) or action not in (None, base.action):
         raise InputError(
@@ -87,6 +98,14 @@ def train(
         ),
         **world,
     )
+    if seeds is not None:
+        scores = study.train_seeds(
+            settings, seeds, folder, Workers(workers), resume, checkpoint_every
+        )
+        print("\n".join(table_lines(study.score_table(scores), left=1)))
+        say(study.LEGEND)
+        print(f"Report: {folder / 'report.html'}")
+        return
     history = run.train(settings, folder, resume, checkpoint_every)
     if history is None:
         print(f"{folder} is finished already.")
@@ -166,7 +185,9 @@ def _trained_with(source: str) -> dict[str, Any]:
         return trained_with(source)
     settings = run.stored_settings(Path(source))
     names = ("shield", "theta", "scenario", *_PASSED_ON)
-    return {name: getattr(settings, name) for name in names}
+    found = {name: getattr(settings, name) for name in names}
+    # A study's steps stay short for a lidar policy, which is held to its own period.
+    return found | ({"policy_period": None} if settings.action == "lidar" else {})
 
 
 def _theta_range(text: str) -> tuple[float, float]:

@@ -11,7 +11,7 @@ from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.locks import new_folder
 
 AGENT_HELP = f"{', '.join(AGENTS)}, a run folder, a .npz or .zip policy, or module:attribute."
-SCENARIO_HELP = "random, paper, paper-text, field, a shipped example, or a scenario file."
+SCENARIO_HELP = "random, field, another built-in or example scenario, or a file."
 SHIELD_HELP = "none, tvcbf, rtvcbf, guarded, or your own as module:Class."
 THETA_HELP = "The bound on the thrust error, from 0 to below 1."
 PERTURBATION_HELP = "The kind of thrust error."

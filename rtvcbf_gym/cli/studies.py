@@ -111,7 +111,7 @@ def record(
         theta = world.default_theta if theta is None else theta
         setup = Setup(world, shield, theta, None, perturbation, policy_period, navigation_error)
         fleet, policy = start([Cell(agent, agent, setup, range(seed, seed + 1))], "rgb_array")
-        for line in applied(agent, fleet, policy.agent):
+        for line in applied(agent, fleet, policy.adapted):
             say(f"{agent}: {line}")
     else:
         saved = load_case(case)

@@ -18,7 +18,7 @@ T = TypeVar("T")
 FIXED_SETTINGS = frozenset({
     "scenario", "perturbation", "policy_period", "terminate_on_violation",
     "reward_weights", "navigation_error", "action", "top_speed", "gain", "info", "autoreset_mode",
-    "shield", "shield_theta", "alpha", "solver", "correction_penalty",
+    "shield", "shield_theta", "alpha", "solver", "correction_penalty", "interface",
 })  # fmt: skip
 
 # No wrapper of these has an attribute of its own under a setting's name. A user's class may.
@@ -35,7 +35,7 @@ def _nearest(name: str, fixed: frozenset[str]) -> str | None:
 def refused_as(name: str, value: Any, fixed: frozenset[str] = FIXED_SETTINGS) -> str | None:
     """The fixed setting that this name is, or any setting that it misspells."""
     meant = _nearest(name, fixed)
-    is_data = meant in ("action", "info", "mode") and not isinstance(value, str)
+    is_data = meant in ("action", "info", "interface", "mode") and not isinstance(value, str)
     return None if is_data or (meant == name and name not in fixed) else meant
 
 

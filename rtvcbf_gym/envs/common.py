@@ -2,16 +2,17 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from rtvcbf_gym.envs.velocity import VelocityBox, VelocityLoop
-from rtvcbf_gym.observations.nearest import layout
 from rtvcbf_gym.observations.scales import OBSERVATION_LIMIT
 from rtvcbf_gym.scenario.model import Scenario, scenario_of
 from rtvcbf_gym.shield.settings import MODES, ShieldSettings
+from rtvcbf_gym.sim.interfaces import INTERFACES, LIDAR, THRUST
 from rtvcbf_gym.support.checks import InputError, check_count, check_name
 
 RENDER_MODES = ["human", "rgb_array"]
@@ -24,12 +25,14 @@ def action_space(loop: VelocityLoop | None = None, dimensions: int = 2) -> space
     return VelocityBox(loop, dimensions)
 
 
-def observation_space(dimensions: int = 2) -> spaces.Box:
-    return spaces.Box(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (layout(dimensions).size,), np.float32)
+def observation_space(dimensions: int = 2, interface: str = THRUST) -> spaces.Box:
+    size = INTERFACES[interface].size(dimensions)
+    return spaces.Box(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (size,), np.float32)
 
 
-def id_of(dimensions: int, shielded: bool) -> str:
-    return f"CubeSatDock{'3D' * (dimensions == 3)}{'Shielded' * shielded}-v0"
+def id_of(dimensions: int, shielded: bool, interface: str = THRUST) -> str:
+    kind = "Lidar" if interface == LIDAR else "3D" * (dimensions == 3)
+    return f"CubeSatDock{kind}{'Shielded' * shielded}-v0"
 
 
 def scenario_for(dimensions: int, source: Any) -> Scenario:
@@ -55,14 +58,16 @@ def start_state(options: Mapping[str, Any] | None) -> Any:
     return options.get("state")
 
 
-def take_shield(keywords: dict[str, Any], default: str) -> ShieldSettings:
+def take_shield(keywords: dict[str, Any], default: str, interface: str) -> ShieldSettings:
     """Remove the shield's keywords from an environment's, and return them as settings."""
     mode = keywords.pop("shield", default)
     names = {"shield_theta": "theta"} | {n: n for n in ("alpha", "solver", "correction_penalty")}
     given = {field: keywords.pop(key) for key, field in names.items() if key in keywords}
     settings = ShieldSettings("none" if mode is None else mode, **given)
     warn_of_unused(settings)
-    return settings
+    if "correction_penalty" in given or settings.mode == "none":
+        return settings
+    return replace(settings, correction_penalty=INTERFACES[interface].correction_penalty)
 
 
 def warn_of_unused(settings: ShieldSettings) -> None:
@@ -91,6 +96,7 @@ class Screen:
     def __init__(self, mode: str | None) -> None:
         self.mode: str | None = None
         self._painter: Any = None
+        self.shows_rays = False  # On the lidar ids it always does.
         self.use(mode)
 
     def use(self, mode: str | None) -> None:
@@ -108,7 +114,8 @@ class Screen:
             from rtvcbf_gym.envs.rendering import Painter
 
             pause = 1 / RENDER_FPS if self.mode == "human" else None
-            self._painter = Painter(simulation.scenario, pause)
+            rays = self.shows_rays or simulation.interface == LIDAR
+            self._painter = Painter(simulation.scenario, pause, rays)
         return self._painter.paint(simulation.batch, index, desired, trail)
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""The single docking environments, planar and 3-D, without and with a shield built in."""
+"""The single docking environments: planar, 3-D and lidar, without and with a shield built in."""
 
 import copy
 from collections.abc import Callable, Iterator, Mapping
@@ -21,6 +21,7 @@ from rtvcbf_gym.physics.constants import SPATIAL_THETA
 from rtvcbf_gym.scenario.model import ScenarioSource
 from rtvcbf_gym.shield.settings import ShieldSettings
 from rtvcbf_gym.sim.hooks import NavigationError, Perturbation
+from rtvcbf_gym.sim.interfaces import LIDAR, THRUST
 from rtvcbf_gym.sim.simulation import ShieldCopies, Simulation, log_place
 from rtvcbf_gym.support.checks import check_array, check_theta, fixed_error
 
@@ -63,7 +64,7 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
             `drifting`, `white`, `hostile`, `mixed`, or a callable `f(t, state) -> error`.
     """
 
-    _dimensions = 2
+    _dimensions, _interface = 2, THRUST
     metadata = {"render_modes": common.RENDER_MODES, "render_fps": common.RENDER_FPS}  # noqa: RUF012
 
     def __init__(
@@ -75,14 +76,14 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
         terminate_on_violation: bool = True,
         render_mode: str | None = None,
         reward_weights: Mapping[str, float] | None = None,
-        action: str = "thrust",
+        action: str | None = None,
         top_speed: float | None = None,
         gain: float | None = None,
         info: str = "default",
         navigation_error: str | NavigationError = "mixed",
     ) -> None:
         self._numeric = is_numeric(info)
-        self._loop = chosen_loop(action, top_speed, gain)
+        self._loop = chosen_loop(action, top_speed, gain, self._interface)
         self._screen = common.Screen(render_mode)
         self._simulation = Simulation(
             1,
@@ -93,10 +94,11 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
             terminate_on_violation,
             reward_weights,
             navigation_error,
+            interface=self._interface,
         )
         self.render_mode = render_mode
         self.action_space = common.action_space(self._loop, self._dimensions)
-        self.observation_space = common.observation_space(self._dimensions)
+        self.observation_space = common.observation_space(self._dimensions, self._interface)
         self._shield = self.add_shield(ShieldSettings("none"))
         self._reports: list[dict[str, Any]] | None = None  # See `under_shield`.
         self._theta_on_wrappers = np.nan
@@ -204,15 +206,15 @@ class CubeSatDockEnv(DockAttributes, gym.Env[Any, Any]):
     def step(self, action: ArrayLike) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if not self._running:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
-        shape = (self._dimensions,)
+        simulation, shape = self._simulation, (self._dimensions,)
         if self._loop is not None:
             checked = check_array(action, shape, "the action")
-            action = self._loop.follow(self.scenario, self.policy_period, checked, self.observation)
-        elif type(action) is not np.ndarray or action.shape != shape or action.dtype.kind != "f":
-            action = check_array(action, shape, "the action")
-        simulation = self._simulation
-        simulation.first_action[...] = action
-        simulation.step(simulation.own_actions, self._shield)
+            self._loop.step(simulation, checked[None], self._shield)
+        else:
+            if type(action) is not np.ndarray or action.shape != shape or action.dtype.kind != "f":
+                action = check_array(action, shape, "the action")
+            simulation.first_action[...] = action
+            simulation.step(simulation.own_actions, self._shield)
         info = single_info(simulation, self._shield.active, self._numeric)
         outcome = simulation.log_integers[_OUTCOME]
         reward = simulation.log_floats.item(_REWARD)
@@ -248,7 +250,7 @@ class ShieldedDockEnv(CubeSatDockEnv):
     """
 
     def __init__(self, **keywords: Any) -> None:
-        settings = common.take_shield(keywords, "guarded")
+        settings = common.take_shield(keywords, "guarded", self._interface)
         super().__init__(**keywords)
         self._shield = self.add_shield(settings)
 
@@ -271,3 +273,24 @@ class CubeSatDock3DEnv(CubeSatDockEnv):
 
 class ShieldedDock3DEnv(CubeSatDock3DEnv, ShieldedDockEnv):
     """`CubeSatDock3D-v0` with the shield built in, and the keywords of `CubeSatDockShielded-v0`."""
+
+
+class CubeSatDockLidarEnv(CubeSatDock3DEnv):
+    """`CubeSatDock3D-v0`, with its keywords and its `info` keys, as a task for a stock learner.
+
+    ## Action
+    `Box(-1, 1, (3,))`: a velocity along the line of sight to the port, to its left and above it. It
+    is held for about 5 s, and a linear loop sets the thrust once a second to follow it.
+
+    ## Observation
+    46 float32 values: nine for the craft, and the nearness of the debris along each of 37 rays.
+
+    ## Reward
+    The same terms with other weights. A shield charges for its corrections.
+    """
+
+    _interface = LIDAR
+
+
+class ShieldedDockLidarEnv(CubeSatDockLidarEnv, ShieldedDockEnv):
+    """`CubeSatDockLidar-v0` with the shield built in."""

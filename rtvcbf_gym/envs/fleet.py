@@ -15,8 +15,9 @@ from rtvcbf_gym.envs.info import is_numeric
 from rtvcbf_gym.envs.velocity import chosen_loop
 from rtvcbf_gym.scenario.model import scenario_of
 from rtvcbf_gym.sim.hooks import restored_on_error
+from rtvcbf_gym.sim.interfaces import INTERFACES, LIDAR, THRUST
 from rtvcbf_gym.sim.simulation import Simulation
-from rtvcbf_gym.support.checks import check_count, check_finite, check_shape
+from rtvcbf_gym.support.checks import check_count, check_finite, check_name, check_shape
 
 
 class Fleet:
@@ -24,15 +25,18 @@ class Fleet:
 
     def __init__(self, count: int, keywords: dict[str, Any]) -> None:
         keywords = dict(keywords)
-        settings = common.take_shield(keywords, "none")
+        self.interface = check_name(keywords.get("interface", THRUST), INTERFACES, "interface")
+        settings = common.take_shield(keywords, "none", self.interface)
         self.loop = chosen_loop(
-            keywords.pop("action", "thrust"),
+            keywords.pop("action", None),
             keywords.pop("top_speed", None),
             keywords.pop("gain", None),
+            self.interface,
         )
         self.numeric = is_numeric(keywords.pop("info", "default"))
         self.screen = common.Screen(keywords.pop("render_mode", None))
-        keywords["scenario"] = scenario_of(keywords.get("scenario", "random"))
+        usual = "field" if self.interface == LIDAR else "random"
+        keywords["scenario"] = scenario_of(keywords.get("scenario", usual))
         keywords.setdefault("theta", keywords["scenario"].default_theta)
         self.simulation = Simulation(check_count(count, "the number of environments"), **keywords)
         self.shield = self.simulation.add_shield(settings)
@@ -55,7 +59,7 @@ class Fleet:
 
     @property
     def observation_space(self) -> Any:
-        return common.observation_space(self.scenario.dimensions)
+        return common.observation_space(self.scenario.dimensions, self.interface)
 
     @property
     def theta(self) -> Any:
@@ -103,12 +107,11 @@ class Fleet:
         if not self.started:
             raise ResetNeeded("no episode is running: call reset() before step()")
         checked = check_shape(actions, self.actions.shape, "the action")
-        if self.loop is not None:
-            seen, checked = self.simulation.batch.observations, check_finite(checked, "the action")
-            checked = self.loop.follow(self.scenario, self.policy_period, checked, seen)
-        self.simulation.own_actions[...] = checked  # Any other kind of array would compile anew.
-        self.simulation.step(self.simulation.own_actions, self.shield)
-        self.actions[...] = checked
+        if self.loop is None:
+            self.simulation.step(checked, self.shield)
+        else:
+            self.loop.step(self.simulation, check_finite(checked, "the action"), self.shield)
+        self.actions[...] = self.simulation.own_actions
         outcomes = self.simulation.batch.logs["outcome"].copy()  # Each read of it is strided.
         timed_out = outcomes == TIMEOUT
         return ~((outcomes == RUNNING) | timed_out), timed_out

@@ -57,7 +57,7 @@ _FIGURES = (
 _CODES = ("outcome", "status", "verdict", "limit")
 _figures_in = itemgetter(*map(log_place, _FIGURES))
 _codes_in = itemgetter(*map(log_place, _CODES))
-_VECTOR_KEYS = {"state", "estimate", "shield_action"}
+_VECTOR_KEYS = {"state", "estimate", "shield_action", "executed_action"}
 
 
 def _step_info(
@@ -85,6 +85,7 @@ def _step_info(
         "peak_thrust": peak_thrust,
         "is_success": flag(outcome == DOCKED),
         "outcome": style.outcomes[outcome],
+        "executed_action": vectors[places.executed].astype(np.float32),
         "reward_progress": progress,
         "reward_fuel": fuel,
         "reward_time": waiting,

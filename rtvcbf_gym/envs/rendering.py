@@ -34,7 +34,7 @@ __all__ = ["CONE_COLOUR", "DEBRIS_COLOUR", "Painter", "cone_outline"]
 SIZES, DPI = {2: (800, 320), 3: (960, 608)}, 100
 DESIRED_COLOUR, APPLIED_COLOUR, ESTIMATE_COLOUR = "#E69F00", "#0072B2", "#D81B60"
 DEBRIS_COLOUR, CONE_COLOUR, WALL_COLOUR, PORT_COLOUR = "#6E6E6E", "#E4EFF7", "#8FAFC6", "#009E73"
-LIMIT_COLOUR = "#D55E00"
+LIMIT_COLOUR, RAY_COLOUR = "#D55E00", "#7B3294"
 GAUGE_HEIGHT = 144  # of the strip that a speed limit adds
 ARROW_PIXELS = 110  # of full thrust, in the plane of the page
 ARROW_HEAD_PIXELS = 9
@@ -72,14 +72,15 @@ class Panel:
         self.clusters = shapes(PolyCollection, ec="#404040", lw=0.6)
         self.unseen = shapes(LineCollection, color=DEBRIS_COLOUR, lw=1.0, ls=":")
         self.tracks = shapes(LineCollection, color=ESTIMATE_COLOUR, lw=0.6)
+        self.rays = shapes(LineCollection, lw=0.6)
         (self.trail,) = axes.plot([], [], color="black", lw=0.8)
         self.arrows = shapes(LineCollection, color=[DESIRED_COLOUR, APPLIED_COLOUR], lw=[4.0, 1.6])
         (self.craft,) = axes.plot([], [], **_CRAFT)
         (self.estimate,) = axes.plot([], [], visible=navigation.has_state_error, **_ESTIMATE)
         self.note = axes.text(0.02, 0.02, "", size=8, transform=axes.transAxes)
         self.artists = [
-            self.cone, self.walls, self.port, self.clusters, self.unseen, self.tracks, self.trail,
-            self.arrows, self.craft, self.estimate, self.note,
+            self.cone, self.walls, self.port, self.clusters, self.unseen, self.tracks, self.rays,
+            self.trail, self.arrows, self.craft, self.estimate, self.note,
         ]  # fmt: skip
 
     def show(self, scene: Scene) -> None:
@@ -94,6 +95,8 @@ class Panel:
         craft, estimate = view.project(scene, np.array([scene.position, scene.estimate]))[0]
         self.craft.set_data(*craft[:, None])
         self.estimate.set_data(*estimate[:, None])
+        self.rays.set_segments([(estimate, end) for end in view.project(scene, scene.rays)[0]])
+        self.rays.set_color([(RAY_COLOUR, 0.7 if hit else 0.15) for hit in scene.hits])
         self.arrows.set_segments([self._arrow(scene, a) for a in (scene.desired, scene.applied)])
         self.note.set_text(view.note(scene))
 
@@ -162,8 +165,8 @@ class Gauge:
 class Painter:
     """Returns frames or, given the seconds to `pause` at each, shows them in a window."""
 
-    def __init__(self, scenario: Scenario, pause: float | None = None) -> None:
-        self.scenario, self.pause = scenario, pause
+    def __init__(self, scenario: Scenario, pause: float | None = None, rays: bool = False) -> None:
+        self.scenario, self.pause, self.rays = scenario, pause, rays
         width, height = SIZES[scenario.dimensions]
         below = 0 if scenario.speed_limit is None else GAUGE_HEIGHT
         height += below
@@ -178,7 +181,7 @@ class Painter:
         for (left, bottom, *size), view in _layout(scenario):
             self.panels.append(Panel(self.figure, (left, bottom + below, *size), view))
         self.figure.legend(
-            handles=_legend(scenario), loc="upper left", ncols=7, frameon=False, fontsize=8,
+            handles=_legend(scenario, rays), loc="upper left", ncols=8, frameon=False, fontsize=8,
             bbox_to_anchor=(56 / width, 1 - 22 / height), borderaxespad=0, columnspacing=1.2,
             handlelength=1.4, handletextpad=0.5,
         )  # fmt: skip
@@ -189,7 +192,7 @@ class Painter:
             self.background = self.figure.canvas.copy_from_bbox(self.figure.bbox)
 
     def paint(self, batch: Batch, index: int, desired: Any, trail: Any) -> Any:
-        scene = scene_of(batch, index, desired, trail)
+        scene = scene_of(batch, index, desired, trail, self.rays)
         for panel in self.panels:
             panel.show(scene)
         self.title.set_text(_headline(self.scenario, batch, index))
@@ -226,7 +229,7 @@ def _layout(scenario: Scenario) -> list[tuple[tuple[int, int, int, int], View]]:
     ]
 
 
-def _legend(scenario: Scenario) -> list[Line2D]:
+def _legend(scenario: Scenario, rays: bool) -> list[Line2D]:
     navigation, disc = scenario.navigation, {"marker": "o", "ms": 8, "ls": ""}
     entries: list[tuple[str, Any, dict[str, Any]]] = [
         ("craft", True, _CRAFT),
@@ -240,6 +243,7 @@ def _legend(scenario: Scenario) -> list[Line2D]:
             scenario.debris and navigation.detection_range,
             {"color": DEBRIS_COLOUR, "ls": ":"},
         ),
+        ("rays", rays, {"color": RAY_COLOUR, "lw": 0.8}),
     ]
     return [Line2D([], [], label=label, **style) for label, shown, style in entries if shown]
 

@@ -61,6 +61,11 @@ class DockAttributes(ShieldAttributes):
         return self._simulation.scenario
 
     @Fixed
+    def interface(self) -> str:
+        """`lidar` on the lidar ids, and `thrust` on the others."""
+        return self._simulation.interface
+
+    @Fixed
     def perturbation(self) -> str | Perturbation:
         return self._simulation.perturbation
 

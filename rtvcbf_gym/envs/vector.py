@@ -16,6 +16,7 @@ from rtvcbf_gym.envs.assignment import FIXED_SETTINGS, Fixed
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.envs.info import RESET_KEYS, batch_info, reset_part
 from rtvcbf_gym.envs.settings import BatchAttributes
+from rtvcbf_gym.sim.interfaces import LIDAR, THRUST
 from rtvcbf_gym.support.checks import InputError, check_name, fixed_error
 
 _NOBODY = np.empty(0, np.int64)
@@ -29,6 +30,7 @@ class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
     """
 
     _dimensions, _scenario, _fixed = 2, "random", FIXED_SETTINGS | {"max_episode_steps"}
+    _interface = THRUST
     metadata = {  # noqa: RUF012
         "render_modes": common.RENDER_MODES,
         "render_fps": common.RENDER_FPS,
@@ -46,13 +48,15 @@ class CubeSatDockVectorEnv(BatchAttributes, VectorEnv[Any, Any, Any]):
             autoreset_mode = AutoresetMode(check_name(autoreset_mode, names, "autoreset_mode"))
         self._step_limit = common.take_step_limit(keywords)
         scenario = common.scenario_for(self._dimensions, keywords.get("scenario", self._scenario))
+        if keywords.setdefault("interface", self._interface) != self._interface:
+            raise InputError("the interface goes by the id, such as CubeSatDockLidar-v0")
         self._fleet = Fleet(num_envs, keywords | {"scenario": scenario})
         self._simulation, self._shield = self._fleet.simulation, self._fleet.shield
         self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
         self.num_envs = num_envs
         self.render_mode = self._fleet.screen.mode
-        self.single_action_space = common.action_space(self._fleet.loop, self._dimensions)
-        self.single_observation_space = common.observation_space(self._dimensions)
+        self.single_action_space = self._fleet.action_space
+        self.single_observation_space = self._fleet.observation_space
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self._steps = np.zeros(num_envs, np.int64)
@@ -171,6 +175,12 @@ class CubeSatDock3DVectorEnv(CubeSatDockVectorEnv):
     """The same, with the keywords and defaults of `CubeSatDock3DShielded-v0`."""
 
     _dimensions, _scenario = 3, "field"
+
+
+class CubeSatDockLidarVectorEnv(CubeSatDock3DVectorEnv):
+    """The same, for `CubeSatDockLidarShielded-v0`."""
+
+    _interface = LIDAR
 
 
 def _masked(info: dict[str, Any], unstepped: Any, absent: Any) -> dict[str, Any]:

@@ -12,6 +12,8 @@ from rtvcbf_gym.envs.assignment import Fixed, SettingsWrapper
 from rtvcbf_gym.observations.nearest import layout
 from rtvcbf_gym.observations.scales import scales
 from rtvcbf_gym.scenario.model import Scenario
+from rtvcbf_gym.sim.interfaces import LIDAR, THRUST
+from rtvcbf_gym.sim.simulation import ShieldCopies, Simulation
 from rtvcbf_gym.support.checks import Floats, InputError, check_array, check_name, check_positive
 
 TOP_SPEED = 3.0  # in docking speeds
@@ -53,11 +55,38 @@ class VelocityLoop:
         """The thrust actions that these velocity actions stand for."""
         return self.thrust(scenario, period, self.velocity(scenario, actions), seen)
 
+    def step(self, simulation: Simulation, actions: Floats, shield: ShieldCopies) -> None:
+        """`Simulation.step`, for velocity actions."""
+        batch, at = simulation.batch, simulation.places
+        seen = batch.observations.copy()
+        simulation.step(
+            self.follow(simulation.scenario, simulation.policy_period, actions, seen), shield
+        )
+        flown = batch.vectors[:, at.applied], batch.logs["correction"] > 0.0
+        batch.vectors[:, at.executed] = self.executed(simulation, actions, seen, *flown)
 
-def chosen_loop(action: str, top_speed: float | None, gain: float | None) -> VelocityLoop | None:
-    """The loop that an environment's keywords ask for, or None if its action is a thrust."""
+    def executed(self, env: Any, actions: Any, seen: Any, thrusts: Any, changed: Any) -> Floats:
+        """The actions or, where the shield `changed` them, those that stand for these thrusts."""
+        scenario = env.scenario
+        velocity = seen[..., layout(scenario.dimensions).velocity] * scales(scenario).speed
+        velocity = velocity + thrusts / self.strength(scenario, env.policy_period)
+        named = velocity / (self.top_speed * scenario.docking_speed)
+        return np.clip(np.where(np.asarray(changed)[..., None], named, actions), -1.0, 1.0)
+
+
+def chosen_loop(
+    action: str | None, top_speed: float | None, gain: float | None, interface: str = THRUST
+) -> VelocityLoop | None:
+    """The loop that an environment's keywords ask for, or None if it needs none."""
     given = {k: v for k, v in (("top_speed", top_speed), ("gain", gain)) if v is not None}
-    if check_name(action, ("thrust", "velocity"), "action") == "velocity":
+    if interface == LIDAR:
+        if given or action not in (None, "velocity"):
+            raise InputError(
+                f"{next(iter(given), 'action')} cannot be chosen on the lidar ids, whose action is "
+                "a velocity of their own; use CubeSatDock3D-v0"
+            )
+        return None
+    if action is not None and check_name(action, ("thrust", "velocity"), "action") == "velocity":
         return VelocityLoop(**given)
     if given:
         raise InputError(f'{" and ".join(given)} can only be given with action="velocity"')
@@ -100,7 +129,7 @@ class VelocityAction(
                 f"VelocityAction wraps a single docking environment, got {env}; for a batch pass "
                 'action="velocity" to gym.make_vec or make_vec_env'
             )
-        if _takes_velocities(env):
+        if _takes_velocities(env) or self._plant.interface == LIDAR:
             raise InputError(f"the action of {env} is already a velocity")
         gym.utils.RecordConstructorArgs.__init__(self, top_speed=top_speed, gain=gain)
         gym.ActionWrapper.__init__(self, env)
@@ -118,6 +147,15 @@ class VelocityAction(
         plant = self._plant
         checked = check_array(action, (plant.scenario.dimensions,), "the action")
         return self.loop.follow(plant.scenario, plant.policy_period, checked, plant.observation)
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        seen = self._plant.observation
+        observation, reward, terminated, truncated, info = super().step(action)
+        if "executed_action" in info:
+            flown = info["executed_action"], info.get("shield_intervened", False)
+            executed = self.loop.executed(self._plant, action, seen, *flown)
+            info = info | {"executed_action": executed.astype(np.float32)}
+        return observation, reward, terminated, truncated, info
 
 
 def _takes_velocities(env: gym.Env[Any, Any]) -> bool:

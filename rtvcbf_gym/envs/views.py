@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtvcbf_gym.observations import lidar
+from rtvcbf_gym.physics.belief import Situation
 from rtvcbf_gym.physics.records import FIRST_DEBRIS
 from rtvcbf_gym.scenario.fields import ends
 from rtvcbf_gym.scenario.model import Scenario
@@ -34,10 +36,15 @@ class Scene(NamedTuple):
     tracked: Floats  # the centres as they are estimated
     radii: Floats
     detected: Any
+    rays: Floats  # where each ends, if they are shown
+    hits: Any  # which of them end at a cluster
 
 
-def scene_of(batch: Batch, index: int, desired: Any, trail: Any) -> Scene:
-    n = len(desired)
+def scene_of(batch: Batch, index: int, desired: Any, trail: Any, shows_rays: bool) -> Scene:
+    n, task, duration = len(desired), batch.task[0], batch.logs["duration"][index]
+    if task["loop_ticks"] and duration > 0.0:  # The action is no thrust, so this is the loop's.
+        impulse = batch.ticks["applied"][index] - batch.ticks["change"][index]
+        desired = impulse / (duration * batch.world["max_thrust"][0])
     time, vectors, place = float(batch.logs["time"][index]), batch.vectors[index], places(n)
     clusters = batch.barriers[index, FIRST_DEBRIS:]
 
@@ -57,7 +64,22 @@ def scene_of(batch: Batch, index: int, desired: Any, trail: Any) -> Scene:
         batch.tracks["position"][index].copy(),
         clusters["first_radius"] + time * clusters["growth"],
         clusters["detected"],
+        *_rays(batch, index) if shows_rays else (np.empty((0, 3)), np.empty(0, bool)),
     )
+
+
+def _rays(batch: Batch, index: int) -> tuple[Floats, Any]:
+    """One that meets no cluster is cut short."""
+    world = batch.world[0]
+    known = Situation(world, world.errors, batch.beliefs[index], batch.tracks[index])
+    sight = lidar.line_of_sight(known)
+    directions = [lidar.along(sight, ray) for ray in lidar.RAYS]
+    ranges = np.array([lidar.ray_range(known, direction) for direction in directions])
+    hits, longest = (
+        np.isfinite(ranges),
+        min(sight.distance, lidar.FADE * batch.task[0].scales.length),
+    )
+    return known.belief.position + np.where(hits, ranges, longest)[:, None] * directions, hits
 
 
 def cone_radius(scenario: Scenario, depth: float) -> float:

@@ -12,6 +12,7 @@ from rtvcbf_gym.envs.dock import CubeSatDockEnv
 from rtvcbf_gym.envs.info import SHIELD_KEYS, shield_part
 from rtvcbf_gym.envs.settings import ShieldAttributes
 from rtvcbf_gym.shield.settings import MODES, ShieldSettings, check_shield
+from rtvcbf_gym.sim.interfaces import INTERFACES
 from rtvcbf_gym.support.checks import InputError
 
 
@@ -27,14 +28,15 @@ class RTVCBFShield(ShieldAttributes, SettingsWrapper, gym.utils.RecordConstructo
     `shield_margin` and `shield_limit`.
 
     Args:
-        env: `CubeSatDock-v0` or `CubeSatDock3D-v0`, under any wrappers.
+        env: `CubeSatDock-v0`, `CubeSatDock3D-v0` or `CubeSatDockLidar-v0`, under any wrappers.
         mode: `tvcbf` or `rtvcbf` (the paper's two filters), or `guarded` (`rtvcbf` and the guard).
             Or a shield of your own, as a class or as `module:Class` (docs/own-shield.md).
         theta: The thrust error that the shield assumes. By default the plant's, also after
             `set_theta`.
         alpha: The barriers' repeated pole is at -alpha, in 1/s.
         solver: `auto` (the compiled exact solver), `clarabel` or `cvxpy`.
-        correction_penalty: Reward lost in a step for each newton of `shield_correction`.
+        correction_penalty: Reward lost in a step for each newton of `shield_correction`. By
+            default none, but on the lidar id.
     """
 
     _fixed = FIXED_SETTINGS | {"mode"}
@@ -46,14 +48,16 @@ class RTVCBFShield(ShieldAttributes, SettingsWrapper, gym.utils.RecordConstructo
         theta: float | None = None,
         alpha: float = 0.5,
         solver: str = "auto",
-        correction_penalty: float = 0.0,
+        correction_penalty: float | None = None,
     ) -> None:
+        self._plant = _unshielded_plant(env)
+        if correction_penalty is None:
+            correction_penalty = INTERFACES[self._plant.interface].correction_penalty
         settings = ShieldSettings(
             check_shield(mode, MODES, "shield mode"), theta, alpha, solver, correction_penalty
         )
         gym.utils.RecordConstructorArgs.__init__(self, **vars(settings))
         warn_of_unused(settings)
-        self._plant = _unshielded_plant(env)
         gym.Wrapper.__init__(self, env)
         self._shield = self._plant.add_shield(settings)
 
@@ -111,6 +115,6 @@ def _unshielded_plant(env: Any) -> CubeSatDockEnv:
     while isinstance(layer, gym.Wrapper) and not isinstance(layer, RTVCBFShield):
         layer = layer.env
     if layer is not plant or plant.shield != "none":
-        plain = id_of(plant.scenario.dimensions, shielded=False)
+        plain = id_of(plant.scenario.dimensions, False, plant.interface)
         raise InputError(f"{env} is already shielded; wrap a plain {plain} instead")
     return plant

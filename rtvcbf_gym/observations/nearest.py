@@ -1,4 +1,4 @@
-"""The observation of the released ids: the craft, then the nearest known clusters.
+"""The observation of the ids that take a thrust: the craft, then the nearest known clusters.
 
 docs/environment.md has the table.
 """

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, cast
 
-from rtvcbf_gym.observations import nearest
+from rtvcbf_gym.observations import lidar, nearest
 from rtvcbf_gym.observations.scales import Output, Scaling
 from rtvcbf_gym.physics.belief import Situation
 from rtvcbf_gym.support.jit import inlined
@@ -17,8 +17,10 @@ class Observation(NamedTuple):
     write: Writer
 
 
-OBSERVATIONS = {"nearest": Observation(nearest.size, nearest.write)}
-DEFAULT_OBSERVATION = "nearest"
+OBSERVATIONS = {
+    "nearest": Observation(nearest.size, nearest.write),
+    "lidar": Observation(lidar.size, lidar.write),
+}
 
 
 def _by_number(writers: Sequence[Writer]) -> Chooser:

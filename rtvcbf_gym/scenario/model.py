@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sized
 from typing import Annotated, Any, Self
 
 import numpy as np
+import tomli_w
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from rtvcbf_gym.physics.constants import PAPER_THETA, SPATIAL_THETA, TICK, whole_ticks
@@ -20,9 +21,10 @@ from rtvcbf_gym.scenario.parts import (
     Start,
     Thrusters,
 )
-from rtvcbf_gym.scenario.sources import BUILT_IN, find_file, read_fields
-from rtvcbf_gym.scenario.text import one_line
+from rtvcbf_gym.scenario.sources import BUILT_IN, FORMAT_VERSION, find_file, read_fields
+from rtvcbf_gym.scenario.text import one_line, user_path
 from rtvcbf_gym.support.checks import InputError, is_number
+from rtvcbf_gym.support.files import write_text
 
 MAX_CLUSTERS = 256
 MAX_HORIZON = 86_400.0
@@ -88,6 +90,11 @@ class Scenario(Frozen):
             return Scenario(**read_fields(path))
         except InputError as error:
             raise InputError(one_line(f"{path}: {error}")) from None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a scenario file that loads back equal. It replaces any file at `path`."""
+        fields = self.model_dump(mode="json", exclude_none=True)
+        write_text(user_path(path), tomli_w.dumps({"format_version": FORMAT_VERSION} | fields))
 
     def replace(self, **changes: Any) -> "Scenario":
         """A validated copy with these top-level fields replaced."""

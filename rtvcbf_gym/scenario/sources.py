@@ -14,14 +14,36 @@ FILE_MEGABYTES = 1
 EXAMPLES = Path(__file__).parent / "examples"
 
 
-def _field_cluster(station: float) -> dict[str, Any]:
+def _field_cluster(station: float, speed: float) -> dict[str, Any]:
     width = -station * math.tan(math.radians(15.0))
     return {
         "x": (station - 0.3, station + 0.3),
         **dict.fromkeys(("y", "z"), (-0.75 * width, 0.75 * width)),
-        **dict.fromkeys(("vx", "vy", "vz"), (-0.002, 0.002)),
+        **dict.fromkeys(("vx", "vy", "vz"), (-speed, speed)),
         "radius": (0.3 * width, 0.4 * width),
         "growth": (0.0, 0.0003),
+    }
+
+
+def _field(count: int = 8, speed: float = 0.002, **navigation: float) -> dict[str, Any]:
+    """With this many clusters, which move at up to this speed along each axis."""
+    return {
+        "dimensions": 3,
+        "cone_half_angle_deg": 15.0,
+        "start": {"x": (-12.0, -10.5), "y": (-1.0, 1.0), "z": (-1.0, 1.0)},
+        "debris": [_field_cluster(-8.0 + 5.0 * i / (count - 1), speed) for i in range(count)],
+        "orbit": {"mean_anomaly_deg": (0.0, 360.0)},
+        "navigation": {
+            "position": 0.001,
+            "position_per_metre": 0.01,
+            "velocity": 0.0005,
+            "velocity_per_metre": 0.0002,
+            "debris_position": 0.02,
+            "debris_velocity": 0.0001,
+            **navigation,
+        },
+        "thrusters": {"delay": 0.2, "minimum_impulse": 0.00055},
+        "disturbance": 1e-5,
     }
 
 
@@ -51,23 +73,10 @@ BUILT_IN: dict[str, dict[str, Any]] = {
             {"x": -5.0, "y": 0.0, "vx": 0.001, "vy": 0.002, "radius": 0.35, "growth": 0.001}
         ],
     },
-    "field": {
-        "dimensions": 3,
-        "cone_half_angle_deg": 15.0,
-        "start": {"x": (-12.0, -10.5), "y": (-1.0, 1.0), "z": (-1.0, 1.0)},
-        "debris": [_field_cluster(-8.0 + 5.0 * i / 7) for i in range(8)],
-        "orbit": {"mean_anomaly_deg": (0.0, 360.0)},
-        "navigation": {
-            "position": 0.001,
-            "position_per_metre": 0.01,
-            "velocity": 0.0005,
-            "velocity_per_metre": 0.0002,
-            "debris_position": 0.02,
-            "debris_velocity": 0.0001,
-        },
-        "thrusters": {"delay": 0.2, "minimum_impulse": 0.00055},
-        "disturbance": 1e-5,
-    },
+    "field": _field(),
+    "field-late": _field(detection_range=2.0),
+    "field-dense": _field(count=16),
+    "field-fast": _field(speed=0.008),
 }
 
 

@@ -16,7 +16,9 @@ from rtvcbf_gym.physics.perturbations import PERTURBATION_DRAWS, start_perturbat
 from rtvcbf_gym.physics.records import EARLY, FIRST_DEBRIS, LATE, OWN, Piece
 from rtvcbf_gym.physics.thrusters import fire
 from rtvcbf_gym.shield.decision import locate, perceive
+from rtvcbf_gym.shield.program import force_of
 from rtvcbf_gym.shield.settings import CERTIFIED, CLAIMED, MODEL_MISMATCH, NEW_DEBRIS, OWN_MODE
+from rtvcbf_gym.sim import lidar
 from rtvcbf_gym.sim.records import Copy, Plant
 from rtvcbf_gym.sim.reward import score
 from rtvcbf_gym.sim.sensors import sense
@@ -65,6 +67,7 @@ def start_plant(copy: Copy, values: Floats) -> None:
         remember(barrier, read(world, barrier, p, v, 0.0))
     detect(world, barriers)
     clear_log(copy)
+    store(copy.tick.action, ZERO)
     copy.log.outcome = RUNNING
     copy.log.reward = copy.log.cost = 0.0
 
@@ -76,6 +79,37 @@ def clear_log(copy: Copy) -> None:
     log.delta_v = log.peak_thrust = log.correction = log.required_thrust = log.duration = 0.0
     log.status, log.certificate, log.unseen_hits = PASSED, CERTIFIED, 0
     store(copy.tick.applied, ZERO)
+    store(copy.tick.change, ZERO)
+
+
+@inlined
+def take_action(copy: Copy, action: Vector) -> None:
+    if copy.task.loop_ticks > 0:
+        store(copy.tick.action, lidar.into_box(action))
+        follow_action(copy)
+    else:
+        largest = max(1.0, abs(action.x), abs(action.y), abs(action.z))
+        store(copy.tick.action, 1.0 / largest * action)
+        store(copy.tick.wanted, force_of(copy.plant.world, action))
+
+
+@inlined
+def follow_action(copy: Copy) -> None:
+    _, shield, task, tick, _ = copy
+    u = lidar.force(shield.known, task.scales, task.loop_strength, load(tick.action))
+    store(tick.wanted, u)
+
+
+@inlined
+def _executed(copy: Copy, applied: Vector) -> Vector:
+    """The action that would have asked for the shield's mean command, which is `applied`."""
+    _, shield, task, tick, log = copy
+    if log.correction == 0.0:
+        return load(tick.action)
+    if task.loop_ticks == 0:
+        return applied
+    change = 1.0 / (log.duration * task.loop_strength) * load(tick.change)
+    return lidar.shifted(shield.known, task.scales, load(tick.action), change)
 
 
 @inlined
@@ -104,10 +138,11 @@ def _fly(copy: Copy, piece: Piece, is_last: bool) -> None:
         outcome = TIMEOUT
     log.outcome = judge(Flight(world, barriers, path, task.terminate_on_violation), log, outcome)
 
-    size, span = norm(fired), path.span
+    size, span, change = norm(fired), path.span, load(tick.meant) - load(tick.wanted)
     log.duration += span
-    log.delta_v += size * span  # An impulse, until `close_step`; so are the next two.
-    log.correction += norm(load(tick.meant) - load(tick.wanted)) * span
+    log.delta_v += size * span  # An impulse, until `close_step`; so are the next three.
+    log.correction += norm(change) * span
+    store(tick.change, load(tick.change) + span * change)
     store(tick.applied, load(tick.applied) + span * load(tick.u))
     log.peak_thrust = max(log.peak_thrust, size)
 
@@ -185,6 +220,7 @@ def report(copy: Copy, vectors: Floats, observation: Output) -> None:
     write_vector(vectors, 2 * n, n, share * load(tick.applied))
     write_vector(vectors, 3 * n, n, load(belief.position))
     write_vector(vectors, 4 * n, n, load(belief.velocity))
+    write_vector(vectors, 5 * n, n, _executed(copy, share * load(tick.applied)))
     is_claim = log.certificate == CERTIFIED and shield.settings.mode == OWN_MODE
     log.time, log.verdict = craft.time, CLAIMED if is_claim else log.certificate
     observe(task.observation, shield.known, task.scales, observation)

@@ -1,7 +1,7 @@
 """The compiled entry points of the simulation. One loop serves a single environment and a batch.
 
 Each tick runs: plant -> sensors -> belief -> shield -> thrusters -> plant. The policy acts between
-steps, and its command is held over each step's ticks.
+steps, and its action is held over each step's ticks.
 """
 
 import math
@@ -9,7 +9,7 @@ from typing import Any
 
 from rtvcbf_gym.constraints.records import RUNNING
 from rtvcbf_gym.shield.decision import begin, certify, decide, margin_of, resume
-from rtvcbf_gym.shield.program import force_of, pose, project, theta_of
+from rtvcbf_gym.shield.program import pose, project, theta_of
 from rtvcbf_gym.shield.settings import GUARDED_MODE, NO_AUTHORITY, NO_SHIELD, OWN_MODE
 from rtvcbf_gym.shield.state import ShieldArrays, state_of
 from rtvcbf_gym.shield.steering import standoff
@@ -40,7 +40,7 @@ def copy_of(arrays: tuple[Any, ...], shields: Any, i: int) -> Copy:
 
 @inlined
 def _run_tick(copy: Copy, stages: int, is_last: bool) -> None:
-    plant, shield, _, tick, log = copy
+    plant, shield, task, tick, log = copy
     is_shielded = shield.settings.mode != NO_SHIELD
     if stages & PROJECT:
         u, tick.status = load(tick.wanted), PASSED
@@ -60,9 +60,12 @@ def _run_tick(copy: Copy, stages: int, is_last: bool) -> None:
     is_last |= log.outcome != RUNNING
     if stages & MOVE and is_last:
         log.margin, log.limit = margin_of(shield, tick.certificate)
-    # With no shield, only the last estimate of a step is read.
-    if stages & LOOK and (is_shielded or is_last or plant.world.errors.period > 1):
+    is_due = task.loop_ticks > 0 and plant.craft.ticks % task.loop_ticks == 0
+    # With no shield, only the policy and its velocity loop read an estimate.
+    if stages & LOOK and (is_shielded or is_last or is_due or plant.world.errors.period > 1):
         episode.look(copy)
+        if is_due:
+            episode.follow_action(copy)
 
 
 @kernel(*SIMULATION)
@@ -99,7 +102,7 @@ def step_copies(
                 return False
             if copy.log.outcome != RUNNING:
                 continue
-            store(copy.tick.wanted, force_of(copy.plant.world, action))
+            episode.take_action(copy, action)
             episode.clear_log(copy)
             if copy.shield.settings.mode == GUARDED_MODE:
                 resume(copy.shield)

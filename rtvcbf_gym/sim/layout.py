@@ -60,7 +60,7 @@ def new_batch(scenario: Scenario, task: Any, thetas: Floats, observation_size: i
         lines=records(Command, count, scenario.delay_ticks),
         ticks=records(Tick, count),
         logs=records(Log, count),
-        vectors=np.zeros((count, places(n).estimate.stop)),
+        vectors=np.zeros((count, places(n).executed.stop)),
         observations=np.zeros((count, observation_size), np.float32),
         **shield_arrays(world[0], count, len(scenario.debris))._asdict(),
     )

@@ -85,7 +85,7 @@ class OwnShield:
         columns = [tracks["position"][:, :n], tracks["velocity"][:, :n]]
         columns += [tracks["radius"][:, None], tracks["growth"][:, None]]
         command, sent, meant = (tick[name][0, :n] for name in ("wanted", "u", "meant"))
-        status, certificate, wanted = tick["status"], tick["certificate"], command.tolist()
+        status, certificate = tick["status"], tick["certificate"]
 
         def call() -> list[float]:
             ids = known.nonzero()[0]
@@ -104,6 +104,7 @@ class OwnShield:
             except FAILURES as error:
                 raise self._failure(batch, i, error) from error
             answers[count], (*u, feasible, claimed) = answer, answer
+            wanted = command.tolist()
             is_changed = math.dist(u, wanted) > UNCHANGED * most
             sent[:], meant[:] = u, u if is_changed else wanted
             status[0] = (CORRECTED if is_changed else PASSED) if feasible else INFEASIBLE_JOINT

@@ -18,6 +18,8 @@ class Task:
     perturbation: int
     navigation_error: int
     observation: int
+    loop_ticks: int  # between two commands of the velocity loop; 0 if the action is a thrust
+    loop_strength: float
     progress_weight: float
     fuel_weight: float
     time_weight: float
@@ -54,10 +56,12 @@ class Log(Findings):
 class Tick:
     """What the stages of a tick hand on to each other."""
 
-    wanted: Stored  # the policy's command
+    action: Stored  # the policy's, within its box
+    wanted: Stored  # its command
     u: Stored  # the shield's
     meant: Stored  # the same, before the guard gathered it into whole pulses
     applied: Stored  # the shield's commands in this step, as an impulse
+    change: Stored  # what it changed of the policy's, likewise
     status: int
     certificate: int
 
@@ -88,8 +92,9 @@ class Places(NamedTuple):
     state: slice
     applied: slice  # the shield's mean command, as an action
     estimate: slice
+    executed: slice  # the action that was flown
 
 
 def places(n: int) -> Places:
     """For `n` dimensions."""
-    return Places(slice(0, n), slice(0, 2 * n), slice(2 * n, 3 * n), slice(3 * n, 5 * n))
+    return Places(*(slice(i * n, j * n) for i, j in ((0, 1), (0, 2), (2, 3), (3, 5), (5, 6))))

@@ -1,9 +1,11 @@
 """The reward: a sum of named terms, each reported in `info` as `reward_<name>`."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from rtvcbf_gym.constraints.records import DOCKED, RUNNING, TIMEOUT
 from rtvcbf_gym.physics.records import World
+from rtvcbf_gym.scenario.model import Scenario
 from rtvcbf_gym.sim.records import Log, Task
 from rtvcbf_gym.support.checks import InputError, check_name, check_non_negative
 from rtvcbf_gym.support.jit import inlined
@@ -20,14 +22,22 @@ DEFAULT_WEIGHTS = {
 FUEL_UNIT = 20.0
 
 
-def reward_weights(changes: Mapping[str, float] | None) -> dict[str, float]:
+def reward_weights(
+    defaults: Mapping[str, float], changes: Mapping[str, float] | None
+) -> dict[str, float]:
     if changes is not None and not isinstance(changes, Mapping):
         raise InputError(f"reward_weights must map names to numbers, got {changes!r}")
-    weights = dict(DEFAULT_WEIGHTS)
+    weights = dict(defaults)
     for name, value in (changes or {}).items():
         check_name(name, DEFAULT_WEIGHTS, "reward term")
         weights[name] = check_non_negative(value, f"the weight of {name!r}")
     return weights
+
+
+def flight_cost(scenario: Scenario, time: Any, delta_v: Any) -> Any:
+    """What the default reward charges for time and fuel: 0.01 t + 4 delta-v in `random`."""
+    fuel = delta_v / (FUEL_UNIT * scenario.docking_speed)
+    return DEFAULT_WEIGHTS["time"] * time / scenario.horizon + DEFAULT_WEIGHTS["fuel"] * fuel
 
 
 @inlined

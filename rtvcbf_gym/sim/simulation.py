@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rtvcbf_gym.observations.scales import scales
-from rtvcbf_gym.observations.table import DEFAULT_OBSERVATION, OBSERVATIONS
+from rtvcbf_gym.observations.table import OBSERVATIONS
 from rtvcbf_gym.physics.constants import whole_ticks
 from rtvcbf_gym.physics.noise import GIVEN, SHAPES
 from rtvcbf_gym.physics.perturbations import NONE, PERTURBATIONS
@@ -20,8 +20,10 @@ from rtvcbf_gym.shield.state import shield_records
 from rtvcbf_gym.sim import kernels
 from rtvcbf_gym.sim.episode import START, cluster_place
 from rtvcbf_gym.sim.hooks import Hooks, NavigationError, Perturbation, state_error, step_with_hooks
+from rtvcbf_gym.sim.interfaces import INTERFACES, LIDAR, THRUST
 from rtvcbf_gym.sim.kernels import WHOLE_STEP
 from rtvcbf_gym.sim.layout import Batch, new_batch, value_ranges
+from rtvcbf_gym.sim.lidar import loop_strength
 from rtvcbf_gym.sim.own_shield import OwnShield
 from rtvcbf_gym.sim.records import Log, Task, places
 from rtvcbf_gym.sim.reward import reward_weights as merged_weights
@@ -70,9 +72,15 @@ class Simulation:
         reward_weights: Mapping[str, float] | None = None,
         navigation_error: str | NavigationError = "mixed",
         *,
-        observation: str = DEFAULT_OBSERVATION,
+        interface: str = THRUST,
+        observation: str | None = None,  # in place of the interface's
     ) -> None:
-        self.count, self.scenario = count, scenario_of(scenario)
+        self.count, self.scenario, self.interface = count, scenario_of(scenario), interface
+        usual = INTERFACES[check_name(interface, INTERFACES, "interface")]
+        if interface == LIDAR and self.scenario.dimensions != 3:
+            raise InputError(
+                f"the lidar interface needs a 3-D scenario, got {self.scenario.name!r}"
+            )
         self.places = places(self.scenario.dimensions)
         self.has_estimate = self.scenario.navigation.has_state_error or self.scenario.has_gaps
         self.has_speed_limit = self.scenario.speed_limit is not None
@@ -90,10 +98,12 @@ class Simulation:
             raise InputError(
                 f"terminate_on_violation must be True or False, got {terminate_on_violation!r}"
             )
-        period = self.scenario.default_period if policy_period is None else policy_period
+        period = usual.default_period(self.scenario) if policy_period is None else policy_period
         ticks = whole_ticks(period, self.scenario.tick, "policy_period")
         self.policy_period = ticks / (1.0 / self.scenario.tick)
-        self.reward_weights = merged_weights(reward_weights)
+        self.reward_weights = merged_weights(usual.reward_weights, reward_weights)
+        observation = check_name(observation or usual.observation, OBSERVATIONS, "observation")
+        loop_period = min(self.policy_period, self.scenario.default_period)
         task = fill(
             records(Task, 1),
             ticks_per_step=ticks,
@@ -101,9 +111,9 @@ class Simulation:
             perturbation=kind,
             **{f"{name}_weight": value for name, value in self.reward_weights.items()},
             navigation_error=shape,
-            observation=list(OBSERVATIONS).index(
-                check_name(observation, OBSERVATIONS, "observation")
-            ),
+            observation=list(OBSERVATIONS).index(observation),
+            loop_ticks=round(loop_period / self.scenario.tick) if interface == LIDAR else 0,
+            loop_strength=loop_strength(self.scenario, loop_period),
             scales=tuple(scales(self.scenario)),
         )
         size = OBSERVATIONS[observation].size(self.scenario.dimensions)

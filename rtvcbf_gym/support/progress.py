@@ -8,7 +8,9 @@ from rich.console import Console
 
 
 @contextlib.contextmanager
-def progress_bar(label: str, total: int, done: int = 0) -> Iterator[Callable[..., None]]:
+def progress_bar(
+    label: str, total: int, done: int = 0, quiet: bool = False
+) -> Iterator[Callable[..., None]]:
     """Yield `update(done, note="")`. The bar goes to standard error."""
     columns = (
         progress.TextColumn(label, markup=False),
@@ -18,7 +20,8 @@ def progress_bar(label: str, total: int, done: int = 0) -> Iterator[Callable[...
         progress.TimeRemainingColumn(),
         progress.TextColumn("{task.description}", markup=False),
     )
-    with progress.Progress(*columns, console=Console(stderr=True), refresh_per_second=2) as bar:
+    console = Console(stderr=True, quiet=quiet)
+    with progress.Progress(*columns, console=console, refresh_per_second=2) as bar:
         task = bar.add_task("", total=total, completed=done)
 
         def update(completed: int, note: str = "") -> None:

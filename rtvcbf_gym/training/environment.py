@@ -1,6 +1,6 @@
 """The batch that a run learns on. It builds no `info` for a running copy, which saves much time."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,9 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from rtvcbf_gym.agents.features import LIMIT, PilotInterface
 from rtvcbf_gym.constraints.records import DOCKED, HARD_CONTACT, RUNNING, TIMEOUT
-from rtvcbf_gym.envs import common
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.shield.settings import CERTIFIED
-from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS
+from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS, flight_cost
 from rtvcbf_gym.socp.status import GUARDED
 from rtvcbf_gym.training.settings import TrainSettings
 
@@ -24,6 +23,7 @@ def fleet_for(settings: TrainSettings, count: int, shield: str) -> Fleet:
     """Copies of the run's task, spread evenly over its range of theta."""
     hyper = settings.hyperparameters
     keywords = {
+        "interface": settings.interface,
         "shield": shield,
         "scenario": settings.scenario,
         "theta": np.linspace(settings.theta[0], settings.theta[1], count),
@@ -46,8 +46,9 @@ class TrainingEnv(VecEnv):
         super().__init__(fleet.simulation.count, seen, actions)
         self.fleet, self.batch = fleet, fleet.simulation.batch
         self.totals: Counter[str] = Counter()
-        self.endings: list[dict[str, Any]] = []
+        self.endings: defaultdict[str, list[float]] = defaultdict(list)
         self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
+        self._delta_v = np.zeros(self.num_envs)
         self._actions: Any = None
 
     def observe(self) -> Any:
@@ -64,7 +65,7 @@ class TrainingEnv(VecEnv):
     def reset(self) -> Any:
         self.fleet.restart(list(range(self.num_envs)), self._seeds)
         self._reset_seeds()
-        self._returns[:], self._lengths[:] = 0.0, 0
+        self._returns[:], self._lengths[:], self._delta_v[:] = 0.0, 0, 0.0
         return self.observe()
 
     def step_async(self, actions: Any) -> None:
@@ -85,24 +86,22 @@ class TrainingEnv(VecEnv):
             self.totals["episodes"] += len(ended)
             self.totals["violations"] += int(last["cost"].sum())
             self.totals["hard_contacts"] += int((last["outcome"] == HARD_CONTACT).sum())
-            self.endings += [
-                {"docking_rate": outcome == DOCKED, "mean_return": total, "mean_time": time}
-                for outcome, total, time in zip(
-                    last["outcome"].tolist(),
-                    self._returns[ended].tolist(),
-                    last["time"].tolist(),
-                    strict=True,
-                )
-            ]
+            docked = last["outcome"] == DOCKED
+            costs = flight_cost(self.fleet.scenario, last["time"], self._delta_v[ended])
+            self.endings["docking_rate"] += docked.tolist()
+            self.endings["mean_return"] += self._returns[ended].tolist()
+            self.endings["mean_time"] += last["time"].tolist()
+            self.endings["flight_cost"] += costs[docked].tolist()
             self.fleet.restart(ended)
-            self._returns[ended], self._lengths[ended] = 0.0, 0
+            self._returns[ended], self._lengths[ended], self._delta_v[ended] = 0.0, 0, 0.0
         return self.observe(), rewards.astype(np.float32), done, infos
 
-    def fly(self, thrust: Any) -> tuple[Any, Any]:
+    def fly(self, actions: Any) -> tuple[Any, Any]:
         """One step of the environment: each copy's reward, and whether it was corrected."""
         logs = self.batch.logs
         running = logs["outcome"] == RUNNING
-        self.fleet.step(thrust)
+        self.fleet.step(actions)
+        self._delta_v += running * logs["delta_v"]
         self.totals["environment_steps"] += int(np.count_nonzero(running))
         corrected = running & (logs["correction"] > 0.0)
         if self.fleet.shield.active:
@@ -130,11 +129,11 @@ class TrainingEnv(VecEnv):
         return [False for _ in self._get_indices(indices)]
 
 
-class ThrustEnv(TrainingEnv):
-    """The learner sees the observation. Its action, within `limit`, times `factor` is thrust."""
+class PlainEnv(TrainingEnv):
+    """The environment as it is. An action within `limit` is flown times `factor`."""
 
     def __init__(self, fleet: Fleet, limit: float, factor: float) -> None:
-        super().__init__(fleet, common.observation_space(fleet.scenario.dimensions), limit)
+        super().__init__(fleet, fleet.observation_space, limit)
         self.factor = factor
 
     def observe(self) -> Any:

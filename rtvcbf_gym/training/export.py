@@ -16,6 +16,7 @@ from rtvcbf_gym.agents.introspection import assumed_thetas, attribute
 from rtvcbf_gym.agents.network import NetworkAgent
 from rtvcbf_gym.envs import common
 from rtvcbf_gym.scenario.model import Scenario
+from rtvcbf_gym.sim.interfaces import LIDAR
 from rtvcbf_gym.training.settings import TrainSettings
 
 # Of a pilot's exported model, in thrust: a few hundredths of the full thrust fly a whole docking.
@@ -34,8 +35,10 @@ def network_of(model: Any, settings: TrainSettings) -> NetworkAgent:
     """The policy for NumPy."""
     weights = [layer.weight.detach().numpy().astype(float) for layer in actor_layers(model)]
     biases = [layer.bias.detach().numpy().astype(float) for layer in actor_layers(model)]
-    network = partial(NetworkAgent, weights, biases, dimensions=settings.scenario.dimensions)
-    period = settings.policy_period
+    n, period = settings.scenario.dimensions, settings.policy_period
+    network = partial(NetworkAgent, weights, biases, dimensions=n, interface=settings.interface)
+    if settings.action == LIDAR:
+        return network("relu", "tanh" if isinstance(model, SAC) else "clip", 1.0, period)
     if settings.action == "velocity":
         return network("tanh", "linear", 1.0, period, settings.feature_spec)
     scale = settings.hyperparameters["action_scale"]
@@ -52,8 +55,8 @@ def model_bytes(model: Any) -> bytes:
 
 
 def plain_model(model: Any, settings: TrainSettings) -> Any:
-    """A model from observations to thrust actions, which needs no wrapper."""
-    if isinstance(model, SAC):
+    """A model from an environment's observations to its actions, which needs no wrapper."""
+    if isinstance(model, SAC) or settings.action == LIDAR:
         return model
     plain = copy.copy(model)
     plain.action_space = common.action_space(None, settings.scenario.dimensions)

@@ -12,26 +12,32 @@ from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from rtvcbf_gym.agents.features import PilotInterface
 from rtvcbf_gym.observations.nearest import layout
-from rtvcbf_gym.training.environment import PilotEnv, ThrustEnv, TrainingEnv, fleet_for
+from rtvcbf_gym.sim.interfaces import LIDAR
+from rtvcbf_gym.training.environment import PilotEnv, PlainEnv, TrainingEnv, fleet_for
 from rtvcbf_gym.training.export import actor_layers
-from rtvcbf_gym.training.settings import FIRST_SEED, TrainSettings
+from rtvcbf_gym.training.lagrangian import ConstrainedEnv, DualAscent
+from rtvcbf_gym.training.settings import FIRST_SEED, LAGRANGIAN, TrainSettings
 
-ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC}
+ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, LAGRANGIAN: PPO}
 FINAL_RATE = 0.05  # of PPO's first learning rate
 
 
 def make_env(settings: TrainSettings) -> VecNormalize:
     """The training environment. Only rewards are normalised: what it shows is of order 1."""
-    hyper, on_policy = settings.hyperparameters, settings.algorithm == "ppo"
+    hyper, on_policy = settings.hyperparameters, settings.algorithm != "sac"
     fleet = fleet_for(settings, hyper["n_envs"], settings.shield)
     env: TrainingEnv
-    if settings.action == "velocity":
+    if settings.algorithm == LAGRANGIAN:
+        env = ConstrainedEnv(fleet)
+    elif settings.action == LIDAR:
+        env = PlainEnv(fleet, 1.0, 1.0)
+    elif settings.action == "velocity":
         interface = PilotInterface(settings.feature_spec, settings.scenario, settings.policy_period)
         env = PilotEnv(fleet, interface, hyper)
     elif on_policy:  # `plain_model` folds the scale in.
-        env = ThrustEnv(fleet, 1 / hyper["action_scale"], hyper["action_scale"])
+        env = PlainEnv(fleet, 1 / hyper["action_scale"], hyper["action_scale"])
     else:  # SAC stretches its output over the box by itself.
-        env = ThrustEnv(fleet, hyper["action_scale"], 1.0)
+        env = PlainEnv(fleet, hyper["action_scale"], 1.0)
     return VecNormalize(env, norm_obs=False, norm_reward=on_policy, gamma=hyper["gamma"])
 
 
@@ -46,13 +52,15 @@ def make_model(settings: TrainSettings, env: VecEnv) -> Any:
     hyper, algorithm = settings.hyperparameters, ALGORITHMS[settings.algorithm]
     keywords = {k: v for k, v in hyper.items() if k in inspect.signature(algorithm).parameters}
     policy: dict[str, Any] = {"net_arch": [hyper["width"]] * 2}
-    if settings.algorithm == "ppo":
+    if algorithm is PPO:
         policy["log_std_init"] = hyper["log_std_init"]
         rate = hyper["learning_rate"]
         keywords["learning_rate"] = LinearSchedule(rate, FINAL_RATE * rate, 1.0)
     else:
         keywords["ent_coef"] = "auto_0.01"
-    if settings.action == "velocity":
+    if algorithm is PPO and settings.action == LIDAR:
+        policy["activation_fn"] = torch.nn.ReLU
+    if algorithm is PPO and settings.action != "thrust":
         policy["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}  # The usual eps, but quicker.
     model = algorithm(
         "MlpPolicy", env, policy_kwargs=policy, seed=settings.seed, device="cpu", **keywords
@@ -67,8 +75,16 @@ def make_model(settings: TrainSettings, env: VecEnv) -> Any:
     return model
 
 
+def schedules(settings: TrainSettings, env: Any) -> list[BaseCallback]:
+    hyper = settings.hyperparameters
+    found: list[BaseCallback] = [NoiseSchedule(settings)] if "log_std_final" in hyper else []
+    if settings.algorithm == LAGRANGIAN:
+        found.append(DualAscent(env, hyper["failure_limit"], hyper["multiplier_rate"]))
+    return found
+
+
 class NoiseSchedule(BaseCallback):
-    """Lowers a pilot's exploration noise evenly over the run.
+    """Lowers the exploration noise evenly over the run.
 
     Noise burns fuel, so a learner that sets its own gives it up before it has found a good speed.
     """

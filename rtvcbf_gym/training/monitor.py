@@ -5,13 +5,16 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
 from rtvcbf_gym.agents.network import NetworkAgent
 from rtvcbf_gym.agents.pilot import agent_for
 from rtvcbf_gym.constraints.records import DOCKED, RUNNING
+from rtvcbf_gym.sim.reward import flight_cost
 from rtvcbf_gym.training.environment import TrainingEnv, fleet_for
 from rtvcbf_gym.training.export import network_of
+from rtvcbf_gym.training.lagrangian import ConstrainedEnv
 from rtvcbf_gym.training.settings import FIRST_SEED, TrainSettings
 
 # Counted from the start of the run, across resumptions.
@@ -24,10 +27,11 @@ TOTALS = (
     "uncertified_steps",
     "environment_steps",  # The three above are among these. A pilot's decision lasts several.
 )
-MEANS = ("docking_rate", "mean_return", "mean_time")  # over the episodes since the last row
-SOLO = ("unshielded_docking_rate", "unshielded_violation_rate")
+# Over the episodes since the last row. A cost is over those that docked.
+MEANS = ("docking_rate", "mean_return", "mean_time", "flight_cost")
+SOLO = ("unshielded_docking_rate", "unshielded_violation_rate", "unshielded_flight_cost")
 ROW_STEPS = 16_384  # between two rows of the history
-SOLO_ROWS, SOLO_EPISODES = 12, 100  # Every twelfth row, and the last, has a flight with no shield.
+SOLO_FLIGHTS, SOLO_EPISODES = 20, 100  # About this many rows, and the last, fly with no shield.
 
 
 def solo_flight(network: NetworkAgent, settings: TrainSettings) -> dict[str, float]:
@@ -35,10 +39,17 @@ def solo_flight(network: NetworkAgent, settings: TrainSettings) -> dict[str, flo
     fleet = fleet_for(settings, SOLO_EPISODES, "none")
     fleet.restart(list(range(SOLO_EPISODES)), range(FIRST_SEED - SOLO_EPISODES, FIRST_SEED))
     agent, batch = agent_for(network, fleet), fleet.simulation.batch
-    while (batch.logs["outcome"] == RUNNING).any():
+    logs, delta_v = batch.logs, np.zeros(SOLO_EPISODES)
+    while (running := logs["outcome"] == RUNNING).any():
         fleet.step(agent.predict(batch.observations)[0])
-    rates = (batch.logs["outcome"] == DOCKED).mean(), batch.logs["cost"].mean()
-    return dict(zip(SOLO, map(float, rates), strict=True))
+        delta_v += running * logs["delta_v"]
+    docked = logs["outcome"] == DOCKED
+    costs = flight_cost(settings.scenario, logs["time"], delta_v)[docked]
+    return dict(zip(SOLO, map(_mean, (docked, logs["cost"], costs)), strict=True))
+
+
+def _mean(values: Any) -> float:
+    return float(np.mean(values)) if len(values) else math.nan
 
 
 class SafetyMonitor(BaseCallback):
@@ -55,6 +66,8 @@ class SafetyMonitor(BaseCallback):
         self.settings, self.env, self.history, self.on_row = settings, env, history, on_row
         last = history[-1] if history else {}
         env.totals.update({name: last.get(name, 0) for name in TOTALS})
+        if isinstance(env, ConstrainedEnv):
+            env.multiplier = last.get("multiplier", 0.0)
         self.started = time.monotonic() - last.get("seconds", 0.0)
 
     def _on_step(self) -> bool:
@@ -63,7 +76,8 @@ class SafetyMonitor(BaseCallback):
     def _on_rollout_start(self) -> None:
         """The model has just been updated, so this is the moment for a checkpoint too."""
         if self.model.num_timesteps - self._logged_steps() >= ROW_STEPS:
-            self._add_row(solo=(len(self.history) + 1) % SOLO_ROWS == 0)
+            every = max(1, self.settings.steps // (SOLO_FLIGHTS * ROW_STEPS))
+            self._add_row(solo=(len(self.history) + 1) % every == 0)
 
     def _on_training_end(self) -> None:
         if self.model.num_timesteps > self._logged_steps():
@@ -73,11 +87,9 @@ class SafetyMonitor(BaseCallback):
         return self.history[-1]["steps"] if self.history else 0
 
     def _add_row(self, solo: bool) -> None:
-        endings, self.env.endings = self.env.endings, []
-        recent = {
-            name: sum(end[name] for end in endings) / len(endings) if endings else math.nan
-            for name in MEANS
-        }
+        recent = {name: _mean(self.env.endings.pop(name, ())) for name in MEANS}
+        if isinstance(self.env, ConstrainedEnv):
+            recent["multiplier"] = self.env.multiplier
         totals = {name: self.env.totals[name] for name in TOTALS}
         alone = dict.fromkeys(SOLO, math.nan)
         if solo:

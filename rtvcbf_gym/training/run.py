@@ -41,6 +41,7 @@ def train(
     folder: Path,
     resume: bool = False,
     checkpoint_every: int = CHECKPOINT_STEPS,
+    quiet: bool = False,
 ) -> list[dict[str, Any]] | None:
     """Train to `settings.steps`, and return the history; None if the run was finished already."""
     check_count(checkpoint_every, "checkpoint_every")
@@ -59,7 +60,7 @@ def train(
         torch.set_num_threads(1)  # The networks are too small to gain from more.
         try:
             with threadpool_limits(1, "blas"):  # So are the features. Idle threads would spin.
-                history = _learn(settings, folder, env, checkpoint_every)
+                history = _learn(settings, folder, env, checkpoint_every, quiet)
         finally:
             torch.set_num_threads(threads)
         run.finish()
@@ -67,7 +68,7 @@ def train(
 
 
 def _learn(
-    settings: TrainSettings, folder: Path, env: Any, checkpoint_every: int
+    settings: TrainSettings, folder: Path, env: Any, checkpoint_every: int, quiet: bool
 ) -> list[dict[str, Any]]:
     from stable_baselines3.common.logger import configure
 
@@ -99,7 +100,7 @@ def _learn(
                 raise InputError(f"{problem}, and finish the run with --resume") from error
             warnings.warn(problem, stacklevel=1)
 
-    with progress_bar("training", settings.steps, model.num_timesteps) as update:
+    with progress_bar("training", settings.steps, model.num_timesteps, quiet) as update:
 
         def on_row() -> None:
             update(history[-1]["steps"], _note(history))
@@ -107,8 +108,7 @@ def _learn(
                 save()
 
         callbacks: list[Any] = [SafetyMonitor(settings, env.unwrapped, history, on_row)]
-        if settings.action == "velocity":
-            callbacks.append(learner.NoiseSchedule(settings))
+        callbacks += learner.schedules(settings, env.unwrapped)
         try:
             if model.num_timesteps < settings.steps:
                 left = settings.steps - model.num_timesteps

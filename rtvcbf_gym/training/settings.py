@@ -8,7 +8,8 @@ from rtvcbf_gym.agents.features import FeatureSpec
 from rtvcbf_gym.observations.nearest import DEBRIS_SLOTS
 from rtvcbf_gym.physics.noise import SHAPES
 from rtvcbf_gym.scenario.loading import load_scenario
-from rtvcbf_gym.scenario.model import Scenario, plain_settings, settle_period
+from rtvcbf_gym.scenario.model import Scenario, plain_settings
+from rtvcbf_gym.sim.interfaces import INTERFACES, LIDAR, THRUST
 from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS
 from rtvcbf_gym.support.checks import (
     InputError,
@@ -101,16 +102,43 @@ _SPATIAL_PILOT: dict[str, Any] = {
     "log_std_init": -1.1,
     "log_std_final": -2.5,
 }
-SPATIAL_PILOT_STEPS = 600_000
-# Up to the theta of the 3-D ids.
-SPATIAL_PILOT_THETAS = (0.4, 0.5)
-# By algorithm, and then by what its action names. The first is the default.
-HYPERPARAMETERS = {
-    "ppo": {"velocity": _PILOT, "thrust": _ON_THRUST["ppo"]},
-    "sac": {"thrust": _ON_THRUST["sac"]},
+SPATIAL_PILOT_STEPS, SPATIAL_PILOT_THETAS = 600_000, (0.4, 0.5)
+_LIDAR_REWARD: dict[str, Any] = {
+    "correction_penalty": INTERFACES[LIDAR].correction_penalty,
+    **{f"reward_{name}": weight for name, weight in INTERFACES[LIDAR].reward_weights.items()},
 }
-DEFAULT_STEPS = {"ppo": 2_000_000, "sac": 500_000}
-_SHARES = ("action_scale", "hold", "gamma", "gae_lambda", "tau", "learning_rate", "clip_range")
+# Progress pays about what a good flight costs, so that the discount does not urge haste.
+_LIDAR_PPO = _LIDAR_REWARD | {
+    "reward_progress": 2.5,
+    "reward_docking": 0.0,
+    "n_envs": 128,
+    "n_steps": 16,
+    "batch_size": 512,
+    "n_epochs": 4,
+    "learning_rate": 1.2e-3,
+    "gamma": 0.98,
+    "gae_lambda": 0.7,
+    "clip_range": 0.2,
+    "ent_coef": 0.0,
+    "log_std_init": -0.8,
+    "log_std_final": -2.3,
+    "width": 64,
+}
+_LIDAR_SAC = {k: v for k, v in _ON_THRUST["sac"].items() if k != "action_scale"} | _LIDAR_REWARD
+_CONSTRAINT = {"reward_failure": 0.0, "failure_limit": 0.05, "multiplier_rate": 0.3}
+LAGRANGIAN = "ppo-lagrangian"
+# By algorithm, and then by its action. The default is the first that fits the scenario and has all
+# the hyperparameters that were given.
+HYPERPARAMETERS = {
+    "ppo": {LIDAR: _LIDAR_PPO, "velocity": _PILOT, "thrust": _ON_THRUST["ppo"]},
+    "sac": {LIDAR: _LIDAR_SAC | {"gamma": 0.98}, "thrust": _ON_THRUST["sac"]},
+    LAGRANGIAN: {LIDAR: _LIDAR_PPO | _CONSTRAINT},
+}
+DEFAULT_STEPS = {"ppo": 2_000_000, "sac": 500_000, LAGRANGIAN: 2_000_000}
+_SHARES = (
+    "action_scale", "hold", "gamma", "gae_lambda", "tau", "learning_rate", "clip_range",
+    "failure_limit",
+)  # fmt: skip
 MAX_SEED = 2**32 - 1  # NumPy's global generator, which Stable-Baselines3 seeds, takes no more.
 FIRST_SEED = 2**62  # of training's episodes, where no evaluation seed will meet them
 
@@ -125,18 +153,22 @@ class TrainSettings:
     seed: int = 0
     scenario: Scenario = field(default_factory=lambda: load_scenario("random"))
     perturbation: str = "mixed"
-    policy_period: Any = None  # Left out, it is the scenario's default.
+    policy_period: Any = None  # Left out, it is the interface's default.
     overrides: Mapping[str, Any] = field(default_factory=dict)  # of `HYPERPARAMETERS`
-    action: str = ""  # `velocity` or `thrust`. Left empty, it is the algorithm's default.
+    action: str = ""  # `lidar`, `velocity` (a pilot) or `thrust`. Left empty, it is the default.
     navigation_error: str = "mixed"
 
     def __post_init__(self) -> None:
-        settle_period(self)
         actions = HYPERPARAMETERS[check_name(self.algorithm, HYPERPARAMETERS, "algorithm")]
-        if not self.action:  # Only a learner on thrust has an `action_scale`.
-            usual = "thrust" if "action_scale" in self.overrides else next(iter(actions))
-            object.__setattr__(self, "action", usual)
+        if not self.action:
+            is_planar = self.scenario.dimensions == 2
+            usual = [name for name in actions if not (is_planar and name == LIDAR)] or [LIDAR]
+            fitting = [name for name in usual if self.overrides.keys() <= actions[name].keys()]
+            object.__setattr__(self, "action", (fitting or usual)[0])
         check_name(self.action, actions, f"action for {self.algorithm}")
+        if self.policy_period is None:
+            period = INTERFACES[self.interface].default_period(self.scenario)
+            object.__setattr__(self, "policy_period", period)
         check_name(self.navigation_error, SHAPES, "navigation_error")
         if not len(self.theta):
             one = (self.scenario.default_theta,) * 2
@@ -149,6 +181,10 @@ class TrainSettings:
             raise InputError(f"seed must be at most {MAX_SEED}, got {self.seed}")
         for name, value in self.overrides.items():
             _check_hyperparameter(actions[self.action], name, value)
+
+    @property
+    def interface(self) -> str:
+        return LIDAR if self.action == LIDAR else THRUST
 
     @property
     def _pilot_3d(self) -> bool:

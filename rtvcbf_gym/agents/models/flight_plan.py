@@ -11,15 +11,16 @@ from gymnasium import spaces
 
 from rtvcbf_gym.agents.adapters import Stack, loop_of, needs_loop
 from rtvcbf_gym.agents.base import check_dimensions
-from rtvcbf_gym.agents.introspection import dimensions_of, layers, space_of
+from rtvcbf_gym.agents.introspection import dimensions_of, interface_of, layers, space_of
+from rtvcbf_gym.agents.lidar import check_interface
 from rtvcbf_gym.agents.models import normalisation
 from rtvcbf_gym.agents.models.saved import are_raw, frames, read_saved
 from rtvcbf_gym.agents.models.sources import NO_STATISTICS, Source, own_run, zoo_run
 from rtvcbf_gym.agents.models.zoo import FILES
 from rtvcbf_gym.envs import common
 from rtvcbf_gym.envs.velocity import VelocityLoop, chosen_loop
-from rtvcbf_gym.observations.nearest import layout
 from rtvcbf_gym.observations.scales import OBSERVATION_LIMIT
+from rtvcbf_gym.sim.interfaces import INTERFACES
 from rtvcbf_gym.support.checks import InputError
 
 IGNORE = "if that does not matter, add @wrappers=ignore"
@@ -35,18 +36,23 @@ class FlightPlan:
         self.source, self.path, self.options = source, source.path, source.options
         self.saved, self.zoo = read_saved(source.path), zoo_run(source)
         self.dimensions = n = self.saved.dimensions if env is None else dimensions_of(env)
-        self.size = layout(n).size
+        self.size, interface = INTERFACES[self.saved.interface].size(n), self.saved.interface
         self.wrappers = self.zoo.wrappers if self.zoo else {}
         self.is_ours = own_run(source.path) is not None
         self.lines: list[str] = []  # what is applied
         self.doubts: list[str] = []
         observations, actions = self._spaces()
+        check_interface(str(self.path), interface, env)
         self._note_zoo()
         # An environment that changes its observations as the model's did needs no help with them.
-        shown = space_of(env, "observation_space") or common.observation_space(n)
-        changed = shown != common.observation_space(n) or any(
-            isinstance(layer, gym.ObservationWrapper) for layer in layers(env)
-        )
+        plain = common.observation_space(n, interface_of(env))
+        shown = space_of(env, "observation_space") or plain
+        changed = shown != plain or any(isinstance(e, gym.ObservationWrapper) for e in layers(env))
+        if interface != interface_of(env) and (changed or _normalises(env)):
+            raise InputError(
+                f"{self.path} needs rays, which cannot be cast from observations that a wrapper "
+                "has changed; fly it on the lidar ids"
+            )
         if changed and shown.shape != observations.shape:
             raise self._misfit(observations, actions, shown.shape)
         self.stack = None if changed else self._stack(observations, actions)
@@ -77,7 +83,7 @@ class FlightPlan:
                     "environment's are a Box; fly it as module:attribute, with your own wrappers"
                 )
         own = self.saved.dimensions
-        if actions.shape == (own,) and math.prod(observations.shape) % layout(own).size == 0:
+        if actions.shape == (own,) and math.prod(observations.shape) % self.saved.frame.size == 0:
             check_dimensions(str(self.path), own, self.dimensions)
         if actions.shape != (self.dimensions,):
             raise self._misfit(observations, actions)
@@ -112,7 +118,8 @@ class FlightPlan:
             raise self._misfit(observations, actions)
         known = self.options.get("padding") or self._recorded_padding()
         # These are what `VecFrameStack`, which is flat, and `FrameStackObservation` do by default.
-        stack = Stack(shape, known or ("zero" if flat else "reset"), self.dimensions)
+        padding = known or ("zero" if flat else "reset")
+        stack = Stack(shape, padding, self.dimensions, self.saved.interface)
         filler = "zeros" if stack.padding == "zero" else "copies of the first"
         self.lines.append(
             f"the last {stack.count} observations are stacked, starting from {filler}"
@@ -129,7 +136,7 @@ class FlightPlan:
                 raise InputError(f"{self.path} has a frame stack with its own padding")
             return padding
         for batch in (self.saved.original, self.saved.seen):  # Some may be from near a start.
-            stacks = frames(batch, self.dimensions) if batch is not None else np.empty((0, 1, 0))
+            stacks = frames(batch, self.saved.frame) if batch is not None else np.empty((0, 1, 0))
             if stacks.shape[1] > 1 and not stacks[:, 0].any(axis=1).all():
                 return "zero"
             if (stacks[:, :1] == stacks[:, 1:2]).all(axis=2).any():  # Else the clock would differ.
@@ -153,7 +160,7 @@ class FlightPlan:
             )
 
     def _are_raw(self, batch: Any) -> bool:
-        return are_raw(batch, self.dimensions)
+        return are_raw(batch, self.saved.frame)
 
     def _was_normalised(self) -> bool | None:
         """None if nothing tells. A model that never ran `learn` has no observations on record."""
@@ -170,7 +177,7 @@ class FlightPlan:
         if given == NO_STATISTICS:
             self.lines.append("observations are not normalised, as asked")
             return None
-        if any("obs_rms" in vars(e) and vars(e).get("norm_obs", True) for e in layers(env)):
+        if _normalises(env):
             if given or (self.saved.seen is not None and self._are_raw(self.saved.seen)):
                 raise InputError(f"fly {self.path} on an environment that does not normalise")
             self.lines.append("observations are normalised by the environment")
@@ -252,6 +259,10 @@ class FlightPlan:
         if needs_loop(loop, env, str(self.path)) and loop is not None:
             self.lines.append(loop_line(loop))
         return loop
+
+
+def _normalises(env: Any) -> bool:
+    return any("obs_rms" in vars(e) and vars(e).get("norm_obs", True) for e in layers(env))
 
 
 def loop_line(loop: VelocityLoop) -> str:

@@ -11,8 +11,16 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from rtvcbf_gym.agents.models.saved import ROUNDING, Saved, are_raw, frames, inert, read_saved
-from rtvcbf_gym.observations.nearest import X, layout
+from rtvcbf_gym.agents.models.saved import (
+    ROUNDING,
+    Frame,
+    Saved,
+    are_raw,
+    frames,
+    inert,
+    read_saved,
+)
+from rtvcbf_gym.observations.nearest import X
 from rtvcbf_gym.support.checks import Floats, InputError
 
 _SAYS_STATISTICS = re.compile(r"vec[\W_]*norm[a-z]*|normali[sz][a-z]*|statistics|stats")
@@ -55,12 +63,12 @@ class Statistics:
         if self._give(now, state.old_obs, seen) or self._give(now, model.original, seen):
             return True
         if not state.training:  # They were frozen, and have perhaps been flown since.
-            return self._undo(now, seen, model.dimensions)
+            return self._undo(now, seen, model.frame)
         # A callback saves after the environment's step, but before the model has seen its result.
         if np.shape(state.old_obs) != seen.shape or state.obs_rms.count < 2 * len(seen):
             return False
         if model.on_policy:
-            return self._undo(self._before(), seen, model.dimensions)
+            return self._undo(self._before(), seen, model.frame)
         return self._give(self._before(), model.original, seen)
 
     def _give(self, moments: tuple[Floats, Floats], raw: Any, seen: Any) -> bool:
@@ -70,14 +78,14 @@ class Statistics:
         scaled = np.clip((raw - mean) / np.sqrt(variance + self.state.epsilon), -limit, limit)
         return np.allclose(scaled, seen, 0.0, _CLOSE)
 
-    def _undo(self, moments: tuple[Floats, Floats], seen: Any, n: int) -> bool:
+    def _undo(self, moments: tuple[Floats, Floats], seen: Any, at: Frame) -> bool:
         """Whether undoing them turns what the model saw into observations that can occur."""
         mean, variance = moments
         spread = seen * np.sqrt(variance + self.state.epsilon)
-        compared = frames(seen, n)[:, -1, [X, layout(n).near_port]]
+        compared = frames(seen, at)[:, -1, [X, at.near_port]]
         unclipped = (abs(compared) < self.state.clip_obs).all(axis=1)
         spread = spread[unclipped]
-        return bool(unclipped.any()) and are_raw(spread + mean, n, ROUNDING * abs(spread))
+        return bool(unclipped.any()) and are_raw(spread + mean, at, ROUNDING * abs(spread))
 
     def _before(self) -> tuple[Floats, Floats]:
         """The mean and variance before their last batch was merged in."""
@@ -173,7 +181,7 @@ def _unconfirmed(model: Saved, statistics: Statistics, named: bool, in_zoo: bool
     if owners:
         _refuse(model, f"has no statistics: {statistics.path} belongs to {owners[0].path.name}")
     for other in [] if named else others:
-        could_own = other.seen is None or not are_raw(other.seen, other.dimensions)
+        could_own = other.seen is None or not are_raw(other.seen, other.frame)
         if could_own and not model.same_run(other) and (model.seen is None or other.seen is None):
             _refuse(model, f"or {other.path.name} may be the one that {statistics.path} is for")
     if model.seen is None:

@@ -3,20 +3,38 @@
 import base64
 import io
 import json
+import math
 import pickle
 import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtvcbf_gym.observations import lidar
 from rtvcbf_gym.observations.nearest import X, layout
+from rtvcbf_gym.sim.interfaces import LIDAR, THRUST
 from rtvcbf_gym.support.checks import Floats, InputError
 
 ROUNDING = 2.0**-23  # twice the most that float32 rounds by
 _NUMPY = {"dtype", "ndarray", "_reconstruct", "_frombuffer", "scalar"}
+
+
+class Frame(NamedTuple):
+    """One observation: its size, and the places of the values that show it to be unchanged."""
+
+    size: int
+    near_port: int
+    flags: slice  # each 0 or 1
+
+
+def frame_of(dimensions: int, interface: str) -> Frame:
+    if interface == LIDAR:
+        return Frame(lidar.SIZE, lidar.NEAR_PORT, slice(0))
+    at = layout(dimensions)
+    return Frame(at.size, at.near_port, slice(at.craft_fields + at.present, None, at.debris_fields))
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +44,11 @@ class Saved:
     seen: Any  # the last observations that the model was given, a row for each copy, or None
     original: Any  # observations from under a `VecNormalize`, or None
     dimensions: int  # 3 if its action has three values
+    interface: str  # by the size of its observation
+
+    @property
+    def frame(self) -> Frame:
+        return frame_of(self.dimensions, self.interface)
 
     @property
     def on_policy(self) -> bool:
@@ -47,36 +70,38 @@ def read_saved(path: Path) -> Saved:
             data = json.loads(archive.read("data"))
         data["policy_class"]
         n = 3 if data["action_space"].get("_shape") == [3] else 2
+        size = math.prod(data["observation_space"].get("_shape") or [1])
         arrays = [_unpickled(data, key, inert) for key in ("_last_obs", "_last_original_obs")]
     except Exception as error:  # Unpickling can fail in any way.
         raise InputError(
             f"{path} is damaged, or is no Stable-Baselines3 model: {error!r}"
         ) from error
-    seen, original = (array if _has_frames(array, n) else None for array in arrays)
-    return Saved(path, data, seen, original, n)
+    interface = LIDAR if n == 3 and size % lidar.SIZE == 0 and size % layout(n).size else THRUST
+    seen, original = (a if _has_frames(a, frame_of(n, interface)) else None for a in arrays)
+    return Saved(path, data, seen, original, n, interface)
 
 
-def _has_frames(array: Any, n: int) -> bool:
+def _has_frames(array: Any, frame: Frame) -> bool:
     is_batch = isinstance(array, np.ndarray) and array.ndim > 1 and array.size > 0
-    return is_batch and array.shape[-1] % layout(n).size == 0
+    return is_batch and array.shape[-1] % frame.size == 0
 
 
-def frames(batch: Any, n: int) -> Floats:
-    """Observations in `n` dimensions, stacked or not, as (copy, frame, field), newest last."""
-    return np.reshape(batch, (len(batch), -1, layout(n).size)).astype(float)
+def frames(batch: Any, frame: Frame) -> Floats:
+    """Observations, stacked or not, as (copy, frame, field), newest last."""
+    return np.reshape(batch, (len(batch), -1, frame.size)).astype(float)
 
 
-def are_raw(batch: Any, n: int, errors: Any = None) -> bool:
+def are_raw(batch: Any, at: Frame, errors: Any = None) -> bool:
     """Whether the newest frames are as the environment gives them, in whatever scenario.
 
     One field is a fixed function of another, and shifting or scaling either breaks that. `errors`
     bound what each value has suffered, beyond one rounding.
     """
-    at, newest = layout(n), frames(batch, n)[:, -1]
-    slack = ROUNDING * abs(newest) + (0.0 if errors is None else frames(errors, n)[:, -1])
+    newest = frames(batch, at)[:, -1]
+    slack = ROUNDING * abs(newest) + (0.0 if errors is None else frames(errors, at)[:, -1])
     near_port = 1.0 / (1.0 + 20.0 * np.maximum(0.0, -newest[:, X]))
     allowed = slack[:, at.near_port] + 20.0 * near_port**2 * slack[:, X]
-    flags = newest[:, at.craft_fields + at.present :: at.debris_fields]
+    flags = newest[:, at.flags]
     fits = abs(newest[:, at.near_port] - near_port) <= allowed
     return bool(fits.all() and (abs(flags - (flags > 0.5)) <= ROUNDING).all())
 

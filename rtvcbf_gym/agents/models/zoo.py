@@ -18,6 +18,8 @@ DEFAULTS: dict[str, dict[str, Any]] = {
     "CubeSatDockShielded-v0": {"shield": "guarded"},
     "CubeSatDock3D-v0": {"shield": "none", "scenario": "field"},
     "CubeSatDock3DShielded-v0": {"shield": "guarded", "scenario": "field"},
+    "CubeSatDockLidar-v0": {"shield": "none", "scenario": "field", "policy_period": 5.0},
+    "CubeSatDockLidarShielded-v0": {"shield": "guarded", "scenario": "field", "policy_period": 5.0},
 }
 DEFAULT_PERIOD = 1.0
 # By the package that defines them, since a user's wrapper of the same name may do anything.
@@ -106,7 +108,7 @@ def _run(folder: Path) -> ZooRun:
         keywords = dict(arguments.get("env_kwargs") or config.get("env_kwargs") or {})
         name = str(arguments.get("env", folder.name)).rpartition(":")[2]
         if name in DEFAULTS:
-            keywords = DEFAULTS[name] | {"policy_period": DEFAULT_PERIOD} | keywords
+            keywords = {"policy_period": DEFAULT_PERIOD} | DEFAULTS[name] | keywords
         if keywords.get("shield", "") is None:
             keywords["shield"] = "none"
         run = ZooRun(folder, keywords, _normalised(config) if config else None)

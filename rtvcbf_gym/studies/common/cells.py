@@ -7,11 +7,12 @@ from typing import Any, TypeVar
 import gymnasium as gym
 import numpy as np
 
+from rtvcbf_gym.agents.lidar import LidarAgent
 from rtvcbf_gym.agents.loading import SHIPPED, fingerprint, make_agent
 from rtvcbf_gym.envs.common import id_of
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.studies.common.depth import fly_on
-from rtvcbf_gym.studies.common.failures import AgentError, CheckedPolicy, loading
+from rtvcbf_gym.studies.common.failures import AgentError, CheckedPolicy, LidarPolicy, loading
 from rtvcbf_gym.studies.common.rollout import BLOCK, Columns, Setup, clusters_of
 from rtvcbf_gym.support.user_code import module_of
 
@@ -108,7 +109,10 @@ def policy_of(cells: Sequence[Cell], fleet: Fleet, seeds: Sequence[int]) -> Chec
     is_read = first.digest and not module_of(first.source)
     if is_read and first.digest != fingerprint(first.source, setup.scenario.dimensions):
         raise AgentError(f"the agent {first.agent!r} changed while it was being flown")
-    return CheckedPolicy(fleet, agent, describe(cells), seeds, first.memoryless)
+    checks = describe(cells), seeds, first.memoryless
+    if isinstance(agent, LidarAgent):
+        return LidarPolicy(fleet, agent, *checks)
+    return CheckedPolicy(fleet, agent, *checks)
 
 
 def fly_cells(cells: Sequence[Cell]) -> list[Columns]:

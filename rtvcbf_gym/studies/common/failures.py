@@ -9,6 +9,7 @@ import numpy as np
 
 from rtvcbf_gym.agents.adapters import LoopAgent
 from rtvcbf_gym.agents.base import Agent, BatchAgent, FunctionAgent
+from rtvcbf_gym.agents.lidar import LidarAgent
 from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.studies.common.parallel import leave_trace
 from rtvcbf_gym.studies.common.rollout import agent_policy
@@ -53,14 +54,18 @@ class CheckedPolicy:
         self, fleet: Fleet, agent: Agent, who: str, seeds: Sequence[int], memoryless: bool
     ) -> None:
         self.agent, self.who, self.seeds = agent, who, np.array(seeds, object)
+        self.adapted: Agent = agent  # as `make_agent` gave it
         self.own: Any = agent.agent if isinstance(agent, LoopAgent) else agent
         self.logs = fleet.simulation.batch.logs
-        self.observations = fleet.simulation.batch.observations
-        self.policy, self.shape = agent_policy(fleet, agent), fleet.actions.shape
+        self.observations = self._shown(fleet)
+        self.policy, self.shape = agent_policy(fleet, agent, self.observations), fleet.actions.shape
         if memoryless and type(agent).predict is BatchAgent.predict:
             self.policy = self._running_only
         self.excused = np.zeros(len(seeds), bool)
         self.time = 0.0
+
+    def _shown(self, fleet: Fleet) -> Any:
+        return fleet.simulation.batch.observations
 
     def __call__(self, running: Any) -> Any:
         self.excused |= self.logs["cost"] > 0.0
@@ -125,6 +130,29 @@ class CheckedPolicy:
         function = getattr(self.own, "function", self.own.predict)
         place = place or definition_of(inspect.unwrap(function))
         return failure(self.who, self.seeds[copies].tolist(), self.time, cause + place)
+
+
+class LidarPolicy(CheckedPolicy):
+    """Flies the episodes of the lidar ids, in the fleet's shorter steps so that counts compare."""
+
+    def __init__(self, fleet: Fleet, agent: LidarAgent, *checks: Any) -> None:
+        batch, self.scanner = fleet.simulation.batch, agent.scanner
+        self.known, self.held_steps, self.steps = (batch.beliefs, batch.tracks), agent.held_steps, 0
+        super().__init__(fleet, agent.agent, *checks)
+        self.adapted, fleet.screen.shows_rays = agent, True
+
+    def _shown(self, fleet: Fleet) -> Any:
+        return self.scanner.scan(*self.known)
+
+    def __call__(self, running: Any) -> Any:
+        if self.steps % self.held_steps == 0:
+            self.observations[...] = self.scanner.scan(*self.known)
+            self.held = super().__call__(running)
+        self.excused |= self.logs["cost"] > 0.0
+        self.steps += 1
+        thrusts = self.scanner.follow(*self.known, np.nan_to_num(self.held))
+        thrusts[running & ~np.isfinite(self.held).all(axis=1)] = np.nan
+        return thrusts
 
 
 def shares_memory(agent: FunctionAgent, one: Any, other: Any) -> bool:

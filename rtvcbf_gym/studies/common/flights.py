@@ -10,7 +10,13 @@ import numpy as np
 from rtvcbf_gym.agents.base import FunctionAgent
 from rtvcbf_gym.agents.loading import applied, fingerprint
 from rtvcbf_gym.studies.common.cells import Cell, describe, fly_cells, sharing, start
-from rtvcbf_gym.studies.common.failures import AgentError, failure, loading, shares_memory
+from rtvcbf_gym.studies.common.failures import (
+    AgentError,
+    CheckedPolicy,
+    failure,
+    loading,
+    shares_memory,
+)
 from rtvcbf_gym.studies.common.parallel import UPDATE, WorkerDiedError, Workers, here, signed
 from rtvcbf_gym.studies.common.repeats import flies_again
 from rtvcbf_gym.studies.common.rollout import Columns
@@ -38,10 +44,10 @@ def tried(cells: list[Cell]) -> list[Cell]:
     return [replace(c, notes=found[c.agent].notes, digest=found[c.agent].digest) for c in cells]
 
 
-def trial(cell: Cell) -> tuple[Cell, Any]:
-    """As `tried`, for one cell. Also returns the first actions."""
+def trial(cell: Cell) -> tuple[Cell, Any, CheckedPolicy]:
+    """As `tried`, for one cell. Also returns the first actions, and the policy."""
     fleet, policy = start([replace(cell, seeds=cell.seeds[:2])])
-    seen = fleet.simulation.batch.observations
+    seen = policy.observations
     first, actions = seen[0].copy(), policy(np.ones(len(seen), bool))
     fleet.step(actions)
     with loading(cell.agent):
@@ -51,8 +57,8 @@ def trial(cell: Cell) -> tuple[Cell, Any]:
                 "name a class that keeps it in self, and each episode gets its own instance"
             )
         digest = fingerprint(cell.source, cell.setup.scenario.dimensions)
-    notes = tuple(applied(cell.source, fleet, policy.agent))
-    return replace(cell, notes=notes, digest=digest), actions
+    notes = tuple(applied(cell.source, fleet, policy.adapted))
+    return replace(cell, notes=notes, digest=digest), actions, policy
 
 
 def changed_names(blocks: dict[Key, Cell], done: dict[Key, Columns]) -> set[str]:

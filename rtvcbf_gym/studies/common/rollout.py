@@ -12,7 +12,7 @@ from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.physics.records import FIRST_DEBRIS
 from rtvcbf_gym.scenario.model import Scenario, settle_period
 from rtvcbf_gym.shield.settings import CERTIFIED, MODEL_MISMATCH, MODES, NEW_DEBRIS, ShieldSettings
-from rtvcbf_gym.sim.reward import DEFAULT_WEIGHTS, FUEL_UNIT
+from rtvcbf_gym.sim.reward import flight_cost
 from rtvcbf_gym.socp import status
 from rtvcbf_gym.support.checks import check_array
 from rtvcbf_gym.support.jit import SIMULATION, source_digest
@@ -143,12 +143,6 @@ def has_noise(scenario: Scenario) -> bool:
     return any([*scenario.navigation.bounds.values(), *others])
 
 
-def flight_cost(scenario: Scenario, time: Any, delta_v: Any) -> Any:
-    """What the default reward charges for time and fuel: 0.01 t + 4 delta-v in `random`."""
-    fuel = delta_v / (FUEL_UNIT * scenario.docking_speed)
-    return DEFAULT_WEIGHTS["time"] * time / scenario.horizon + DEFAULT_WEIGHTS["fuel"] * fuel
-
-
 def fly(
     fleet: Fleet, policy: Callable[[Any], Any], watch: Callable[[], None] | None = None
 ) -> Tally:
@@ -166,8 +160,10 @@ def fly(
         tally.add()
 
 
-def agent_policy(fleet: Fleet, agent: Agent) -> Callable[[Any], Any]:
-    observations, state, first = fleet.simulation.batch.observations, None, True
+def agent_policy(fleet: Fleet, agent: Agent, seen: Any = None) -> Callable[[Any], Any]:
+    """The agent is shown the fleet's observations, or whatever the array `seen` then holds."""
+    observations = fleet.simulation.batch.observations if seen is None else seen
+    state, first = None, True
 
     def policy(running: Any) -> Any:
         nonlocal state, first

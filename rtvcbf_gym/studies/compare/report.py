@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, StrictUndefined
 
+from rtvcbf_gym.sim.reward import flight_cost
 from rtvcbf_gym.studies.common.depth import DEEP
-from rtvcbf_gym.studies.common.rollout import flight_cost, violated
+from rtvcbf_gym.studies.common.rollout import violated
 from rtvcbf_gym.studies.common.style import SAVED_AS, shield_styles
 from rtvcbf_gym.studies.common.text import Row
 from rtvcbf_gym.studies.compare import tables

@@ -5,12 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from rtvcbf_gym.sim.own_shield import ShieldError
+from rtvcbf_gym.sim.reward import flight_cost
 from rtvcbf_gym.studies.common.cells import DRAWN, Cell, join, version_of
 from rtvcbf_gym.studies.common.depth import depth_of
 from rtvcbf_gym.studies.common.failures import AgentError
 from rtvcbf_gym.studies.common.flights import Key, fly_blocks, tried
 from rtvcbf_gym.studies.common.parallel import Workers
-from rtvcbf_gym.studies.common.rollout import Columns, flight_cost
+from rtvcbf_gym.studies.common.rollout import Columns
 from rtvcbf_gym.studies.common.statistics import summarise
 from rtvcbf_gym.studies.compare.plan import VERSION, CompareSettings, Result, label
 from rtvcbf_gym.studies.compare.price import safety_and_price

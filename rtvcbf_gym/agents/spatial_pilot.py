@@ -1,4 +1,4 @@
-"""What a 3-D pilot is shown of the debris.
+"""What a 3-D pilot is shown of the debris. It is kept for stored pilots and `--action velocity`.
 
 Each feature is a sum or a minimum over the observed clusters, so neither their order nor their
 number matters. Stored policies depend on every number here: a change takes a new policy format.
