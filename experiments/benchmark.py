@@ -26,12 +26,13 @@ import numpy as np
 
 from experiments.released import RELEASE, checkout, seconds_for
 from experiments.scoring import RESULTS
-from rtvcbf_gym import Scenario, project
+from rtvcbf_gym import Scenario, make_agent, project
 from rtvcbf_gym.socp.general import Problem, clarabel_form, cvxpy_form
 from rtvcbf_gym.support.files import write_csv
 from rtvcbf_gym.support.threads import core_count
 
 SHIELDED, SPATIAL = "CubeSatDockShielded-v0", "CubeSatDock3DShielded-v0"
+LIDAR = "CubeSatDockLidarShielded-v0"
 THETA, U_MAX, BATCH = 0.75, 0.3, 4096
 WARM_UP = 300  # steps of a batch, until its copies are spread over their episodes
 Row = dict[str, Any]
@@ -199,6 +200,25 @@ def steps() -> Iterator[Row]:
     yield row(f"the same on {core_count()} threads", every, "one thread", one)
 
 
+def lidar() -> Iterator[Row]:
+    """A second of flight. The first row has `ppo` on both ids, and the second random actions."""
+
+    def piloted(envs: Any) -> Callable[[], None]:
+        """The actions of a first flight are flown again, so the pilot's own time is left out."""
+        agent, seen, actions = make_agent("ppo", envs), envs.reset(seed=0)[0], []
+        for _ in range(round(600 / envs.unwrapped.policy_period)):
+            actions.append(agent.predict(seen)[0])
+            seen = envs.step(actions[-1])[0]
+        envs.reset(seed=0)
+        waiting = iter(actions)
+        return lambda: envs.step(next(waiting))
+
+    for label, driver in (("flown by ppo", piloted), ("random actions", lambda e: stepper(e, 60))):
+        rays, thrust = (driver(gym.make_vec(name, 1024)) for name in (LIDAR, SPATIAL))
+        rays, thrust = race(39, (rays, 3), (thrust, 15))
+        yield row(f"a second of 1,024 guarded lidar copies, {label}", rays / 5, SPATIAL, thrust)
+
+
 class Passing:
     def __init__(self, scenario: Scenario, theta: float) -> None:
         pass
@@ -319,6 +339,7 @@ PARTS = {
     "project": projection,
     "inputs": more_inputs,
     "step": steps,
+    "lidar": lidar,
     "own": own_shield,
     "start": start_up,
     "scaling": scaling,

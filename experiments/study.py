@@ -1,162 +1,97 @@
-"""PPO trained under each shield setting: `python -m experiments.study [random|field]`.
+"""What training under each kind of protection gains or loses: `python -m experiments.study`.
 
-It trains three seeds under each, all from one recipe, and scores each policy with its shield, with
-none and under the guard. `--ship` also replaces the shipped policies with the best seeds, as judged
-on the tuning seeds. Finished runs are kept, so it can be stopped and started again.
+It is `rtvcbf train --scenario field --seeds 5` for each method and theta, all from one recipe.
+Finished runs are kept in runs/study, so it can be stopped and started again.
 """
 
-import argparse
-import shutil
-from dataclasses import dataclass
+import math
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from matplotlib.lines import Line2D
 
-from experiments import study_report
-from experiments.scoring import RESULTS, ROOT, RUNS, TEST_SEED, read_rows, tuning_score
+from experiments.scoring import RESULTS, RUNS, read_rows
 from rtvcbf_gym import Scenario
-from rtvcbf_gym.agents.loading import POLICY_FILE, weights_file
-from rtvcbf_gym.shield.settings import SHIELDS
 from rtvcbf_gym.studies.common.parallel import Workers
-from rtvcbf_gym.studies.compare import CompareSettings, compare
-from rtvcbf_gym.support.files import atomic_path, write_csv, write_text
-from rtvcbf_gym.training.run import train
-from rtvcbf_gym.training.settings import SPATIAL_PILOT_STEPS, SPATIAL_PILOT_THETAS, TrainSettings
+from rtvcbf_gym.studies.common.style import SHIELD_STYLE, grid, save_figure
+from rtvcbf_gym.studies.common.text import Row, millimetres, rate_text
+from rtvcbf_gym.studies.seeds import train_seeds
+from rtvcbf_gym.studies.seeds.report import draw_curve, interval_text
+from rtvcbf_gym.studies.seeds.run import read_history, run_folder
+from rtvcbf_gym.support.files import write_csv
+from rtvcbf_gym.training.settings import LAGRANGIAN, TrainSettings
 
-SEEDS = (0, 1, 2)
-SHIPPED = {"guarded": "ppo", "rtvcbf": "ppo-rtvcbf", "none": "ppo-unshielded"}
-CURVE_POINTS = 30
-FIELD_THETAS = (0.0, 0.3, 0.5, 0.55, 0.75)
-
-Row = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Design:
-    scenario: str
-    name: str  # of its folder of runs, and of its results
-    trained_thetas: tuple[float, float]
-    steps: int
-    scored_thetas: tuple[float, ...]
-    episodes: int  # for each policy, shield and theta
-    tuning_episodes: int
-
-
-DESIGNS = {
-    design.scenario: design
-    for design in (
-        Design("random", "study", (0.0, 0.95), 3_000_000, (0.75,), 1000, 900),
-        Design(
-            "field",
-            "field_study",
-            SPATIAL_PILOT_THETAS,
-            SPATIAL_PILOT_STEPS,
-            FIELD_THETAS,
-            250,
-            600,
-        ),
-    )
+SEEDS, STEPS, THETAS = 5, 500_000, (0.25, 0.5, 0.75)
+METHODS = {  # the algorithm, the shield and the colour
+    "guarded": ("ppo", "guarded", SHIELD_STYLE["guarded"]["color"]),
+    "rtvcbf": ("ppo", "rtvcbf", SHIELD_STYLE["rtvcbf"]["color"]),
+    "penalty": ("ppo", "none", SHIELD_STYLE["none"]["color"]),
+    "constraint": (LAGRANGIAN, "none", "#009E73"),
 }
+LEARNED = 0.9  # A run has learned once it docks this often with the shield off.
+SHOWN = ("violations", "unshielded_docking_rate", "unshielded_flight_cost")
 
 
-class Run(NamedTuple):
-    design: Design
-    shield: str
-    seed: int
-
-    @property
-    def folder(self) -> Path:
-        return RUNS / self.design.name / f"{self.shield}-{self.seed}"
-
-    @property
-    def settings(self) -> TrainSettings:
-        design, scenario = self.design, Scenario.load(self.design.scenario)
-        return TrainSettings(
-            "ppo", self.shield, design.trained_thetas, design.steps, self.seed, scenario
-        )
+def decisions_to_learn(run: Path) -> float:
+    good = (row for row in read_history(run) if row["unshielded_docking_rate"] >= LEARNED)
+    return next((row["steps"] for row in good), math.inf)
 
 
-def trained(run: Run) -> Row:
-    """What its training cost, and its score on the tuning seeds."""
-    train(run.settings, run.folder, resume=True)
-    design, last = run.design, read_rows(run.folder / "progress.csv")[-1]
-    row: Row = {"trained_under": run.shield, "training_seed": run.seed}
-    row |= {
-        f"training_{key}": int(last[key]) for key in ("episodes", "violations", "hard_contacts")
-    }
-    scores = {
-        shield: tuning_score(run.folder, shield, design.tuning_episodes, scenario=design.scenario)
-        for shield in {run.shield, "none"}
-    }
-    return row | {"tuning_score": (scores[run.shield] + scores["none"]) / 2}
+def scored(method: str, theta: float, folder: Path) -> list[Row]:
+    algorithm, shield, _ = METHODS[method]
+    settings = TrainSettings(algorithm, shield, (theta, theta), STEPS, 0, Scenario.load("field"))
+    scores = train_seeds(settings, SEEDS, folder, Workers(), resume=True)
+    decisions = [decisions_to_learn(run_folder(folder, seed)) for seed in range(SEEDS)]
+    least, median, most = np.sort(decisions)[[0, SEEDS // 2, -1]]
+    speed = {"decisions_least": least, "decisions_median": median, "decisions_most": most}
+    return [{"method": method, "theta": theta} | speed | row for row in scores]
 
 
-def scored(run: Run) -> list[Row]:
-    settings = CompareSettings(
-        (str(run.folder),),
-        tuple(dict.fromkeys([run.shield, "none", "guarded"])),
-        run.design.scored_thetas,
-        run.design.episodes,
-        TEST_SEED,
-        run.settings.scenario,
-        mismatch=False,
-    )
-    results = compare(settings, None, Workers(1))
-    return [{k: v for k, v in result.summary.items() if k != "agent"} for result in results]
+def draw(folders: dict[tuple[str, float], Path]) -> None:
+    figure, axes = grid(len(SHOWN), len(THETAS), 3.2, 2.3, sharex=True, sharey="row")
+    for (method, theta), folder in folders.items():
+        curves = [
+            {key: float(text or math.nan) for key, text in row.items()}
+            for row in read_rows(folder / "curves.csv")
+        ]
+        for panel, name in zip(axes[:, THETAS.index(theta)], SHOWN, strict=True):
+            draw_curve(panel, curves, name, METHODS[method][2])
+            panel.label_outer()
+        axes[0, THETAS.index(theta)].set_title(f"θ = {theta:g}")
+    axes[2, 0].set_ylim(2.4, 4.0)
+    handles = [Line2D([], [], label=name, color=colour) for name, (*_, colour) in METHODS.items()]
+    figure.legend(handles=handles, loc="outside upper center", ncols=len(handles), frameon=False)
+    save_figure(figure, RESULTS / "study")
 
 
-def curve(run: Run) -> list[Row]:
-    """The run's history in equal stretches, with rates over each stretch's episodes."""
-    rows, points, before = read_rows(run.folder / "progress.csv"), [], 0
-    for stretch in np.array_split(np.array(rows), min(CURVE_POINTS, len(rows))):
-        counts = np.diff([before, *(int(row["episodes"]) for row in stretch)])
-        docked = counts @ [float(row["docking_rate"] or 0) for row in stretch]
-        last, before = stretch[-1], before + counts.sum()
-        points.append(
-            {"shield": run.shield, "seed": run.seed}
-            | {"docking_rate": round(docked / counts.sum(), 4)}
-            | {key: int(last[key]) for key in ("steps", "violations", "hard_contacts")}
-        )
-    return points
+def table_line(rows: list[Row]) -> str:
+    """A line of the table in docs/results.md."""
+    under: dict[str, Any] = {row["shield"]: row for row in rows}
+    alone, guarded = under["none"], under["guarded"]
+    decisions = [f"{alone[f'decisions_{end}'] / 1e3:.0f}" for end in ("median", "least", "most")]
+    texts = [
+        f"{alone['theta']:g}",
+        alone["method"],
+        interval_text(alone, "training_violations", 0),
+        interval_text(alone, "training_hard_contacts", 0),
+        "{} ({} to {})".format(*decisions),
+        rate_text(alone, "docking_rate", "mean"),
+        millimetres(alone["deepest"]),
+        interval_text(alone, "flight_cost", 2),
+        rate_text(guarded, "docking_rate", "mean"),
+        interval_text(guarded, "flight_cost", 2),
+    ]
+    return f"| {' | '.join(texts)} |"
 
 
-def ship(run: Run) -> None:
-    name, settings = SHIPPED[run.shield], run.settings
-    with atomic_path(weights_file(name, settings.scenario.dimensions)) as scratch:
-        shutil.copyfile(run.folder / POLICY_FILE, scratch)
-    command, suffix = "rtvcbf train", ""
-    if run.design.scenario != "random":
-        command, suffix = f"{command} --scenario {run.design.scenario}", f"-{run.design.scenario}"
-    command += f" --shield {run.shield} --theta {settings.theta[0]:g}:{settings.theta[1]:g}"
-    command += f" --steps {settings.steps} --seed {run.seed} --out runs/{name}{suffix}"
-    write_text(ROOT / "agents" / name / f"recipe{suffix}.sh", f"#!/bin/sh\n{command}\n")
-
-
-def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scenario", nargs="?", default="random", choices=DESIGNS)
-    parser.add_argument("--ship", action="store_true", help="Replace the shipped policies.")
-    parser.add_argument("--workers", type=int, default=0, help="0 for one on each core.")
-    options = parser.parse_args(arguments)
-    design, workers = DESIGNS[options.scenario], Workers(options.workers)
-
-    runs = [Run(design, *which) for which in product(SHIELDS[::-1], SEEDS)]
-    queue, training = sorted(runs, key=lambda run: run.shield not in SHIPPED), {}
-    for i, row in workers.run(trained, queue):
-        training[queue[i]] = row
-        rivals = [run for run in runs if run.shield == queue[i].shield and run in training]
-        if options.ship and queue[i].shield in SHIPPED and len(rivals) == len(SEEDS):
-            ship(max(rivals, key=lambda run: training[run]["tuning_score"]))
-    flown = dict(workers.run(scored, runs))
-    scores = [training[run] | row for i, run in enumerate(runs) for row in flown[i]]
-    curves = [curve(run) for run in runs]
-    write_csv(RESULTS / f"{design.name}.csv", scores)
-    write_csv(RESULTS / f"{design.name}_curves.csv", (row for rows in curves for row in rows))
-    across = len(design.scored_thetas) > 1
-    report = study_report.across_theta if across else study_report.at_one_theta
-    report(curves, scores, RESULTS / design.name)
+def main() -> None:
+    folders = {(m, t): RUNS / "study" / f"{m}-{t:g}" for t, m in product(THETAS, METHODS)}
+    groups = [scored(*key, folder) for key, folder in folders.items()]
+    write_csv(RESULTS / "study.csv", (row for rows in groups for row in rows))
+    draw(folders)
+    print(*map(table_line, groups), sep="\n")
 
 
 if __name__ == "__main__":

@@ -24,6 +24,7 @@ from rtvcbf_gym.studies.common.rollout import Columns, agent_policy, fly, starte
 from rtvcbf_gym.support.files import write_json
 
 ALPHAS = (0.008, 0.012, 0.02, 0.03, 0.05, 0.08, 0.12, 0.2, 0.5, 1.0, 2.0)
+MOST_HELD = 0.1  # of the good pilot's flights, until the time runs out
 BATCHES = 20  # for each alpha: each thrust error with each sensor error
 START = {  # each setting, and the first spread of its logarithm
     "first_rate": (0.2, 0.6),
@@ -102,11 +103,15 @@ def under_peer(solve: Any, settings: dict[str, float]) -> Flight:
 
 
 def _tuned_alpha(scenario: Scenario, shield: str) -> dict[str, Any]:
-    scores = [
-        np.mean([score(scenario, under_ours(shield, alpha), batch) for batch in range(BATCHES)])
-        for alpha in ALPHAS
-    ]
-    return {"alpha": ALPHAS[np.argmax(scores)], "scores": np.round(scores, 2).tolist()}
+    """Among those that let the good pilot dock: one that holds every craft still does no harm."""
+    scores, seeds = {}, range(TUNING_SEED, TUNING_SEED + 100)
+    for alpha in ALPHAS:
+        flight = under_ours(shield, alpha)
+        good = flight(scenario, seeds, {}, lambda f: agent_policy(f, make_agent(PILOT, f)))
+        if (good["outcome"] == "timeout").mean() <= MOST_HELD:
+            mean = np.mean([score(scenario, flight, batch) for batch in range(BATCHES)])
+            scores[alpha] = round(float(mean), 2)
+    return {"alpha": max(scores, key=scores.__getitem__), "scores": scores}
 
 
 def _tuned_peers(scenario: Scenario) -> dict[str, Any]:

@@ -33,9 +33,10 @@ class Scanner:
         lidar.scan(*self._fixed, beliefs, tracks, is_raw, seen)
         return seen
 
-    def follow(self, beliefs: Any, tracks: Any, actions: Floats) -> Floats:
+    def follow(self, beliefs: Any, tracks: Any, earlier: Any, actions: Floats) -> Floats:
+        """The thrusts for actions that were chosen on `earlier` beliefs."""
         thrusts = np.array(actions, np.float64, order="C")
-        lidar.follow(*self._fixed, beliefs, tracks, self._strength, thrusts)
+        lidar.follow(*self._fixed, beliefs, tracks, earlier, self._strength, thrusts)
         return thrusts
 
     def read(self, seen: Floats) -> tuple[Any, Any]:
@@ -88,7 +89,7 @@ class LidarAgent:
                 "CubeSatDockLidar-v0 or CubeSatDockLidarShielded-v0"
             )
         actions = check_array(actions, (len(known[0]), 3), "the agent's action")
-        thrusts = self.scanner.follow(*known, actions).astype(np.float32)
+        thrusts = self.scanner.follow(*known, known[0], actions).astype(np.float32)
         return (thrusts if batch.ndim == 2 else thrusts[0]), None
 
 

@@ -13,13 +13,13 @@ class Pilot(BatchAgent):
     """It has no memory. At each step it reads the theta that `env` assumes on board."""
 
     def __init__(self, network: NetworkAgent, interface: PilotInterface, env: Any) -> None:
-        self.network, self.interface, self.env = network, interface, env
+        self.network, self.features, self.env = network, interface, env
         self.policy_period, self.dimensions = network.policy_period, network.dimensions
-        self._settable = ("network", "interface", "env")
+        self._settable = ("network", "features", "env")
         assumed_thetas(env, 1)  # An environment that cannot tell is refused now.
 
     def act(self, observations: Floats) -> Floats:
-        interface, thetas = self.interface, assumed_thetas(self.env, len(observations))
+        interface, thetas = self.features, assumed_thetas(self.env, len(observations))
         outputs = self.network.act(interface.features(observations, thetas))
         return interface.thrust(observations, interface.velocity(observations, outputs))
 

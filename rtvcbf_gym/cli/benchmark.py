@@ -21,7 +21,10 @@ def benchmark(
     ] = None,
     tasks: Annotated[
         str | None,
-        Option(help="With commas between: random, field, field-late.", show_default="all"),
+        Option(
+            help="Some of the protocol's, with commas between.",
+            show_default="all",
+        ),
     ] = None,
     thetas: Annotated[
         str | None, Option(help="Some of the tasks' own, with commas between.", show_default="all")

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from rtvcbf_gym import __version__
-from rtvcbf_gym.cli.terminal import heading_rows, say, table_lines
+from rtvcbf_gym.agents.base import KINDS
+from rtvcbf_gym.cli.terminal import heading_rows, print_table, say, table_lines
 from rtvcbf_gym.studies.benchmark import protocol, tables
 from rtvcbf_gym.studies.benchmark.agreement import agreement
 from rtvcbf_gym.studies.benchmark.protocol import GUARDED, Selection
@@ -12,11 +13,13 @@ from rtvcbf_gym.studies.benchmark.published import (
     REFERENCE,
     Scores,
     by_place,
+    kind_of,
     published_digest,
     read_published,
 )
 from rtvcbf_gym.studies.benchmark.result import Result
 from rtvcbf_gym.studies.benchmark.scores import Score
+from rtvcbf_gym.studies.common.text import NOTHING
 from rtvcbf_gym.support.checks import InputError
 
 MARK = "> "  # of the agent's own rows
@@ -34,6 +37,8 @@ def print_scoreboard(result: Result | None, selection: Selection, everything: bo
         raise InputError("there are no figures for these tasks and thetas")
     for text in _introduction(result):
         say(text)
+    print()
+    _print_entries(result, {protocol.TASKS[line.guarded.task].dimensions for *_, line in rows})
     for title, table in tables.TABLES.items():
         print()
         _print_table(title, table, rows)
@@ -62,15 +67,30 @@ def _rows(
             continue
         title = f"{task.name}, θ = {theta:g}"
         if result and ours:
-            name, kind = (
-                (result.agent, "agent") if result.shield == GUARDED else (result.shield, "shield")
-            )
-            fits = len(name) <= LONGEST_LABEL and name.isascii()
-            yield title, MARK + (name if fits else f"this {kind}"), ours
+            is_ours = result.shield == GUARDED
+            label = _label(result.agent, "agent") if is_ours else _label(result.shield, "shield")
+            yield title, label, ours
         for name, scores in published.items():
             if line := tables.line_of(scores, reference, task.name, theta):
                 short = line.guarded.count < protocol.EPISODES
                 yield title, f"{SHORT if short else ' '} {name}", line
+
+
+def _label(name: str, kind: str) -> str:
+    return MARK + (name if len(name) <= LONGEST_LABEL and name.isascii() else f"this {kind}")
+
+
+def _print_entries(result: Result | None, dimensions: set[int]) -> None:
+    shown, rows = sorted(dimensions), []
+    if result:
+        own = {
+            protocol.TASKS[task].dimensions: f"{by.interface}, {by.origin}"
+            for task, by in result.flown.items()
+            if task in protocol.TASKS
+        }
+        rows.append([_label(result.agent, "agent"), *(own.get(n, NOTHING) for n in shown)])
+    rows += [[f"  {name}", *(", ".join(kind_of(name, n)) for n in shown)] for name in BASELINES]
+    print_table(["Entries", *(f"{KINDS[n]} tasks" for n in shown)], rows, left=3)
 
 
 def _print_table(title: str, table: tables.Table, rows: Rows) -> None:
@@ -85,7 +105,7 @@ def _print_table(title: str, table: tables.Table, rows: Rows) -> None:
 
 def _introduction(result: Result | None) -> Iterator[str]:
     yield (
-        f"Benchmark protocol {protocol.VERSION}, rtvcbf-gym "
+        f"Benchmark protocol {result.protocol_version if result else protocol.VERSION}, rtvcbf-gym "
         f"{result.package_version if result else __version__}: "
         f"{result.episodes if result else protocol.EPISODES:,} paired seeds in each cell."
     )
@@ -108,7 +128,8 @@ def _scope(result: Result) -> Iterator[str]:
             "are not comparable; do not report them."
         )
     elif result.scope == "part":
-        yield f"A part of the protocol: {len(result.cells)} of its {protocol.CELLS} cells."
+        whole = protocol.cell_count(result.protocol_version)
+        yield f"A part of the protocol: {len(result.cells)} of its {whole} cells."
 
 
 def _remarks_on_baselines(rows: Rows, published: dict[str, Scores]) -> Iterator[str]:

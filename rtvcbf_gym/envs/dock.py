@@ -279,11 +279,11 @@ class CubeSatDockLidarEnv(CubeSatDock3DEnv):
     """`CubeSatDock3D-v0`, with its keywords and its `info` keys, as a task for a stock learner.
 
     ## Action
-    `Box(-1, 1, (3,))`: a velocity along the line of sight to the port, to its left and above it. It
-    is held for about 5 s, and a linear loop sets the thrust once a second to follow it.
+    `Box(-1, 1, (3,))`: a velocity along the line of sight to the port, and across it. It is
+    held for about 5 s, and a linear loop sets the thrust once a second to follow it.
 
     ## Observation
-    46 float32 values: nine for the craft, and the nearness of the debris along each of 37 rays.
+    53 float32 values: ten for the craft, and the nearness of the debris along each of 43 rays.
 
     ## Reward
     The same terms with other weights. A shield charges for its corrections.

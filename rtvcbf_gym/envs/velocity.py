@@ -129,7 +129,7 @@ class VelocityAction(
                 f"VelocityAction wraps a single docking environment, got {env}; for a batch pass "
                 'action="velocity" to gym.make_vec or make_vec_env'
             )
-        if _takes_velocities(env) or self._plant.interface == LIDAR:
+        if _takes_velocities(env) or cast(Any, self._plant).interface == LIDAR:
             raise InputError(f"the action of {env} is already a velocity")
         gym.utils.RecordConstructorArgs.__init__(self, top_speed=top_speed, gain=gain)
         gym.ActionWrapper.__init__(self, env)

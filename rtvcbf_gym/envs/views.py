@@ -72,7 +72,7 @@ def _rays(batch: Batch, index: int) -> tuple[Floats, Any]:
     """One that meets no cluster is cut short."""
     world = batch.world[0]
     known = Situation(world, world.errors, batch.beliefs[index], batch.tracks[index])
-    sight = lidar.line_of_sight(known)
+    sight = lidar.line_of_sight(known, lidar.outward_of(world, known.belief))
     directions = [lidar.along(sight, ray) for ray in lidar.RAYS]
     ranges = np.array([lidar.ray_range(known, direction) for direction in directions])
     hits, longest = (

@@ -7,40 +7,36 @@ import math
 from typing import NamedTuple
 
 from rtvcbf_gym.observations.scales import Output, Scaling, put
-from rtvcbf_gym.physics.belief import Situation
+from rtvcbf_gym.physics.belief import Belief, Situation
 from rtvcbf_gym.physics.geometry import from_port, half_width
+from rtvcbf_gym.physics.records import World
 from rtvcbf_gym.support.jit import compiled, inlined
-from rtvcbf_gym.support.vectors import Vector, cross, dot, load, norm, perpendicular, unit
+from rtvcbf_gym.support.vectors import Vector, cross, dot, lateral, load, norm, off_axis, unit
 
-RING_SLOPES = (0.08, 0.19, 0.36)  # against the line of sight. The rings have 6, 12 and 18 rays.
+RINGS = {0.0: 1, 0.09: 6, 0.22: 12, 0.45: 12, 1.1: 12}  # rays, by their slope to the line of sight
 FADE = 0.4  # in lengths: a ray's value falls by e over this range
-SPEED_GAIN, ACROSS_GAIN = 3.0, 6.0  # Stock learners do not normalise, so these spread the values.
-X, NEAR_PORT, CRAFT_FIELDS = 0, 1, 9
+X, NEAR_PORT, CRAFT_FIELDS = 0, 1, 10
 
 
-def _ray(slope: float, turn: float) -> tuple[float, float, float]:
+def _ray(slope: float, angle: float) -> tuple[float, float, float]:
     ahead = 1.0 / math.hypot(1.0, slope)
-    return (
-        ahead,
-        ahead * slope * math.cos(math.tau * turn),
-        ahead * slope * math.sin(math.tau * turn),
-    )
+    return ahead, ahead * slope * math.cos(angle), ahead * slope * math.sin(angle)
 
 
-# Unit vectors, as (ahead, left, up).
-RAYS = tuple(
-    [_ray(0.0, 0.0)]
-    + [_ray(slope, i / (6 * n)) for n, slope in enumerate(RING_SLOPES, 1) for i in range(6 * n)]
-)
+# Unit vectors, in the axes of a `Sight`.
+RAYS = tuple(_ray(slope, math.tau * i / n) for slope, n in RINGS.items() for i in range(n))
 SIZE = CRAFT_FIELDS + len(RAYS)
 
 
 class Sight(NamedTuple):
-    """The axes of the line of sight to the port, and its length."""
+    """The axes of the line of sight to the port, and its length.
+
+    They roll with the craft's place in the cone, so that the nearest wall is always on one side.
+    """
 
     ahead: Vector
-    left: Vector
-    up: Vector
+    outward: Vector
+    around: Vector
     distance: float
 
 
@@ -48,20 +44,27 @@ def size(dimensions: int) -> int:
     return SIZE
 
 
+@inlined
+def outward_of(world: World, belief: Belief) -> Vector:
+    """From the cone's axis toward the craft; on the axis, along y."""
+    across = lateral(from_port(world, load(belief.position), belief.time))
+    return unit(across) if off_axis(across) > 0.0 else Vector(0.0, 1.0, 0.0)
+
+
 @compiled
-def line_of_sight(known: Situation) -> Sight:
+def line_of_sight(known: Situation, outward: Vector) -> Sight:
     """It ends a port's half-width behind the port, so that it has no singularity."""
     offset = from_port(known.world, load(known.belief.position), known.belief.time)
     way = Vector(known.world.port_half_width + max(0.0, -offset.x), -offset.y, -offset.z)
     ahead = unit(way)
-    left = unit(perpendicular(ahead))
-    return Sight(ahead, left, cross(ahead, left), norm(way))
+    around = unit(cross(ahead, outward))
+    return Sight(ahead, cross(around, ahead), around, norm(way))
 
 
 @inlined
 def along(sight: Sight, parts: tuple[float, float, float]) -> Vector:
     """The vector with these parts along the axes."""
-    return parts[0] * sight.ahead + parts[1] * sight.left + parts[2] * sight.up
+    return parts[0] * sight.ahead + parts[1] * sight.outward + parts[2] * sight.around
 
 
 @compiled
@@ -78,18 +81,20 @@ def ray_range(known: Situation, direction: Vector) -> float:
 
 @compiled
 def write(known: Situation, scale: Scaling, out: Output) -> None:
+    """Stock learners do not normalise, so each value is spread over about -1 to 1."""
     world, _, belief, _ = known
-    p, sight = load(belief.position), line_of_sight(known)
+    p, sight = load(belief.position), line_of_sight(known, outward_of(world, belief))
     v = 1.0 / scale.speed * (load(belief.velocity) - load(world.port_velocity))
     to_port = max(0.0, -p.x)
-    across = 1.0 / half_width(world, to_port) * from_port(world, p, belief.time)
+    off_centre = off_axis(from_port(world, p, belief.time)) / half_width(world, to_port)
     at = put(out, 0, p.x / scale.length)
     at = put(out, at, 1.0 / (1.0 + 20.0 * to_port / scale.length))
-    at = put(out, at, SPEED_GAIN * (dot(v, sight.ahead) - 0.5))
-    at = put(out, at, ACROSS_GAIN * dot(v, sight.left))
-    at = put(out, at, ACROSS_GAIN * dot(v, sight.up))
-    at = put(out, at, across.y)
-    at = put(out, at, across.z)
+    at = put(out, at, math.exp(-5.0 * sight.distance / scale.length))
+    at = put(out, at, 3.0 * dot(v, sight.ahead) - 1.5)
+    at = put(out, at, 6.0 * dot(v, sight.outward))
+    at = put(out, at, 6.0 * dot(v, sight.around))
+    at = put(out, at, 3.0 * off_centre - 1.0)
+    at = put(out, at, 2.0 * off_centre**3)
     at = put(out, at, belief.cone_clearance / scale.width)
     at = put(out, at, 1.0 - belief.time / (world.horizon_ticks * world.tick))
     for ray in RAYS:

@@ -4,6 +4,7 @@ import math
 
 from rtvcbf_gym.constraints.records import HARD_CONTACT, OUT_OF_RANGE, RUNNING, TIMEOUT, Flight
 from rtvcbf_gym.constraints.table import judge
+from rtvcbf_gym.observations.lidar import outward_of
 from rtvcbf_gym.observations.scales import Output
 from rtvcbf_gym.observations.table import observe
 from rtvcbf_gym.physics.barriers import detect, read, remember
@@ -86,6 +87,7 @@ def clear_log(copy: Copy) -> None:
 def take_action(copy: Copy, action: Vector) -> None:
     if copy.task.loop_ticks > 0:
         store(copy.tick.action, lidar.into_box(action))
+        store(copy.tick.outward, outward_of(copy.plant.world, copy.shield.known.belief))
         follow_action(copy)
     else:
         largest = max(1.0, abs(action.x), abs(action.y), abs(action.z))
@@ -96,8 +98,8 @@ def take_action(copy: Copy, action: Vector) -> None:
 @inlined
 def follow_action(copy: Copy) -> None:
     _, shield, task, tick, _ = copy
-    u = lidar.force(shield.known, task.scales, task.loop_strength, load(tick.action))
-    store(tick.wanted, u)
+    held = lidar.Held(load(tick.action), load(tick.outward))
+    store(tick.wanted, lidar.force(shield.known, task.scales, task.loop_strength, held))
 
 
 @inlined
@@ -109,7 +111,8 @@ def _executed(copy: Copy, applied: Vector) -> Vector:
     if task.loop_ticks == 0:
         return applied
     change = 1.0 / (log.duration * task.loop_strength) * load(tick.change)
-    return lidar.shifted(shield.known, task.scales, load(tick.action), change)
+    held = lidar.Held(load(tick.action), load(tick.outward))
+    return lidar.shifted(shield.known, task.scales, held, change)
 
 
 @inlined

@@ -4,10 +4,10 @@ Speeds are in the observation's scale. Stored policies depend on every number he
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from rtvcbf_gym.observations import lidar
-from rtvcbf_gym.observations.lidar import Sight, along, line_of_sight
+from rtvcbf_gym.observations.lidar import Sight, along, line_of_sight, outward_of
 from rtvcbf_gym.observations.scales import Scaling
 from rtvcbf_gym.physics.belief import Situation, survey
 from rtvcbf_gym.scenario.model import Scenario
@@ -20,6 +20,13 @@ TOP_SPEED, ACROSS_SPEED = 0.8, 0.3
 # `PORT_SPEED`, at which the loop's lag still lets the craft touch gently.
 FINAL, PORT_SPEED = 0.22, 0.37
 LAG = 3.3  # s: the loop's time constant, unless its delay needs a longer one
+
+
+class Held(NamedTuple):
+    """An action in the box, and the roll of the axes in which it was chosen."""
+
+    action: Vector
+    outward: Vector
 
 
 def loop_strength(scenario: Scenario, period: float) -> float:
@@ -50,21 +57,22 @@ def _velocity(sight: Sight, scale: Scaling, action: Vector) -> Vector:
 
 
 @compiled
-def force(known: Situation, scale: Scaling, strength: float, action: Vector) -> Vector:
-    """What the loop asks for, for an action in the box."""
-    wanted = _velocity(line_of_sight(known), scale, action) + load(known.world.port_velocity)
+def force(known: Situation, scale: Scaling, strength: float, held: Held) -> Vector:
+    """What the loop asks for."""
+    sight = line_of_sight(known, held.outward)
+    wanted = _velocity(sight, scale, held.action) + load(known.world.port_velocity)
     return into_ball(strength * (wanted - load(known.belief.velocity)), known.world.max_thrust)
 
 
 @compiled
-def shifted(known: Situation, scale: Scaling, action: Vector, change: Vector) -> Vector:
+def shifted(known: Situation, scale: Scaling, held: Held, change: Vector) -> Vector:
     """The action, within the box, whose velocity is this action's plus `change`."""
-    sight = line_of_sight(known)
-    (top, across), v = _reach(sight, scale), _velocity(sight, scale, action) + change
-    left, up = dot(v, sight.left) / across, dot(v, sight.up) / across
-    size = math.sqrt(math.hypot(left, up))
+    sight = line_of_sight(known, held.outward)
+    (top, across), v = _reach(sight, scale), _velocity(sight, scale, held.action) + change
+    y, z = dot(v, sight.outward) / across, dot(v, sight.around) / across
+    size = math.sqrt(math.hypot(y, z))
     share = 1.0 / size if size > 0.0 else 0.0
-    return into_box(Vector(2.0 * dot(v, sight.ahead) / top - 1.0, share * left, share * up))
+    return into_box(Vector(2.0 * dot(v, sight.ahead) / top - 1.0, share * y, share * z))
 
 
 @kernel(*SIMULATION)
@@ -79,10 +87,17 @@ def scan(world: Any, scales: Any, beliefs: Any, tracks: Any, is_raw: bool, out: 
 
 @kernel(*SIMULATION)
 def follow(
-    world: Any, scales: Any, beliefs: Any, tracks: Any, strength: float, actions: Floats
+    world: Any,
+    scales: Any,
+    beliefs: Any,
+    tracks: Any,
+    earlier: Any,
+    strength: float,
+    actions: Floats,
 ) -> None:
-    """Turn each belief's action into the thrust action that the loop asks for."""
+    """Turn each action, which was chosen on an `earlier` belief, into the loop's thrust action."""
     for i in range(len(actions)):
         known = Situation(world[0], world[0].errors, beliefs[i], tracks[i])
-        u = force(known, scales[0], strength, into_box(read_vector(actions[i], 0, 3)))
+        held = Held(into_box(read_vector(actions[i], 0, 3)), outward_of(world[0], earlier[i]))
+        u = force(known, scales[0], strength, held)
         write_vector(actions[i], 0, 3, 1.0 / world[0].max_thrust * u)

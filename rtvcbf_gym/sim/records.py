@@ -57,6 +57,7 @@ class Tick:
     """What the stages of a tick hand on to each other."""
 
     action: Stored  # the policy's, within its box
+    outward: Stored  # when it chose that; see `lidar.Held`
     wanted: Stored  # its command
     u: Stored  # the shield's
     meant: Stored  # the same, before the guard gathered it into whole pulses

@@ -130,17 +130,23 @@ class TrainingEnv(VecEnv):
 
 
 class PlainEnv(TrainingEnv):
-    """The environment as it is. An action within `limit` is flown times `factor`."""
+    """The environment as it is, but for a `charge` on each step that the shield corrects.
 
-    def __init__(self, fleet: Fleet, limit: float, factor: float) -> None:
+    An action within `limit` is flown times `factor`.
+    """
+
+    def __init__(
+        self, fleet: Fleet, limit: float = 1.0, factor: float = 1.0, charge: float = 0.0
+    ) -> None:
         super().__init__(fleet, fleet.observation_space, limit)
-        self.factor = factor
+        self.factor, self.charge = factor, charge
 
     def observe(self) -> Any:
         return self.batch.observations.copy()
 
     def act(self, actions: Any) -> Any:
-        return self.fly(self.factor * actions)[0]
+        rewards, corrected = self.fly(self.factor * actions)
+        return rewards - self.charge * corrected
 
     def last_info(self, i: int) -> dict[str, Any]:
         return {

@@ -10,15 +10,11 @@ from typing import Any
 from stable_baselines3.common.callbacks import BaseCallback
 
 from rtvcbf_gym.constraints.records import DOCKED, RUNNING, TIMEOUT
-from rtvcbf_gym.envs.fleet import Fleet
 from rtvcbf_gym.training.environment import PlainEnv
 
 
 class ConstrainedEnv(PlainEnv):
     multiplier = 0.0
-
-    def __init__(self, fleet: Fleet) -> None:
-        super().__init__(fleet, 1.0, 1.0)
 
     def act(self, actions: Any) -> Any:
         rewards, outcome = super().act(actions), self.batch.logs["outcome"]

@@ -27,10 +27,9 @@ def make_env(settings: TrainSettings) -> VecNormalize:
     hyper, on_policy = settings.hyperparameters, settings.algorithm != "sac"
     fleet = fleet_for(settings, hyper["n_envs"], settings.shield)
     env: TrainingEnv
-    if settings.algorithm == LAGRANGIAN:
-        env = ConstrainedEnv(fleet)
-    elif settings.action == LIDAR:
-        env = PlainEnv(fleet, 1.0, 1.0)
+    if settings.action == LIDAR:
+        kind = ConstrainedEnv if settings.algorithm == LAGRANGIAN else PlainEnv
+        env = kind(fleet, charge=hyper["corrected_step_penalty"])
     elif settings.action == "velocity":
         interface = PilotInterface(settings.feature_spec, settings.scenario, settings.policy_period)
         env = PilotEnv(fleet, interface, hyper)

@@ -105,19 +105,23 @@ _SPATIAL_PILOT: dict[str, Any] = {
 SPATIAL_PILOT_STEPS, SPATIAL_PILOT_THETAS = 600_000, (0.4, 0.5)
 _LIDAR_REWARD: dict[str, Any] = {
     "correction_penalty": INTERFACES[LIDAR].correction_penalty,
+    "corrected_step_penalty": 0.0,
     **{f"reward_{name}": weight for name, weight in INTERFACES[LIDAR].reward_weights.items()},
 }
 # Progress pays about what a good flight costs, so that the discount does not urge haste.
 _LIDAR_PPO = _LIDAR_REWARD | {
     "reward_progress": 2.5,
     "reward_docking": 0.0,
+    # A flight that the guard holds for long would swamp a charge that goes only by size.
+    "correction_penalty": 2.0,
+    "corrected_step_penalty": 0.1,
     "n_envs": 128,
     "n_steps": 16,
     "batch_size": 512,
-    "n_epochs": 4,
+    "n_epochs": 6,
     "learning_rate": 1.2e-3,
     "gamma": 0.98,
-    "gae_lambda": 0.7,
+    "gae_lambda": 0.8,
     "clip_range": 0.2,
     "ent_coef": 0.0,
     "log_std_init": -0.8,

@@ -6,14 +6,18 @@ dimensions. An exception is no such evidence, so it stops the run.
 
 import inspect
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from rtvcbf_gym.agents.base import KINDS, DimensionError
-from rtvcbf_gym.agents.loading import AGENTS, SPATIAL, locate
+from rtvcbf_gym.agents.loading import AGENTS, SHIPPED, SPATIAL, locate
+from rtvcbf_gym.agents.network import NetworkAgent
+from rtvcbf_gym.agents.pilot import Pilot
+from rtvcbf_gym.sim.interfaces import LIDAR, THRUST
 from rtvcbf_gym.studies.benchmark.protocol import GUARDED, Task
 from rtvcbf_gym.studies.common.cells import Cell, start
-from rtvcbf_gym.studies.common.failures import AgentError, loading
+from rtvcbf_gym.studies.common.failures import AgentError, LidarPolicy, loading
 from rtvcbf_gym.studies.common.flights import trial
 from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.files import digest
@@ -22,6 +26,8 @@ from rtvcbf_gym.support.user_code import imported, module_of
 TRIAL_EPISODES = 2
 DECIMALS = 4  # of the actions in a fingerprint, so that rounding seldom changes it
 OTHER = {2: 3, 3: 2}  # numbers of dimensions
+# How an agent was made. A pilot is `BOTH`: it learned from features that were written by hand.
+LEARNED, BY_HAND, BOTH, UNSTATED = "learned", "by hand", "both", "not stated"
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,8 @@ class Entrant:
     digest: str  # of its files
     fingerprint: str  # of those, and of its first actions
     notes: tuple[str, ...]  # what is applied to it
+    interface: str
+    origin: str
 
     def cell(self, task: Task, shield: str, theta: float, episodes: int) -> Cell:
         cell = task.cell(self.agent, self.source, shield, theta, episodes)
@@ -53,7 +61,7 @@ def enter(agent: str, task: Task, source: str | None = None) -> Entrant:
         raise DimensionError(f"{agent} states dimensions = {other}")
     cell = task.cell(agent, source, GUARDED, task.headline, TRIAL_EPISODES)
     try:
-        cell, actions = trial(cell)
+        cell, actions, policy = trial(cell)
     except DimensionError as error:
         raise DimensionError(f"{agent} is a {KINDS[other]} policy") from error
     except AgentError as error:
@@ -69,7 +77,20 @@ def enter(agent: str, task: Task, source: str | None = None) -> Entrant:
             f"give it the attribute dimensions = {other}"
         ) from error
     seen = digest([cell.digest, (np.round(actions, DECIMALS) + 0.0).tolist()])
-    return Entrant(agent, source, cell.digest, seen, cell.notes)
+    interface = LIDAR if isinstance(policy, LidarPolicy) else THRUST
+    origin = _origin(source, thing, getattr(policy.own, "model", policy.own))
+    return Entrant(agent, source, cell.digest, seen, cell.notes, interface, origin)
+
+
+def _origin(source: str, thing: Any, agent: Any) -> str:
+    """A user's code says so by its attribute `learned`. `thing` is what the source names."""
+    if isinstance(agent, Pilot) or hasattr(getattr(agent, "policy", None), "bind"):
+        return BOTH
+    if thing is None:
+        return BY_HAND if source in AGENTS and source not in SHIPPED else LEARNED
+    usual = True if hasattr(agent, "learn") or isinstance(agent, NetworkAgent) else None
+    stated = getattr(agent, "learned", getattr(thing, "learned", usual))
+    return LEARNED if stated is True else BY_HAND if stated is False else UNSTATED
 
 
 def enter_all(

@@ -8,7 +8,7 @@ from rtvcbf_gym.studies.common.cells import Cell
 from rtvcbf_gym.studies.common.rollout import Setup
 from rtvcbf_gym.support.checks import InputError, check_count, check_distinct, check_name
 
-VERSION = 1
+VERSION = 2
 FIRST_SEED, EPISODES = 2_000_000, 1000
 GUARDED, UNSHIELDED = SHIELDS = ("guarded", "none")
 PERTURBATION = NAVIGATION_ERROR = "mixed"
@@ -17,19 +17,14 @@ POLICY_PERIOD = 1.0  # s
 
 @dataclass(frozen=True)
 class Task:
-    name: str
-    base: str  # a built-in scenario
+    name: str  # of a built-in scenario
     thetas: tuple[float, ...]
     headline: float  # the theta to quote, if only one is
-    detection_range: float | None = None  # m, in place of the scenario's
+    since: int = 1  # the first version of the protocol that has it
 
     @property
     def scenario(self) -> Scenario:
-        base = Scenario.load(self.base)
-        if self.detection_range is None:
-            return base
-        navigation = dict(base.navigation) | {"detection_range": self.detection_range}
-        return base.replace(name=self.name, navigation=navigation)
+        return Scenario.load(self.name)
 
     @property
     def dimensions(self) -> int:
@@ -45,12 +40,18 @@ class Task:
 TASKS = {
     task.name: task
     for task in (
-        Task("random", "random", (0.0, 0.3, 0.5, 0.75, 0.9), headline=0.75),
-        Task("field", "field", (0.0, 0.3, 0.5, 0.75), headline=0.5),
-        Task("field-late", "field", (0.3, 0.5), headline=0.5, detection_range=2.0),
+        Task("random", (0.0, 0.3, 0.5, 0.75, 0.9), headline=0.75),
+        Task("field", (0.0, 0.3, 0.5, 0.75), headline=0.5),
+        Task("field-late", (0.3, 0.5), headline=0.5),
+        Task("field-dense", (0.5,), headline=0.5, since=2),
+        Task("field-fast", (0.5,), headline=0.5, since=2),
     )
 }
-CELLS = len(SHIELDS) * sum(len(task.thetas) for task in TASKS.values())
+
+
+def cell_count(version: int) -> int:
+    """A later version only adds cells."""
+    return len(SHIELDS) * sum(len(t.thetas) for t in TASKS.values() if t.since <= version)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,9 @@ from collections.abc import Iterable
 from itertools import product
 from pathlib import Path
 
+from rtvcbf_gym.agents.loading import SHIPPED
+from rtvcbf_gym.sim.interfaces import LIDAR, THRUST
+from rtvcbf_gym.studies.benchmark.entry import BOTH, BY_HAND, LEARNED
 from rtvcbf_gym.studies.benchmark.protocol import GUARDED, TASKS
 from rtvcbf_gym.studies.benchmark.scores import Episodes, Place, Score
 from rtvcbf_gym.support.checks import InputError
@@ -22,6 +25,13 @@ REFERENCE = "lqr-fast"  # Costs are given over its cost.
 COST_DECIMALS, UNSHIELDED_EPISODES = 3, 25
 
 Scores = dict[Place, Score]
+
+
+def kind_of(baseline: str, dimensions: int) -> tuple[str, str]:
+    """Its interface, and how it was made."""
+    if baseline not in SHIPPED:
+        return THRUST, BY_HAND
+    return (LIDAR, LEARNED) if dimensions == 3 else (THRUST, BOTH)
 
 
 def by_place(scores: Iterable[Score]) -> Scores:

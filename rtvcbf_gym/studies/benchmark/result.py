@@ -7,7 +7,16 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationError, model_validator
 
 from rtvcbf_gym.scenario.fields import explain
-from rtvcbf_gym.studies.benchmark.protocol import CELLS, EPISODES, GUARDED, UNSHIELDED, VERSION
+from rtvcbf_gym.sim.interfaces import THRUST
+from rtvcbf_gym.studies.benchmark.entry import UNSTATED
+from rtvcbf_gym.studies.benchmark.protocol import (
+    EPISODES,
+    GUARDED,
+    TASKS,
+    UNSHIELDED,
+    VERSION,
+    cell_count,
+)
 from rtvcbf_gym.studies.benchmark.scores import Score, Stored
 from rtvcbf_gym.support.checks import InputError
 from rtvcbf_gym.support.files import format_header, read_versioned, write_text
@@ -24,6 +33,8 @@ class Flown(Stored):
     agent: str
     fingerprint: str
     notes: tuple[str, ...]
+    interface: str = THRUST  # Protocol 1 has no other.
+    origin: str = UNSTATED
 
 
 class Result(Stored):
@@ -44,19 +55,24 @@ class Result(Stored):
     def _as_stated(self) -> Self:
         if len({score.place for score in self.cells}) < len(self.cells):
             raise ValueError("it has a cell twice")
-        if other := [s.place for s in self.cells if s.shield not in (self.shield, UNSHIELDED)]:
-            raise ValueError(f"{other[0]} is no cell of the protocol")
+        for score in self.cells:
+            is_later = TASKS[score.task].since > self.protocol_version
+            if is_later or score.shield not in (self.shield, UNSHIELDED):
+                raise ValueError(f"{score.place} is no cell of the protocol")
         if any({s.count, len(s.episodes.outcome)} != {self.episodes} for s in self.cells):
             raise ValueError(f"a cell does not have its {self.episodes:,} episodes")
-        if self.scope != (scope := scope_of(len(self.cells), self.episodes, self.shield)):
+        scope = scope_of(len(self.cells), self.episodes, self.shield, self.protocol_version)
+        if self.scope != scope:
             raise ValueError(f"its cells make the scope {scope!r}, not {self.scope!r}")
         return self
 
 
-def scope_of(cells: int, episodes: int, shield: str) -> Scope:
+def scope_of(cells: int, episodes: int, shield: str, version: int = VERSION) -> Scope:
     if episodes < EPISODES:
         return "quick look"
-    return "another shield" if shield != GUARDED else "part" if cells < CELLS else "whole"
+    if shield != GUARDED:
+        return "another shield"
+    return "part" if cells < cell_count(version) else "whole"
 
 
 def write_result(path: Path, result: Result) -> None:
@@ -69,10 +85,10 @@ def write_result(path: Path, result: Result) -> None:
 
 def read_result(path: Path) -> Result:
     data = read_versioned(path, KIND, FORMAT_VERSION)
-    if data.get("protocol_version", VERSION) != VERSION:
+    if data.get("protocol_version", VERSION) not in range(1, VERSION + 1):
         raise InputError(
-            f"{path} is of protocol version {data['protocol_version']!r}, and this release has "
-            f"version {VERSION}"
+            f"{path} is of protocol version {data['protocol_version']!r}, and this release reads "
+            f"up to {VERSION}"
         )
     try:
         return Result.model_validate(data)

@@ -84,6 +84,7 @@ DEPENDENCE: Table = {
 }
 TABLES = {"Under the guard": UNDER_GUARD, "Dependence": DEPENDENCE}
 LEGEND = (
+    "thrust, lidar: the interface. both: learned from hand-written features. "
     "[ ], ±: 95% intervals. median, deepest: how far a violation goes if the craft flies on. hard: "
     "hit the port too fast. uncertified: the guard promised nothing. corrected: steps that it "
     "changed. cost: time and fuel of docked episodes; lower is better. Its ratio is on the seeds "

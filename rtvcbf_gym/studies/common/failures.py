@@ -147,10 +147,10 @@ class LidarPolicy(CheckedPolicy):
     def __call__(self, running: Any) -> Any:
         if self.steps % self.held_steps == 0:
             self.observations[...] = self.scanner.scan(*self.known)
-            self.held = super().__call__(running)
+            self.held, self.earlier = super().__call__(running), self.known[0].copy()
         self.excused |= self.logs["cost"] > 0.0
         self.steps += 1
-        thrusts = self.scanner.follow(*self.known, np.nan_to_num(self.held))
+        thrusts = self.scanner.follow(*self.known, self.earlier, np.nan_to_num(self.held))
         thrusts[running & ~np.isfinite(self.held).all(axis=1)] = np.nan
         return thrusts
 
