@@ -24,7 +24,9 @@ from rtvcbf_gym.support.files import write_csv, write_json
 
 Row = dict[str, Any]
 SHIELDED, BARE = "CubeSatDockLidarShielded-v0", "CubeSatDockLidar-v0"
-CONSTANTS = list(product((-0.3, 0.2, 0.6, 1.0), np.linspace(-0.8, 0.8, 9), (-0.6, -0.3, 0, 0.3, 0.6)))
+CONSTANTS = list(
+    product((-0.3, 0.2, 0.6, 1.0), np.linspace(-0.8, 0.8, 9), (-0.6, -0.3, 0, 0.3, 0.6))
+)
 
 
 class Run(NamedTuple):
@@ -53,7 +55,9 @@ class Harm(gym.Wrapper[Any, Any, Any, Any]):
         return result
 
 
-def flown(policy: Callable[[Any], Any], shield: str, first: int = TEST_SEED, count: int = 1000) -> Row:
+def flown(
+    policy: Callable[[Any], Any], shield: str, first: int = TEST_SEED, count: int = 1000
+) -> Row:
     fleet = started_fleet(range(first, first + count), interface="lidar", shield=shield)
     return summarise(fly_on(fleet, lambda _: policy(fleet.simulation.batch.observations)))
 
@@ -66,7 +70,10 @@ def trained(run: Run) -> list[Row]:
     if not record.exists():
         env = Harm(gym.make(run.env))
         algorithm("MlpPolicy", env, seed=run.seed).learn(run.steps).save(stem)
-        counts = {"training_violations": env.violations, "training_hard_contacts": env.hard_contacts}
+        counts = {
+            "training_violations": env.violations,
+            "training_hard_contacts": env.hard_contacts,
+        }
         write_json(record, counts)
     model, label = algorithm.load(stem), run._asdict() | json.loads(record.read_text("utf-8"))
 
