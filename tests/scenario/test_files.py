@@ -6,7 +6,7 @@ import gymnasium as gym
 import pytest
 
 from rtvcbf_gym import Scenario
-from rtvcbf_gym.scenario.sources import EXAMPLES
+from rtvcbf_gym.scenario.sources import BUILT_IN, EXAMPLES
 
 LINE_1 = "1 43613U 18070A   20064.66090471  .00000447  00000-0  16013-4 0  9998"
 LINE_2 = "2 43613  91.9998  33.1465 0003084  79.6481 280.5116 15.28280952 81886"
@@ -226,3 +226,10 @@ def test_the_stated_limits_are_usable_and_a_larger_catalogue_is_refused_unread(t
         file.truncate(50_000_001)
     with pytest.raises(ValueError, match="the limit is 50 MB"):
         load(tmp_path, text)
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_a_saved_scenario_loads_back_equal(name, tmp_path):
+    scenario = Scenario.load(name).replace(name='=a "quoted" \\ näme', mass=10 / 3)
+    scenario.save(tmp_path / "saved.toml")
+    assert Scenario.load(tmp_path / "saved.toml") == scenario

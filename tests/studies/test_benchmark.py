@@ -65,8 +65,8 @@ def assert_same(cell, flights):
     assert cell["episodes"]["steps"] == [len(infos) for infos in flights]
 
 
-def test_protocol_1_is_fixed():
-    assert (protocol.VERSION, protocol.FIRST_SEED, protocol.EPISODES) == (1, 2_000_000, 1000)
+def test_protocol_2_is_fixed():
+    assert (protocol.VERSION, protocol.FIRST_SEED, protocol.EPISODES) == (2, 2_000_000, 1000)
     assert protocol.SHIELDS == ("guarded", "none")
     assert {
         name: (task.dimensions, task.thetas, task.scenario.navigation.detection_range)
@@ -75,12 +75,17 @@ def test_protocol_1_is_fixed():
         "random": (2, (0.0, 0.3, 0.5, 0.75, 0.9), None),
         "field": (3, (0.0, 0.3, 0.5, 0.75), None),
         "field-late": (3, (0.3, 0.5), 2.0),
+        "field-dense": (3, (0.5,), None),
+        "field-fast": (3, (0.5,), None),
     }
     field, late = Scenario.load("field"), TASKS["field-late"].scenario
     assert late.replace(name=field.name, navigation=dict(field.navigation)) == field
+    dense, fast = TASKS["field-dense"].scenario, TASKS["field-fast"].scenario
+    assert all(s.replace(name=field.name, debris=field.debris) == field for s in (dense, fast))
+    assert len(dense.debris) == 16 and {cluster.vy for cluster in fast.debris} == {(-0.008, 0.008)}
 
 
-@pytest.mark.parametrize(("agent", "tasks"), [("lqr-fast", ",".join(TASKS)), ("ppo", "random")])
+@pytest.mark.parametrize(("agent", "tasks"), [("lqr-fast", ",".join(TASKS)), ("ppo", "random,field")])
 def test_a_shipped_agent_gives_its_published_episodes_again(cli, agent, tasks):
     status, out, _ = cli(
         f"benchmark {agent} --tasks {tasks} --episodes 12 --workers 1 --out a.json"
@@ -149,10 +154,10 @@ def test_a_stable_baselines3_zip_flies_as_it_does_by_hand_beside_a_3d_agent(cli,
 
 
 def test_only_every_cell_with_every_seed_is_the_whole_protocol(cli):
-    scopes = [result.scope_of(*size, "guarded") for size in [(22, 1000), (21, 1000), (22, 999)]]
+    scopes = [result.scope_of(*size, "guarded") for size in [(26, 1000), (22, 1000), (26, 999)]]
     assert scopes == ["whole", "part", "quick look"]
     status, out, _ = cli("benchmark ppo --tasks random --thetas 0 --workers 1")
-    assert status == 0 and "A part of the protocol: 2 of its 22 cells" in out
+    assert status == 0 and "A part of the protocol: 2 of its 26 cells" in out
     assert "±0.00 " not in out
     data = stored("runs/benchmark-ppo-random-0.json")
     assert (data["scope"], len(data["cells"][0]["episodes"]["outcome"])) == ("part", 1000)

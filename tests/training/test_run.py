@@ -21,7 +21,7 @@ QUICK = {
     "pilot": f"train --steps 1000 {SMALL}",
     "ppo": f"train --action thrust --steps 1000 {SMALL}",
     "sac": "train --algorithm sac --steps 480 --set learning_starts=320 --set buffer_size=400",
-    "3-D pilot": f"train --scenario short.toml --steps 1000 {SMALL}",
+    "3-D pilot": f"train --scenario short.toml --action velocity --steps 1000 {SMALL}",
     "3-D ppo": f"train --scenario short.toml --action thrust --steps 1000 {SMALL}",
 }
 
