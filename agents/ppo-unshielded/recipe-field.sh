@@ -1,2 +1,2 @@
 #!/bin/sh
-rtvcbf train --scenario field --shield none --theta 0.4:0.5 --steps 600000 --seed 2 --out runs/ppo-unshielded-field
+rtvcbf train --scenario field --shield none --seed 0 --out runs/ppo-unshielded-field

@@ -1,2 +1,2 @@
 #!/bin/sh
-rtvcbf train --scenario field --shield guarded --theta 0.4:0.5 --steps 600000 --seed 2 --out runs/ppo-field
+rtvcbf train --scenario field --shield guarded --seed 0 --out runs/ppo-field
