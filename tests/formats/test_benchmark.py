@@ -22,7 +22,9 @@ def test_a_stored_result_is_printed_and_is_read_whole(cli, tmp_path):
     status, out, _ = cli("benchmark --show", SAMPLE)
     assert status == 0 and "QUICK LOOK" in out
     rows = [" ".join(line.split()) for line in out.splitlines() if line.startswith("> ")]
-    assert len(rows) == 2 + 2 * 11 and rows[1] == "> drifter:fly thrust, not stated thrust, not stated"
+    assert (
+        len(rows) == 2 + 2 * 11 and rows[1] == "> drifter:fly thrust, not stated thrust, not stated"
+    )
     assert rows[2].startswith("> drifter:fly 100 [29, 100] 0 [0, 71] - 0 0 4.35±5.22")
     assert rows[13] == "> drifter:fly 32.4±59.7 33.3 [0, 91] 66.7 [9, 100] 292 380 0 [0, 71]"
     write_result(tmp_path / "again.json", read_result(SAMPLE))
@@ -42,12 +44,16 @@ def test_a_result_of_version_2_under_another_shield_is_read_whole(cli, tmp_path)
 def test_a_result_of_protocol_2_is_read_whole(cli, tmp_path):
     sample = SAMPLE.parents[1] / "v2/protocol-2.json"
     out = cli("benchmark --show", sample)[1]
-    assert "protocol 2" in out and "field-dense" in out and "> ppo             lidar, learned" in out
+    assert (
+        "protocol 2" in out and "field-dense" in out and "> ppo             lidar, learned" in out
+    )
     write_result(tmp_path / "again.json", read_result(sample))
     assert (tmp_path / "again.json").read_text() == sample.read_text()
 
 
-def test_the_cells_of_protocol_1_still_give_the_stored_flights_where_no_guard_acts(cli, tmp_path, monkeypatch):
+def test_the_cells_of_protocol_1_still_give_the_stored_flights_where_no_guard_acts(
+    cli, tmp_path, monkeypatch
+):
     """This pins each cell's scenario, seeds, errors and measures."""
     monkeypatch.setattr(sys, "path", [str(SAMPLE.parent), *sys.path])
     assert cli("benchmark drifter:fly --episodes 3 --workers 1 --out new.json")[0] == 0

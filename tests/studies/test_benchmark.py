@@ -85,7 +85,9 @@ def test_protocol_2_is_fixed():
     assert len(dense.debris) == 16 and {cluster.vy for cluster in fast.debris} == {(-0.008, 0.008)}
 
 
-@pytest.mark.parametrize(("agent", "tasks"), [("lqr-fast", ",".join(TASKS)), ("ppo", "random,field")])
+@pytest.mark.parametrize(
+    ("agent", "tasks"), [("lqr-fast", ",".join(TASKS)), ("ppo", "random,field")]
+)
 def test_a_shipped_agent_gives_its_published_episodes_again(cli, agent, tasks):
     status, out, _ = cli(
         f"benchmark {agent} --tasks {tasks} --episodes 12 --workers 1 --out a.json"
