@@ -90,21 +90,21 @@ def trained(run: Run) -> list[Row]:
     ]
 
 
-def best_constant(like: Row) -> list[Row]:
+def best_constant() -> list[Row]:
     """The action of a grid that docks most often with no shield, on the tuning seeds."""
 
     def holding(action: Any) -> Callable[[Any], Any]:
         return lambda seen: np.tile(action, (len(seen), 1))
 
     best = max(CONSTANTS, key=lambda a: flown(holding(a), "none", TUNING_SEED, 200)["docking_rate"])
-    label = dict.fromkeys(like, "") | {"algorithm": f"constant {np.round(best, 2).tolist()}"}
+    label = {"algorithm": f"constant {np.round(best, 2).tolist()}"}
     return [label | {"shield": s} | flown(holding(best), s) for s in ("guarded", "none")]
 
 
 def main() -> None:
     done = dict(Workers().run(trained, RUNS_MADE))
     rows = [row for i in sorted(done) for row in done[i]]
-    write_csv(RESULTS / "stock.csv", rows + best_constant(rows[0]))
+    write_csv(RESULTS / "stock.csv", rows + best_constant())
 
 
 if __name__ == "__main__":

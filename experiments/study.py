@@ -60,7 +60,6 @@ def draw(folders: dict[tuple[str, float], Path]) -> None:
             draw_curve(panel, curves, name, METHODS[method][2])
             panel.label_outer()
         axes[0, THETAS.index(theta)].set_title(f"θ = {theta:g}")
-    axes[2, 0].set_ylim(2.4, 4.0)
     handles = [Line2D([], [], label=name, color=colour) for name, (*_, colour) in METHODS.items()]
     figure.legend(handles=handles, loc="outside upper center", ncols=len(handles), frameon=False)
     save_figure(figure, RESULTS / "study")

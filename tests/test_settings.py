@@ -64,7 +64,7 @@ ACTING = {
     "FastLQR": {"scenario", "profile"},
     "CorridorFollower": {"scenario", "profile"},
     "ConstantAgent": {"action"},
-    "Pilot": {"network", "interface", "env"},
+    "Pilot": {"network", "features", "env"},
     "FunctionAgent": {"function", "dimensions"},
     "ModelAgent": {"model", "normaliser", "stack", "box", "stateless_calls"},
 }

@@ -62,7 +62,7 @@ class VelocityLoop:
         simulation.step(
             self.follow(simulation.scenario, simulation.policy_period, actions, seen), shield
         )
-        flown = batch.vectors[:, at.applied], batch.logs["correction"] > 0.0
+        flown = batch.vectors[:, at.applied].astype(np.float32), batch.logs["correction"] > 0.0
         batch.vectors[:, at.executed] = self.executed(simulation, actions, seen, *flown)
 
     def executed(self, env: Any, actions: Any, seen: Any, thrusts: Any, changed: Any) -> Floats:

@@ -41,13 +41,12 @@ def write_json(path: Path, data: Any) -> None:
 
 
 def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
-    """Write rows that share their keys. Text that looks like a formula gets a leading quote."""
-    text = io.StringIO()
+    """A column for each key of any row. Text that looks like a formula gets a leading quote."""
+    text, rows = io.StringIO(), list(rows)
     writer = csv.writer(text, lineterminator="\n")
-    for number, row in enumerate(rows):
-        if number == 0:
-            writer.writerow(row)
-        writer.writerow(_cell(value) for value in row.values())
+    if names := list(dict.fromkeys(name for row in rows for name in row)):
+        writer.writerow(names)
+    writer.writerows([_cell(row.get(name)) for name in names] for row in rows)
     write_text(path, text.getvalue())
 
 

@@ -1,5 +1,6 @@
 """The shipped 3-D policies, on a share of the episodes that docs/results.md reports."""
 
+import importlib
 import shlex
 import shutil
 
@@ -34,12 +35,9 @@ def test_ppo_docks_under_the_guard_at_nearly_the_tuned_controllers_cost():
 
 
 @pytest.mark.parametrize("name", POLICIES)
-@pytest.mark.parametrize("adapted", [False, True])
-def test_each_docks_with_no_shield_as_a_study_flies_it_and_on_the_released_id(name, adapted):
-    fleet = started_fleet(SEEDS, scenario=FIELD)
-    agent, seen = make_agent(name, fleet), fleet.simulation.batch.observations
-    policy = (lambda _: agent.predict(seen)[0]) if adapted else agent_policy(fleet, agent)
-    assert docked(fly(fleet, policy).columns()) >= 0.9
+@pytest.mark.parametrize("interface", ["lidar", "thrust"])
+def test_each_docks_with_no_shield_on_either_interface(name, interface):
+    assert docked(flown(name, interface=interface)) >= 0.9
 
 
 def test_ppo_looks_at_the_debris():
@@ -48,9 +46,7 @@ def test_ppo_looks_at_the_debris():
         return fly(fleet, decoy_policy(fleet, make_agent("ppo", fleet), seeds)).columns()
 
     # Shown its own seeds' clusters, it flies as it always does.
-    fleet = started_fleet(SEEDS, scenario=FIELD, navigation_error="none")
-    agent, seen = make_agent("ppo", fleet), fleet.simulation.batch.observations
-    usual = fly(fleet, lambda _: agent.predict(seen)[0]).columns()
+    usual = flown("ppo", navigation_error="none")
     np.testing.assert_allclose(shown(SEEDS)["time"], usual["time"], atol=0.5)
     assert docked(shown(range(len(SEEDS)))) < 0.7
 
@@ -82,6 +78,7 @@ def test_ppo_docks_among_fewer_clusters_than_it_was_trained_with(count):
 
 
 def test_ppos_recipe_is_the_default(cli, monkeypatch):
+    importlib.import_module("rtvcbf_gym.studies.seeds")  # Or it would keep the stand-in.
     asked = []
     monkeypatch.setattr("rtvcbf_gym.training.run.train", lambda ours, *_: asked.append(ours))
     words = shlex.split((ROOT / "agents/ppo/recipe-field.sh").read_text(), comments=True)

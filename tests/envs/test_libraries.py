@@ -21,6 +21,7 @@ from tests.helpers import ROOT, column, episode
 BARE, SHIELDED = "CubeSatDock-v0", "CubeSatDockShielded-v0"
 SHORT = Scenario.load("random").replace(horizon=12.0)
 RAM = np.float32([1, 0.3])
+ARRAYS = ("state", "shield_action", "executed_action")
 
 
 class Twice(gym.Wrapper):
@@ -40,9 +41,10 @@ SINGLES = {
 
 def documented_codes():
     text = (ROOT / "docs/environment.md").read_text("utf-8")
-    header, *rows = re.findall(r"^\| (?:Code|\d) \|(.*\|.*\|.*)\|$", text, re.MULTILINE)
-    keys, *rows = ([cell.strip("` ") for cell in row.split("|")] for row in (header, *rows))
-    return dict(zip(keys, zip(*rows, strict=True), strict=True))
+    rows = re.findall(
+        r"^\| `(\w+)` \| (.*) \|$", text.partition("| Key | Names |")[2], re.MULTILINE
+    )
+    return {key: re.findall(r"`(\w+)`", names) for key, names in rows[:4]}
 
 
 def logged(folder, *names):
@@ -112,7 +114,7 @@ def test_default_floats_are_numpys_and_still_serve_as_pythons():
     _, reward, terminated, truncated, single = env.step(RAM)
     assert (type(reward), type(terminated), type(truncated)) == (float, bool, bool)
     for info in (single, vec_env.step(RAM[None])[3][0]):
-        scalars = {k: v for k, v in info.items() if k not in ("state", "shield_action")}
+        scalars = {k: v for k, v in info.items() if k not in ARRAYS}
         assert json.loads(json.dumps(scalars)) == scalars
         assert {type(value) for value in scalars.values()} == {np.float64, bool, str}
         assert isinstance(info["cost"], float) and info["shield_certified"] is True
