@@ -65,7 +65,8 @@ def form(info):
 def test_numeric_info_says_the_same_in_the_documented_codes_and_keeps_its_form(kind):
     env, worded, codes = SINGLES[kind](info="numeric"), SINGLES[kind](), documented_codes()
     first, _ = env.reset(seed=0)[1], worded.reset(seed=0)
-    assert {value.dtype.name for value in first.values()} == {"float64", "int64"}
+    dtypes = {key: value.dtype.name for key, value in first.items()}
+    assert dtypes.pop("executed_action") == "float32" and {*dtypes.values()} == {"float64", "int64"}
     for _ in range(40):
         (*_, terminated, _, info), expected = env.step(RAM), worded.step(RAM)[4]
         assert form(info) == form(first)
