@@ -160,7 +160,7 @@ def test_pictures_show_the_rays():
 def test_what_the_lidar_ids_cannot_take_is_refused():
     with pytest.raises(ValueError, match="dimensions = 2"):
         gym.make(BARE, scenario="random")
-    with pytest.raises(ValueError, match="3-D|three"):
+    with pytest.raises(ValueError, match="needs a 3-D scenario"):
         make_vec_env(2, interface="lidar", scenario="random")
     with pytest.raises(ValueError, match="top_speed cannot be chosen"):
         gym.make(BARE, top_speed=2)

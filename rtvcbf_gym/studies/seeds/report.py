@@ -24,8 +24,9 @@ PANELS = {
 }
 LEGEND = (
     "Means over the training seeds, with Student's 95% intervals. All fly the same unseen "
-    "episodes, so the intervals leave out the luck of those. hard: hit the port too fast. cost: "
-    "time and fuel of the flights that docked. corrected: steps that the shield changed."
+    "episodes, so the intervals leave out the luck of those: [0, 0] says only that no run had one. "
+    "hard: hit the port too fast. cost: time and fuel of the flights that docked. corrected: steps "
+    "that the shield changed."
 )
 _RATES = {"docked %": "docking_rate", "violated %": "violation_rate", "hard %": "hard_contact_rate"}
 
