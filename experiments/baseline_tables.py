@@ -1,4 +1,4 @@
-"""The baselines' figures as the Markdown tables of docs/benchmark.md and docs/results.md."""
+"""The baselines' figures as Markdown tables, from which docs/results.md takes its own."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path

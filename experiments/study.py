@@ -66,7 +66,7 @@ def draw(folders: dict[tuple[str, float], Path]) -> None:
 
 
 def table_line(rows: list[Row]) -> str:
-    """A line of the table in docs/results.md."""
+    """The figures for a line of the table in docs/results.md."""
     under: dict[str, Any] = {row["shield"]: row for row in rows}
     alone, guarded = under["none"], under["guarded"]
     decisions = [f"{alone[f'decisions_{end}'] / 1e3:.0f}" for end in ("median", "least", "most")]
