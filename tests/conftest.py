@@ -34,9 +34,17 @@ def cli(capsys, tmp_path, monkeypatch):
         status = main([*line.split(), *map(str, more)])
         return status, *capsys.readouterr()
 
-    yield run
-    for file in tmp_path.glob("*.py"):  # Another test may have a module of the same name.
-        sys.modules.pop(file.stem, None)
+    return run
+
+
+@pytest.fixture(autouse=True)
+def own_modules(request):
+    """Forgets the modules that a test wrote, since another may have one of the same name."""
+    folder = request.getfixturevalue("tmp_path") if "tmp_path" in request.fixturenames else None
+    yield
+    for file in folder.glob("*.py") if folder else ():
+        if getattr(sys.modules.get(file.stem), "__file__", None) == str(file):
+            del sys.modules[file.stem]
 
 
 @pytest.fixture
