@@ -75,10 +75,8 @@ def _rays(batch: Batch, index: int) -> tuple[Floats, Any]:
     sight = lidar.line_of_sight(known, lidar.outward_of(world, known.belief))
     directions = [lidar.along(sight, ray) for ray in lidar.RAYS]
     ranges = np.array([lidar.ray_range(known, direction) for direction in directions])
-    hits, longest = (
-        np.isfinite(ranges),
-        min(sight.distance, lidar.FADE * batch.task[0].scales.length),
-    )
+    hits = np.isfinite(ranges)
+    longest = min(sight.distance, lidar.FADE * batch.task[0].scales.length)
     return known.belief.position + np.where(hits, ranges, longest)[:, None] * directions, hits
 
 

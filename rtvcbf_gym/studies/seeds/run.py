@@ -39,9 +39,9 @@ def stored_settings(folder: Path) -> tuple[TrainSettings, int]:
     """The first run's settings, and the number of runs."""
     try:
         stored = manifest(folder).read()["settings"]
-        return TrainSettings.from_json({k: stored[k] for k in stored.keys() - {"seeds"}}), stored[
-            "seeds"
-        ]
+        count = stored["seeds"]
+        del stored["seeds"]
+        return TrainSettings.from_json(stored), count
     except (KeyError, TypeError) as error:
         raise InputError(f"{manifest(folder).path} is damaged: {error!r}") from error
 
